@@ -1,0 +1,36 @@
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: demo test lint bench soak soak-docker
+.DEFAULT_GOAL := demo
+
+demo: .venv/.all
+	$(BIN)/rvpsim demo
+
+test: .venv/.dev
+	$(BIN)/pytest -n 2
+
+lint: .venv/.dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+bench: .venv/.all
+	$(BIN)/rvpsim bench --all
+
+soak: .venv/.all
+	$(BIN)/rvpsim soak --duration 1800 --radars 8 --faults
+
+soak-docker:
+	docker/soak.sh
+
+$(BIN)/python:
+	@$(PYTHON) -c 'import sys; sys.exit(0 if sys.version_info >= (3, 11) else "rvpsim needs Python 3.11 or later: make PYTHON=python3.11")'
+	$(PYTHON) -m venv .venv
+
+.venv/.all .venv/.dev: .venv/.%: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable '.[$*]'
+	touch $@
+
+# Long runs that remake shipped data and the figures in docs/.
+include $(wildcard make/*.mk)

@@ -1,0 +1,50 @@
+"""Detectors, which decide whether each gate holds an echo or only noise.
+
+To add one, subclass `Detector` in a new module here and name it in `rvpsim.options.DETECTORS`.
+"""
+
+from abc import ABC, abstractmethod
+from importlib import import_module
+from typing import NamedTuple
+
+from rvpsim.arrays import Classes, Floats, Samples
+from rvpsim.options import DETECTORS, Options
+from rvpsim.radial import RadialInfo
+from rvpsim.thresholds.store import Store
+
+
+class Observation(NamedTuple):
+    """A run of gates as a detector sees it. `v` and `noise_v` are None for single polarisation."""
+
+    info: RadialInfo
+    h: Samples
+    v: Samples | None
+    core: Floats
+    noise_h: float
+    noise_v: float | None
+    """Noise powers are those of the receiver, before any filter."""
+    removed: int = 0
+    """How many polynomial terms the clutter filter took out of the samples, and so out of `core`."""
+
+
+class Detector(ABC):
+    def __init__(self, options: Options, store: Store) -> None:
+        self.options = options
+        self.store = store
+
+    @abstractmethod
+    def classify(self, seen: Observation) -> Classes:
+        """A new array of NOISE, POWER (it reaches the SNR threshold too) or RECOVERED for each gate.
+
+        It may raise `NotReadyError` from the store.
+        """
+
+    @abstractmethod
+    def flops(self, pulses: int, dual: bool) -> int:
+        """Operations a gate, beyond those of the core functions."""
+
+
+def make_detector(options: Options, store: Store) -> Detector:
+    module, _, name = DETECTORS[options.detector].partition(":")
+    detector: Detector = getattr(import_module(f"{__name__}.{module}"), name)(options, store)
+    return detector

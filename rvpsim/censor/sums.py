@@ -1,0 +1,118 @@
+"""The detectors that need only the core functions (Ivić 2008, chapters 4 and 5 and appendix M)."""
+
+import math
+from abc import abstractmethod
+from typing import NamedTuple
+
+import numpy as np
+
+from rvpsim.arrays import Classes, Floats
+from rvpsim.censor import Detector, Observation
+from rvpsim.dsp.core import PH, PV, RH_IM, RH_RE, RHV_IM, RHV_RE, RV_IM, RV_RE
+from rvpsim.dsp.elementary import f32
+from rvpsim.dsp.jit import kernel, reads, writes
+from rvpsim.options import Options
+from rvpsim.thresholds.lookup import SumThresholds
+from rvpsim.thresholds.power import power_snr
+from rvpsim.thresholds.store import Store
+
+HYBRID_MAX_PULSES = 89
+NEVER, ALWAYS = math.inf, -1.0
+
+
+class Rule(NamedTuple):
+    """A gate is significant if its linear SNR reaches `sure`, or reaches `floor` while the sum passes."""
+
+    sure: float
+    floor: float
+
+
+class SumDetector(Detector):
+    """A rule on the SNR in H and the sum Ph + α·Pv + β·|Rh + Rv| + γ·|Rhv|."""
+
+    def __init__(self, options: Options, store: Store) -> None:
+        super().__init__(options, store)
+        self.thresholds = SumThresholds(options, store, options.weights)
+
+    @abstractmethod
+    def rule(self, pulses: int, snr: float) -> Rule:
+        """The rule for a linear SNR threshold. A clutter filter lowers `pulses` by the terms it removed."""
+
+    def classify(self, seen: Observation) -> Classes:
+        info = seen.info
+        snr = 10 ** (info.threshold_db / 10)
+        kept = info.pulses - seen.removed
+        sure, floor = self.rule(kept, snr)
+        level = (
+            NEVER
+            if floor == NEVER
+            else self.thresholds.get(info.pulses, seen.noise_h, seen.noise_v, seen.removed)
+        )
+        noise = seen.noise_h * kept / info.pulses
+        detection = np.empty(seen.core.shape[1], np.int8)
+        powers = noise * (1 + min(snr, sure)), noise * (1 + sure), noise * (1 + floor)
+        _classify(seen.core, detection, *powers, level, *self.options.weights)
+        return detection
+
+    def flops(self, pulses: int, dual: bool) -> int:
+        return 20 if dual else 9
+
+
+class Hybrid(SumDetector):
+    """Power at the SNR threshold, and the uniform sum for the 3 dB below it (appendix M)."""
+
+    def rule(self, pulses: int, snr: float) -> Rule:
+        return Rule(snr, snr / 2) if pulses <= HYBRID_MAX_PULSES else Rule(snr / 2, NEVER)
+
+
+class Power(SumDetector):
+    """The SNR threshold alone, or the one that gives `pfa` if that is set."""
+
+    def rule(self, pulses: int, snr: float) -> Rule:
+        return Rule(snr if self.options.pfa is None else power_snr(pulses, self.options.pfa), NEVER)
+
+    def flops(self, pulses: int, dual: bool) -> int:
+        return 1
+
+
+class WeightedSum(SumDetector):
+    """The sum alone (equation 4.19)."""
+
+    def rule(self, pulses: int, snr: float) -> Rule:
+        return Rule(NEVER, ALWAYS)
+
+
+class UniformSum(WeightedSum):
+    """The sum alone, with every weight 1."""
+
+
+class PowerOrSum(SumDetector):
+    """Power or the sum, whichever passes (equation 5.83)."""
+
+    def rule(self, pulses: int, snr: float) -> Rule:
+        return Rule(snr, ALWAYS)
+
+
+@kernel(reads("float32", 2), writes("int8"), *["float64"] * 7)
+def _classify(
+    core: Floats,
+    detection: Classes,
+    by_power: float,
+    sure: float,
+    floor: float,
+    level: float,
+    alpha: float,
+    beta: float,
+    gamma: float,
+) -> None:
+    # Everything is scaled by the threshold first, so that squares stay in range at any noise power.
+    scale = f32(1 / level)
+    for g in range(len(detection)):
+        power = core[PH, g]
+        lag_re, lag_im = (core[RH_RE, g] + core[RV_RE, g]) * scale, (core[RH_IM, g] + core[RV_IM, g]) * scale
+        cross_re, cross_im = core[RHV_RE, g] * scale, core[RHV_IM, g] * scale
+        total = (power + f32(alpha) * core[PV, g]) * scale
+        total += f32(beta) * math.sqrt(min(lag_re * lag_re + lag_im * lag_im, f32(1e38)))
+        total += f32(gamma) * math.sqrt(min(cross_re * cross_re + cross_im * cross_im, f32(1e38)))
+        significant = (power >= f32(sure)) | ((power >= f32(floor)) & (total >= 1))
+        detection[g] = (1 if power >= f32(by_power) else 2) if significant else 0

@@ -1,0 +1,1 @@
+"""Numba kernels: core functions, moments, noise, clutter, unfolding and despeckling."""

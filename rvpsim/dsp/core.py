@@ -1,0 +1,72 @@
+"""The five core functions of each gate: Ph, Pv, Rh, Rv and Rhv (Ivić 2008, equation 4.1)."""
+
+import numpy as np
+
+from rvpsim.arrays import Floats, Samples
+from rvpsim.dsp.elementary import f32
+from rvpsim.dsp.jit import kernel, reads, writes
+from rvpsim.dsp.simd import LANES, load, multiply_add, prefetch, store_pairs, swap_pairs, zeros
+
+PH, RH_RE, RH_IM, PV, RV_RE, RV_IM, RHV_RE, RHV_IM = range(8)
+"""The rows of a core array."""
+
+_BLOCK = LANES // 2
+_AHEAD = 4 * _BLOCK
+
+
+def core_functions(h: Samples, v: Samples | None) -> Floats:
+    """The core array, shaped (8, gates), of C-ordered samples. Without `v`, the rows from PV on are 0.
+
+    P = mean |x|², R = Σ x*(m)·x(m+1) / (M−1) and Rhv = mean h*·v. A sample that is NaN or infinite makes
+    its own gate's power so.
+    """
+    gates = h.shape[1]
+    if gates < _BLOCK:
+        padding = ((0, 0), (0, _BLOCK - gates))
+        return core_functions(np.pad(h, padding), None if v is None else np.pad(v, padding))[:, :gates].copy()
+    core = np.empty((8, gates), np.float32)
+    _correlate(h, h if v is None else v, core)
+    if v is None:
+        core[PV:] = 0
+    return core
+
+
+@kernel(reads("complex64", 2), reads("complex64", 2), writes("float32", 2))
+def _correlate(h: Samples, v: Samples, core: Floats) -> None:
+    # Eight gates at a time, with I and Q left interleaved. Lane by lane, a·b holds the two terms of
+    # Re(a*·b), and a·swap(b) those of Im(a*·b), so each pair is joined only once, after the last pulse.
+    pulses, gates = h.shape
+    mean, lag_mean = f32(1 / pulses), f32(1 / (pulses - 1))
+    for block in range(0, gates, _BLOCK):
+        gate = min(block, gates - _BLOCK)  # The last block overlaps the one before it.
+        ph = pv = rh_re = rh_im = rv_re = rv_im = rhv_re = rhv_im = last_h = last_v = zeros()
+        for pulse in range(pulses):
+            index = pulse * gates + gate
+            # There are too many rows for the hardware to follow them all.
+            prefetch(h, index + _AHEAD)
+            prefetch(v, index + _AHEAD)
+            this_h, this_v = load(h, index), load(v, index)
+            swapped_h, swapped_v = swap_pairs(this_h), swap_pairs(this_v)
+            ph = multiply_add(this_h, this_h, ph)
+            pv = multiply_add(this_v, this_v, pv)
+            rh_re = multiply_add(last_h, this_h, rh_re)
+            rh_im = multiply_add(last_h, swapped_h, rh_im)
+            rv_re = multiply_add(last_v, this_v, rv_re)
+            rv_im = multiply_add(last_v, swapped_v, rv_im)
+            rhv_re = multiply_add(this_h, this_v, rhv_re)
+            rhv_im = multiply_add(this_h, swapped_v, rhv_im)
+            last_h, last_v = this_h, this_v
+        store_pairs(core, PH * gates + gate, ph, mean, mean)
+        store_pairs(core, PV * gates + gate, pv, mean, mean)
+        store_pairs(core, RH_RE * gates + gate, rh_re, lag_mean, lag_mean)
+        store_pairs(core, RH_IM * gates + gate, rh_im, lag_mean, -lag_mean)
+        store_pairs(core, RV_RE * gates + gate, rv_re, lag_mean, lag_mean)
+        store_pairs(core, RV_IM * gates + gate, rv_im, lag_mean, -lag_mean)
+        store_pairs(core, RHV_RE * gates + gate, rhv_re, mean, mean)
+        store_pairs(core, RHV_IM * gates + gate, rhv_im, mean, -mean)
+
+
+def core_flops(pulses: int, dual: bool) -> int:
+    """Operations a gate: 4 for each term of a power, and 8 for each term of a correlation."""
+    channel = 4 * pulses + 8 * (pulses - 1)
+    return 2 * channel + 8 * pulses if dual else channel

@@ -1,0 +1,113 @@
+"""The seven moments of each gate, from its core functions (Ivić 2008, equations 1.3 to 1.12)."""
+
+import math
+
+import numpy as np
+
+from rvpsim.arrays import Classes, Floats
+from rvpsim.dsp.core import PH, PV, RH_IM, RH_RE, RHV_IM, RHV_RE, RV_IM, RV_RE
+from rvpsim.dsp.elementary import arctan2, f32, log
+from rvpsim.dsp.jit import kernel, reads, writes
+from rvpsim.fields import Detection
+from rvpsim.radial import RadialInfo
+
+_DBZH, _VRADH, _WRADH, _ZDR, _PHIDP, _RHOHV, _SNRH = range(7)
+_POWER, _RECOVERED, _NON_FINITE = Detection.POWER.value, Detection.RECOVERED.value, Detection.NON_FINITE.value
+_DB = 10 / math.log(10)
+
+
+def moments(
+    core: Floats, detection: Classes, info: RadialInfo, noise_h: float, noise_v: float | None, dbz0: float
+) -> Floats:
+    """The fields of `rvpsim.fields.MOMENTS`, shaped (7, gates), and NaN where a gate is not significant.
+
+    Gates with non-finite samples are marked in `detection`. `dbz0` belongs to the noise that the radial
+    supplied, so reflectivity does not move when `noise_h` is an estimate.
+    """
+    out = np.empty((7, len(detection)), np.float32)
+    if info.noise_h is not None and info.noise_h != noise_h:
+        dbz0 += _DB * math.log(noise_h / info.noise_h)
+    _moments(
+        core,
+        detection,
+        out,
+        noise_h,
+        math.nan if noise_v is None else noise_v,
+        dbz0,
+        info.first_gate_m * 1e-3,
+        info.gate_spacing_m * 1e-3,
+        info.gas_db_per_km,
+        info.nyquist_m_s * (-1.0 if info.flip_velocity else 1.0),
+        float(info.zdr_offset_db),
+        -1.0 if info.flip_phidp else 1.0,
+        float(info.phidp_offset_deg),
+    )
+    return out
+
+
+def moment_flops(dual: bool) -> int:
+    """Operations a gate, with a logarithm or an arctangent counted as 20 and a root as 1."""
+    return 155 if dual else 103
+
+
+@kernel(reads("float32", 2), writes("int8"), writes("float32", 2), *["float64"] * 10)
+def _moments(
+    core: Floats,
+    detection: Classes,
+    out: Floats,
+    noise_h: float,
+    noise_v: float,
+    dbz0: float,
+    first_km: float,
+    spacing_km: float,
+    gas_db_per_km: float,
+    signed_nyquist: float,
+    zdr_offset_db: float,
+    phidp_sign: float,
+    phidp_offset_deg: float,
+) -> None:
+    # Several short loops, because LLVM gives up on vectorising one that touches many rows. Censoring is
+    # done by adding `blank`, which is 0 or NaN, and correlations are scaled by power before they are squared.
+    gates = len(detection)
+    nan, nh, nv = f32(math.nan), f32(noise_h), f32(noise_v)
+    blank = np.empty(gates, np.float32)
+    for g in range(gates):
+        found = detection[g] if core[PH, g] + core[PV, g] < f32(math.inf) else np.int8(_NON_FINITE)
+        detection[g] = found
+        blank[g] = f32(0) if (found == _POWER) | (found == _RECOVERED) else nan
+
+    for g in range(gates):
+        signal = core[PH, g] - nh
+        snr_db = f32(_DB) * log(signal * f32(1 / noise_h)) + (blank[g] if signal > 0 else nan)
+        km = f32(first_km) + f32(spacing_km) * f32(np.int32(g))
+        range_db = f32(2 * _DB) * log(km) + f32(gas_db_per_km) * km + (f32(dbz0) if km > 0 else nan)
+        out[_SNRH, g] = snr_db
+        out[_DBZH, g] = snr_db + range_db
+
+    for g in range(gates):
+        angle = arctan2(core[RH_IM, g] + core[RV_IM, g], core[RH_RE, g] + core[RV_RE, g])
+        out[_VRADH, g] = f32(-signed_nyquist / math.pi) * angle + blank[g]
+
+    for g in range(gates):
+        signal = core[PH, g] - nh
+        scale = f32(1) / signal
+        re, im = core[RH_RE, g] * scale, core[RH_IM, g] * scale
+        squared = re * re + im * im
+        spread = -log(squared) if squared < 1 else f32(0)
+        width = f32(abs(signed_nyquist) / math.pi) * math.sqrt(spread)
+        out[_WRADH, g] = width + (blank[g] if (signal > 0) & (squared > 0) else nan)
+
+    for g in range(gates):
+        signal_h, signal_v = core[PH, g] - nh, core[PV, g] - nv
+        defined = blank[g] if (signal_h > 0) & (signal_v > 0) else nan
+        scale = f32(1) / signal_h
+        re, im, v_over_h = core[RHV_RE, g] * scale, core[RHV_IM, g] * scale, signal_v * scale
+        out[_ZDR, g] = f32(zdr_offset_db) - f32(_DB) * log(v_over_h) + defined
+        out[_RHOHV, g] = math.sqrt((re * re + im * im) / v_over_h) + defined
+
+    turn = f32(phidp_offset_deg) if noise_v > 0 else nan
+    for g in range(gates):
+        degrees = f32(phidp_sign * 180 / math.pi) * arctan2(core[RHV_IM, g], core[RHV_RE, g]) + turn
+        degrees -= f32(360) if degrees > f32(180) else f32(0)
+        degrees += f32(360) if degrees < f32(-180) else f32(0)
+        out[_PHIDP, g] = degrees + blank[g]

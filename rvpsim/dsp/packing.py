@@ -1,0 +1,70 @@
+"""The RVP8's High-SNR 16-bit floats: a 4-bit exponent over a sign and an 11-bit mantissa.
+
+They span −4 to 3.999 and step by 2⁻²⁴ near zero. Both directions are plain integer arithmetic, which is
+vectorised where a table look-up would not be.
+"""
+
+import numpy as np
+
+from rvpsim.arrays import Floats, Samples, Words
+from rvpsim.dsp.elementary import f32
+from rvpsim.dsp.jit import kernel, reads, writes
+from rvpsim.errors import InputError
+
+LARGEST, SMALLEST, STEP = 4095 / 1024, -4.0, 2.0**-24
+
+
+def unpack(words: Words, out: Samples | None = None) -> Samples:
+    """Words shaped (..., 2·n), I then Q, as samples shaped (..., n). `out` must be C-ordered."""
+    shape = (*words.shape[:-1], words.shape[-1] // 2)
+    if out is None:
+        out = np.empty(shape, np.complex64)
+    if words.size != 2 * out.size or not out.flags.c_contiguous:
+        raise InputError(f"{words.size} words do not fill a C-ordered array of {out.size} samples")
+    _unpack(words.ravel(), out.ravel().view(np.float32))
+    return out
+
+
+def pack(samples: Samples) -> Words:
+    """Samples shaped (..., n) as the nearest words, shaped (..., 2·n). Large values saturate."""
+    values = np.ascontiguousarray(samples, np.complex64).view(np.float32)
+    words = np.empty(values.shape, np.uint16)
+    if _pack(values.ravel(), words.ravel()):
+        raise InputError("16-bit packed floats cannot hold NaN or infinite samples")
+    return words
+
+
+@kernel(reads("uint16"), writes("float32"))
+def _unpack(words: Words, values: Floats) -> None:
+    for i in range(len(words)):
+        word = np.int32(words[i])
+        exponent, low = word >> 12, word & 0xFFF
+        negative = low >= 0x800
+        if exponent == 0:
+            mantissa, exponent = (low - 0x1000 if negative else low), np.int32(1)
+        else:
+            mantissa = low - 0x1800 if negative else low + 0x800
+        power_of_two = np.int32((exponent + 127 - 25) << 23).view(np.float32)
+        values[i] = f32(np.int32(mantissa)) * power_of_two
+
+
+@kernel(reads("float32"), writes("uint16"))
+def _pack(values: Floats, words: Words) -> int:
+    bad = 0
+    for i in range(len(values)):
+        value = values[i]
+        finite = abs(value) < f32(np.inf)
+        bad += not finite
+        value = value if value < f32(LARGEST) else f32(LARGEST)
+        value = value if value > f32(SMALLEST) else f32(SMALLEST)
+        # Octaves are [2ⁿ, 2ⁿ⁺¹) above zero and [−2ⁿ⁺¹, −2ⁿ) below it.
+        bits = f32(abs(value)).view(np.int32) - (value < 0)
+        exponent = max((bits >> 23) - 127 + 14, 1)
+        mantissa = np.int32(np.rint(value * np.int32((127 + 25 - exponent) << 23).view(np.float32)))
+        if mantissa == 0x1000:
+            mantissa, exponent = np.int32(0x800), exponent + 1
+        elif mantissa == -0x800 and exponent > 1:
+            mantissa, exponent = np.int32(-0x1000), exponent - 1
+        linear = -0x800 <= mantissa < 0x800
+        words[i] = mantissa & 0xFFF if linear else exponent << 12 | (mantissa < 0) << 11 | mantissa & 0x7FF
+    return bad

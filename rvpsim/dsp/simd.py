@@ -1,0 +1,108 @@
+"""Vectors of 16 floats for numba, which keeps them in registers.
+
+Left to itself the compiler vectorises only an innermost loop, so sums over pulses would live in memory.
+These are generic LLVM vectors: it lowers them to AVX-512, AVX2, SSE or NEON, whichever the machine has.
+Indices are flat, count the array's own elements, and are not checked.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, models, register_model
+
+LANES = 16
+
+_INT = ir.IntType(32)
+_VECTOR = ir.VectorType(ir.FloatType(), LANES)
+
+
+class _VectorType(types.Type):  # type: ignore[misc]
+    pass
+
+
+_vector = _VectorType("rvpsim.float32x16")
+register_model(_VectorType)(lambda manager, kind: models.PrimitiveModel(manager, kind, _VECTOR))
+
+
+def _operation(typer: Callable[..., Any]) -> Callable[..., Any]:
+    operation: Callable[..., Any] = intrinsic(typer)
+    return operation
+
+
+def _address(context: Any, builder: Any, signature: Any, args: Any, pointee: Any) -> Any:
+    array = context.make_array(signature.args[0])(context, builder, args[0])
+    return builder.bitcast(builder.gep(array.data, [args[1]]), pointee.as_pointer())
+
+
+def _shuffle(builder: Any, a: Any, b: Any, lanes: list[int]) -> Any:
+    return builder.shuffle_vector(a, b, ir.Constant(ir.VectorType(_INT, len(lanes)), lanes))
+
+
+@_operation
+def zeros(typing: Any) -> Any:
+    """All lanes 0."""
+    return _vector(), lambda *_: ir.Constant(_VECTOR, [0.0] * LANES)
+
+
+@_operation
+def load(typing: Any, array: Any, index: Any) -> Any:
+    """The 16 floats, or 8 complex numbers, that start at an index."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.load(_address(context, builder, signature, args, _VECTOR), align=1)
+
+    return _vector(array, types.intp), emit
+
+
+@_operation
+def prefetch(typing: Any, array: Any, index: Any) -> Any:
+    """Ask for the cache line at an index. Past the array's end it does no harm."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        address = _address(context, builder, signature, args, ir.IntType(8))
+        kind = ir.FunctionType(ir.VoidType(), [address.type, _INT, _INT, _INT])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        read, keep_close, data = _INT(0), _INT(3), _INT(1)
+        builder.call(function, [address, read, keep_close, data])
+
+    return types.none(array, types.intp), emit
+
+
+@_operation
+def multiply_add(typing: Any, a: Any, b: Any, c: Any) -> Any:
+    """a·b + c in each lane."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        product = builder.fmul(args[0], args[1], flags=["contract"])
+        return builder.fadd(product, args[2], flags=["contract"])
+
+    return _vector(_vector, _vector, _vector), emit
+
+
+@_operation
+def swap_pairs(typing: Any, a: Any) -> Any:
+    """(I, Q) becomes (Q, I) in each pair of lanes."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return _shuffle(builder, args[0], args[0], [lane ^ 1 for lane in range(LANES)])
+
+    return _vector(_vector), emit
+
+
+@_operation
+def store_pairs(typing: Any, array: Any, index: Any, a: Any, even: Any, odd: Any) -> Any:
+    """Store 8 floats at an index: for each pair of lanes, even·first + odd·second."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        terms = []
+        for start, weight in enumerate(args[3:]):
+            spread = builder.insert_element(ir.Constant(_VECTOR, None), weight, _INT(0))
+            lanes = _shuffle(builder, args[2], args[2], list(range(start, LANES, 2)))
+            terms.append(builder.fmul(lanes, _shuffle(builder, spread, spread, [0] * (LANES // 2))))
+        total = builder.fadd(*terms)
+        builder.store(total, _address(context, builder, signature, args, total.type), align=4)
+
+    return types.none(array, types.intp, _vector, types.float32, types.float32), emit

@@ -1,0 +1,57 @@
+"""The entry point. It imports only the command that was asked for, so `--help` is instant."""
+
+import os
+import sys
+from importlib import import_module
+
+from rvpsim import __version__
+from rvpsim.errors import InputError, MissingExtraError, unknown
+
+COMMANDS = {
+    "demo": "Run daemon, replay and subscriber; print a summary and draw a picture",
+    "serve": "Run the daemon",
+    "replay": "Feed a daemon from a scene, a recording or a live IWRF stream",
+    "listen": "Subscribe: a live summary, and CfRadial files with --out",
+    "view": "Subscribe, and serve a live PPI display",
+    "process": "Turn time-series files into censored CfRadial, without a daemon",
+    "simulate": "Write the emulator's time series to a file",
+    "thresholds": "Solve, fit, verify and optimise detection thresholds",
+    "evaluate": "Compare the sensitivity of the detectors",
+    "budget": "Work out whether a detector fits in real time",
+    "bench": "Measure speed on this machine",
+    "soak": "Drive a daemon for a while, and check that nothing is lost",
+    "keys": "Make a CURVE key pair for encrypted sockets",
+}
+"""Each is a module of this package, with a Typer application named `app`."""
+
+# Each process is one thread of work. A BLAS pool in every worker would only fight the others for cores.
+_THREAD_POOLS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS")
+
+
+def usage() -> str:
+    commands = "\n".join(f"  {name:<12}{job}" for name, job in COMMANDS.items())
+    return (
+        "Usage: rvpsim COMMAND [OPTIONS]\n\n"
+        "A real-time signal processor for dual-polarisation weather radars.\n\n"
+        f"Commands:\n{commands}\n\nSee rvpsim COMMAND --help, or rvpsim --version."
+    )
+
+
+def main() -> None:
+    """Exit 0 on success, 1 on failure, and 2 on bad usage or input."""
+    name, *arguments = sys.argv[1:] or [""]
+    if name in ("", "-h", "--help", "--version"):
+        print(f"rvpsim {__version__}" if name == "--version" else usage())
+        sys.exit(0 if name else 2)
+    for variable in _THREAD_POOLS:
+        os.environ.setdefault(variable, "1")
+    try:
+        if name not in COMMANDS:
+            raise unknown("command", name, COMMANDS)
+        import_module("rvpd.logs").configure()
+        import_module(f"rvpd.cli.{name}").app(arguments, prog_name=f"rvpsim {name}")
+    except (InputError, MissingExtraError, OSError) as error:
+        print(f"rvpsim: {error}", file=sys.stderr)
+        sys.exit(1 if isinstance(error, OSError) else 2)
+    except KeyboardInterrupt:
+        sys.exit(130)
