@@ -43,6 +43,15 @@ class Detector(ABC):
     def flops(self, pulses: int, dual: bool) -> int:
         """Operations a gate, beyond those of the core functions."""
 
+    def true_pfa(
+        self, info: RadialInfo, noise_h: float, noise_v: float | None, removed: int = 0
+    ) -> tuple[float, float]:
+        """The share of noise gates that `classify` passes on such a radial, and its standard error.
+
+        It may take seconds, so it has no place in a radial's path.
+        """
+        raise NotImplementedError
+
 
 def make_detector(options: Options, store: Store) -> Detector:
     module, _, name = DETECTORS[options.detector].partition(":")

@@ -1,0 +1,1 @@
+"""Experiments on the detectors: sensitivity, the processing budget, and their pictures."""
