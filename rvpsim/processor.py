@@ -6,6 +6,7 @@ from rvpsim.censor import Observation, make_detector
 from rvpsim.dsp.core import core_flops, core_functions
 from rvpsim.dsp.moments import moment_flops, moments
 from rvpsim.errors import InputError
+from rvpsim.memory import Context
 from rvpsim.options import Options
 from rvpsim.radial import Radial, RadialInfo
 from rvpsim.result import Result
@@ -19,7 +20,7 @@ class Processor:
         self.options = Options(detector=detector, **options)
         self.detector = make_detector(self.options, store or Store())
 
-    def process(self, radial: Radial) -> Result:
+    def process(self, radial: Radial, context: Context | None = None) -> Result:
         dual = radial.v is not None
         noise_h, noise_v = radial.noise_h, radial.noise_v if dual else None
         if noise_h is None or (dual and noise_v is None):

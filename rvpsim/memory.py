@@ -1,0 +1,139 @@
+"""What a processor remembers of one radar from radial to radial.
+
+A daemon keeps this in its main process and hands each worker a `Context`, so it imports neither numba nor
+SciPy.
+"""
+
+import logging
+from collections import deque
+from collections.abc import Iterable
+from statistics import median
+from typing import NamedTuple
+
+from rvpsim.options import Options
+from rvpsim.radial import RadialInfo
+from rvpsim.result import Result
+from rvpsim.surveillance import Surveillance, SurveillanceSweep
+
+MISMATCH_LIMIT_DB = 0.2
+RECENT_S = 300
+"""A noise estimate older than this, by the radials' own times, is not used."""
+
+_MISMATCH_CLEARED_DB = 0.15
+_WINDOW = 9
+_SAMPLED_AT_START = 16
+_SAMPLE_EVERY = 61  # A prime, so that the samples do not lock onto one waveform or a few azimuths.
+
+log = logging.getLogger(__name__)
+
+
+class Context(NamedTuple):
+    """All that one radial needs to know of the radials before it."""
+
+    recent_h: float | None = None
+    recent_v: float | None = None
+    sample_noise: bool = False
+    """Whether to estimate the noise only to compare it with the supplied value."""
+    surveillance: Surveillance | None = None
+
+    def output_gates(self, info: RadialInfo) -> int:
+        """How many gates the result will have."""
+        return info.gates if self.surveillance is None else self.surveillance.extent(info)
+
+
+_NOTHING = Context()
+
+
+class _NoiseHistory:
+    """One channel's last estimates. Medians keep a sun strobe or one poor estimate from counting."""
+
+    def __init__(self, channel: str) -> None:
+        self._channel = channel
+        self._estimates: deque[tuple[int, float]] = deque(maxlen=_WINDOW)
+        self._mismatches_db: deque[float] = deque(maxlen=_WINDOW)
+        self._warned = False
+        self.mismatch_db: float | None = None
+
+    def recent(self, time_ns: int) -> float | None:
+        fresh = [noise for when, noise in self._estimates if abs(time_ns - when) <= RECENT_S * 10**9]
+        return median(fresh) if fresh else None
+
+    def add(self, info: RadialInfo, noise: float | None, source: str | None, mismatch: float | None) -> None:
+        if source == "estimate" and noise is not None:
+            self._estimates.append((info.time_ns, noise))
+        if mismatch is None:
+            return
+        self._mismatches_db.append(mismatch)
+        self.mismatch_db = smoothed = median(self._mismatches_db)
+        if abs(smoothed) < _MISMATCH_CLEARED_DB:
+            self._warned = False
+        elif (
+            abs(smoothed) > MISMATCH_LIMIT_DB
+            and source == "supplied"
+            and len(self._mismatches_db) == _WINDOW
+            and not self._warned
+        ):
+            self._warned = True
+            log.warning(
+                "radar %s: the supplied %s noise is %.2f dB %s the noise in the samples, so %s; "
+                'correct it, or set noise = "estimate"',
+                info.radar,
+                self._channel,
+                abs(smoothed),
+                *(("below", "false alarms rise") if smoothed > 0 else ("above", "weak echoes are lost")),
+            )
+
+
+class RadarMemory:
+    """One radar's bounded state: its recent noise, and its last surveillance sweep.
+
+    For each radial in order, call `recall` once `must_wait` is false, and later `remember` with its result,
+    also in order. Results then do not depend on how many radials are in progress at once. Pass `dual=False`
+    for a radial with one channel, which needs no V noise.
+    """
+
+    def __init__(self, options: Options) -> None:
+        self._always_estimates = options.noise == "estimate"
+        self._sweep = SurveillanceSweep() if options.unfold else None
+        self._h, self._v = _NoiseHistory("H"), _NoiseHistory("V")
+        self._radials = 0
+
+    @property
+    def mismatch_h_db(self) -> float | None:
+        """The estimated H noise over the supplied one, smoothed. None until a radial has had both."""
+        return self._h.mismatch_db
+
+    @property
+    def mismatch_v_db(self) -> float | None:
+        return self._v.mismatch_db
+
+    def must_wait(self, info: RadialInfo, unfinished: Iterable[RadialInfo], dual: bool = True) -> bool:
+        """Whether a radial depends on any of `unfinished`: the earlier ones not remembered yet."""
+        if self._estimates(info, dual):
+            return any(True for _ in unfinished)
+        if self._sweep is not None and info.waveform == "doppler":
+            return any(earlier.waveform == "surveillance" for earlier in unfinished)
+        return False
+
+    def recall(self, info: RadialInfo, dual: bool = True) -> Context:
+        """The context of the next radial. It holds only what `must_wait` has waited for."""
+        count = self._radials
+        self._radials = count + 1
+        sample = count < _SAMPLED_AT_START or count % _SAMPLE_EVERY == 0
+        match = self._sweep.match(info) if info.waveform == "doppler" and self._sweep is not None else None
+        if self._estimates(info, dual):
+            return Context(self._h.recent(info.time_ns), self._v.recent(info.time_ns), sample, match)
+        return Context(None, None, sample, match) if sample or match else _NOTHING
+
+    def remember(self, result: Result) -> None:
+        """Take in a result. Nothing kept refers to its arrays."""
+        info = result.info
+        if result.noise_source_h == "estimate" or result.noise_mismatch_h_db is not None:
+            self._h.add(info, result.noise_h, result.noise_source_h, result.noise_mismatch_h_db)
+        if result.noise_source_v == "estimate" or result.noise_mismatch_v_db is not None:
+            self._v.add(info, result.noise_v, result.noise_source_v, result.noise_mismatch_v_db)
+        if self._sweep is not None and info.waveform == "surveillance":
+            self._sweep.add(result)
+
+    def _estimates(self, info: RadialInfo, dual: bool) -> bool:
+        return self._always_estimates or info.noise_h is None or (dual and info.noise_v is None)
