@@ -92,7 +92,8 @@ class Emulator:
 
         faults = self.impairments
         reported = [power * 10 ** (faults.noise_header_error_db / 10) for power in _nominal_noise(info)]
-        header = info.header() | {
+        header = info.header()
+        header |= {
             "radar": self._radar,
             "seq": index,
             "volume": volume,

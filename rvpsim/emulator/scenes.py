@@ -42,7 +42,7 @@ class _Weather(Noise):
     def __init__(self, vcp: int, seed: int) -> None:
         super().__init__(vcp, seed)
         rng = np.random.default_rng(seed)
-        self._waves = 2 * np.pi / rng.uniform(12, 70, 10) * np.exp(2j * np.pi * rng.random(10))
+        self._waves = 2 * np.pi / rng.uniform(18, 110, 10) * np.exp(2j * np.pi * rng.random(10))
         self._phases = 2 * np.pi * rng.random(10)
 
     def _texture(self, info: RadialInfo, km: Doubles) -> Doubles:
@@ -83,7 +83,7 @@ class Storm(_Weather):
         snr_db = np.full_like(km, -np.inf)
         for azimuth_deg, range_km, radius_km, core_db in self.CELLS:
             distance = abs(km * np.exp(1j * np.radians(info.azimuth_deg - azimuth_deg)) - range_km)
-            squared = (distance / radius_km * (1 + 0.09 * texture)) ** 2
+            squared = (distance / radius_km * np.exp(0.2 * texture)) ** 2
             snr_db = np.maximum(snr_db, 4 - 5 * squared - 3 * squared**3 + core_db * np.exp(-6 * squared))
         snr_db += texture - 5 * (self._height_km(info, km) - 8).clip(0)
         strength = snr_db.clip(0, 50) / 50

@@ -1,0 +1,122 @@
+"""The daemon's state in Prometheus's terms (docs/metrics.md)."""
+
+import time
+from collections.abc import Callable, Iterator
+from itertools import accumulate
+from typing import Any
+
+from prometheus_client import CollectorRegistry, ProcessCollector
+from prometheus_client.core import (
+    CounterMetricFamily,
+    GaugeMetricFamily,
+    HistogramMetricFamily,
+    Metric,
+)
+from prometheus_client.registry import Collector
+
+from rvpd.daemon.pool import Pool
+from rvpd.daemon.radars import Radar
+from rvpd.daemon.stats import BUCKETS_S, Histogram, Stats
+from rvpsim import __version__
+from rvpsim.fields import Detection
+
+_COUNTERS = {
+    "radials_received": ("received", "Messages taken from the ingest socket."),
+    "radials_published": ("published", "Radials published."),
+    "radials_late": ("late", "Radials published more than their dwell after they were received."),
+    "radials_noted": ("noted", "Radials published with a note that they were not processed as configured."),
+    "flops": ("flops", "Floating-point operations, counted by formula."),
+    "dwell_seconds": ("dwell_s", "The dwells of all published radials."),
+    "sequence_gaps": ("gaps", "Jumps forward in a radar's seq."),
+    "sequence_missing_radials": ("gap_radials", "Radials that those jumps passed over."),
+    "source_restarts": ("source_restarts", "Steps back in a radar's seq."),
+    "worker_restarts": ("worker_restarts", "Workers that died or hung, and were replaced."),
+    "subscriptions": ("subscriptions", "Subscriptions received."),
+}
+
+_LAST_RADIAL: dict[str, tuple[Callable[[dict[str, Any]], float], str]] = {
+    "achieved_gflops": (lambda t: t["flops"] / t["compute_s"] / 1e9, "operations over its compute time"),
+    "required_gflops": (lambda t: t["flops"] / t["budget_s"] / 1e9, "operations over its dwell"),
+    "budget_used_ratio": (lambda t: t["total_s"] / t["budget_s"], "latency over its dwell"),
+}
+
+
+class _DaemonCollector(Collector):
+    def __init__(self, stats: Stats, radars: dict[str, Radar], pool: Pool, detector: str) -> None:
+        self._stats, self._radars, self._pool, self._detector = stats, radars, pool, detector
+
+    def collect(self) -> Iterator[Metric]:
+        stats, radars = self._stats, list(self._radars.values())
+        for name, (attribute, meaning) in _COUNTERS.items():
+            yield CounterMetricFamily(f"rvpsim_{name}", meaning, getattr(stats, attribute))
+        classes = {kind.name.lower(): count for kind, count in zip(Detection, stats.gates, strict=True)}
+        for name, meaning, label, counts in (
+            ("radials_rejected", "Messages refused.", "reason", stats.rejected),
+            ("radials_dropped", "Valid radials that were not published.", "reason", stats.dropped),
+            ("gates", "Published gates, by DETECTION class.", "detection", classes),
+            (
+                "radar_radials",
+                "Radials published for a radar.",
+                "radar",
+                {r.name: r.published for r in radars},
+            ),
+        ):
+            counter = CounterMetricFamily(f"rvpsim_{name}", meaning, labels=[label])
+            for value, count in counts.items():
+                counter.add_metric([value], count)
+            yield counter
+        yield _histogram("radial_latency", "From received to published.", stats.latency)
+        yield _histogram("compute", "A worker's time for one radial.", stats.compute)
+        yield GaugeMetricFamily(
+            "rvpsim_queue_depth", "Radials received and not ended.", max(stats.unfinished, 0)
+        )
+        yield GaugeMetricFamily(
+            "rvpsim_workers_ready", "Workers that can take radials.", self._pool.ready_workers
+        )
+        yield GaugeMetricFamily("rvpsim_radars", "Radars that the daemon remembers.", len(radars))
+        build = {(__version__, self._detector): 1.0}
+        yield _gauge(
+            "build_info", "The version, and the detector that is set.", ["version", "detector"], build
+        )
+        yield from _per_radar(radars)
+
+
+def make_registry(stats: Stats, radars: dict[str, Radar], pool: Pool, detector: str) -> CollectorRegistry:
+    registry = CollectorRegistry()
+    registry.register(_DaemonCollector(stats, radars, pool, detector))
+    ProcessCollector(registry=registry)
+    return registry
+
+
+def _per_radar(radars: list[Radar]) -> Iterator[Metric]:
+    now_s = time.monotonic()
+    silence = {(radar.name,): now_s - radar.seen_s for radar in radars}
+    yield _gauge("radar_silence_seconds", "The time since a radar's last radial came.", ["radar"], silence)
+    last = {radar.name: radar.last for radar in radars if radar.last}
+    for name, (formula, meaning) in _LAST_RADIAL.items():
+        values = {(radar,): formula(header["timing"]) for radar, header in last.items()}
+        yield _gauge(name, f"A radar's last radial: {meaning}.", ["radar"], values)
+    noise = {
+        (radar, channel): header[f"noise_{channel}"] for radar, header in last.items() for channel in "hv"
+    }
+    yield _gauge("noise_power", "The noise used for a radar's last radial.", ["radar", "channel"], noise)
+    mismatch = {
+        (r.name, channel): getattr(r.memory, f"mismatch_{channel}_db") for r in radars for channel in "hv"
+    }
+    yield _gauge(
+        "noise_mismatch_db", "Estimated over supplied noise, smoothed.", ["radar", "channel"], mismatch
+    )
+
+
+def _gauge(name: str, meaning: str, labels: list[str], values: dict[Any, Any]) -> Metric:
+    gauge = GaugeMetricFamily(f"rvpsim_{name}", meaning, labels=labels)
+    for key, value in values.items():
+        if value is not None:
+            gauge.add_metric(key, value)
+    return gauge
+
+
+def _histogram(name: str, meaning: str, histogram: Histogram) -> Metric:
+    bounds = [*map(str, BUCKETS_S), "+Inf"]
+    buckets = list(zip(bounds, accumulate(histogram.counts.copy()), strict=True))
+    return HistogramMetricFamily(f"rvpsim_{name}_seconds", meaning, buckets, histogram.sum_s)

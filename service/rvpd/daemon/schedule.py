@@ -1,0 +1,106 @@
+"""Which radial goes to a worker next. Radars take turns, so one that floods cannot starve the rest."""
+
+import logging
+import pickle
+from collections import deque
+
+from rvpd.daemon.arena import Arena
+from rvpd.daemon.jobs import Job
+from rvpd.daemon.radars import Radar
+from rvpd.daemon.stats import Stats
+from rvpd.settings import Settings
+from rvpd.wire import RejectedError
+from rvpsim.memory import RadarMemory
+from rvpsim.options import Options
+from rvpsim.radial import RadialInfo
+
+log = logging.getLogger(__name__)
+
+
+class Scheduler:
+    def __init__(self, settings: Settings, arena: Arena, stats: Stats) -> None:
+        self.radars: dict[str, Radar] = {}
+        self.waiting = 0
+        self._settings = settings
+        self._options = Options(**settings.processing())
+        self._drops = settings.overload == "drop-oldest"
+        self._limit = settings.queue_radials
+        self._arena = arena
+        self._stats = stats
+        self._turns: deque[Radar] = deque()
+
+    @property
+    def accepting(self) -> bool:
+        return self._drops or self.waiting < self._limit
+
+    def admit(self, info: RadialInfo, now_s: float) -> None:
+        """Note a valid header, or refuse one radar too many."""
+        radar = self.radars.get(info.radar)
+        if radar is None:
+            if len(self.radars) >= self._settings.max_radars:
+                raise RejectedError("radars", f"the daemon is at max_radars ({self._settings.max_radars})")
+            radar = self.radars[info.radar] = Radar(info.radar, RadarMemory(self._options), info.seq - 1)
+        step = info.seq - radar.seq
+        if step > 1:
+            self._stats.gaps += 1
+            self._stats.gap_radials += step - 1
+            log.warning("radar %s: %d radials did not arrive before seq %d", info.radar, step - 1, info.seq)
+        elif step < 1:
+            self._stats.source_restarts += 1
+            log.info("radar %s: its source restarted, at seq %d", info.radar, info.seq)
+        radar.seq, radar.seen_s = info.seq, now_s
+
+    def add(self, job: Job) -> None:
+        radar = self.radars[job.info.radar]
+        if self._drops and len(radar.waiting) >= self._limit:
+            self._drop_oldest(radar)
+        radar.waiting.append(job)
+        self.waiting += 1
+        self.wake(radar)
+
+    def make_room(self) -> bool:
+        """Under `drop-oldest`, drop a radial of the radar with the longest queue. False if none may go."""
+        if not (self._drops and self.waiting):
+            return False
+        self._drop_oldest(max(self.radars.values(), key=lambda radar: len(radar.waiting)))
+        return True
+
+    def wake(self, radar: Radar) -> None:
+        """Give a radar a turn, if it has a radial waiting."""
+        if radar.waiting and not radar.in_turn:
+            radar.in_turn = True
+            self._turns.append(radar)
+
+    def next_job(self) -> Job | None:
+        """The next job that can run, with its order written in its slot."""
+        while self._turns:
+            radar = self._turns.popleft()
+            radar.in_turn = False
+            if not radar.waiting:
+                continue
+            job = radar.waiting[0]
+            dual = job.v_at is not None
+            if radar.running and radar.memory.must_wait(job.info, (j.info for j in radar.running), dual):
+                continue  # It is woken when one of those is published.
+            radar.running.append(radar.waiting.popleft())
+            self.waiting -= 1
+            self.wake(radar)
+            order = pickle.dumps(
+                (vars(job.info), radar.memory.recall(job.info, dual), job.h_at, job.v_at, job.fields_at)
+            )
+            self._arena.memory[job.offset : job.h_at][: len(order)] = order
+            return job
+        return None
+
+    def forget_idle(self, now_s: float, keep: str | None) -> None:
+        for radar in list(self.radars.values()):
+            idle = now_s - radar.seen_s > self._settings.radar_idle_s
+            if idle and not radar.waiting and not radar.running and radar.name != keep:
+                del self.radars[radar.name]
+                log.info("radar %s is idle, and is forgotten", radar.name)
+
+    def _drop_oldest(self, radar: Radar) -> None:
+        job = radar.waiting.popleft()
+        self.waiting -= 1
+        self._arena.free(job.offset, job.size)
+        self._stats.drop("overload", "the workers cannot keep up", job.info)

@@ -1,0 +1,47 @@
+"""The daemon's two ZeroMQ sockets."""
+
+import logging
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+
+import zmq
+
+from rvpd import wire
+from rvpd.curve import Gatekeeper
+from rvpd.endpoints import bind, is_local
+from rvpd.settings import Settings
+from rvpsim.radial import MAX_GATES, MAX_PULSES
+
+SOURCE_QUEUE = 4
+"""Messages that ZeroMQ holds for each source, before TCP pushes back."""
+PUBLISH_LINGER_S = 2
+
+log = logging.getLogger(__name__)
+
+
+@contextmanager
+def bound_sockets(settings: Settings) -> Iterator[tuple[zmq.SyncSocket, zmq.SyncSocket]]:
+    """Ingest and publish. On leaving, subscribers get a bounded time to take the last radials."""
+    with ExitStack() as stack:
+        context = zmq.Context()
+        stack.callback(context.term)
+        ingest, publish = (
+            stack.enter_context(context.socket(zmq.PULL)),
+            stack.enter_context(context.socket(zmq.XPUB)),
+        )
+        ingest.linger, ingest.rcvhwm = 0, SOURCE_QUEUE
+        # Past this size ZeroMQ hangs up and tells nobody, so it is far above what the daemon itself refuses.
+        ingest.maxmsgsize = MAX_PULSES * MAX_GATES * max(wire.SAMPLE_BYTES.values())
+        publish.linger, publish.sndhwm = 1000 * PUBLISH_LINGER_S, settings.subscriber_queue
+        publish.maxmsgsize, publish.xpub_verbose = 1024, 1
+        if settings.secret_key:
+            gatekeeper = Gatekeeper(context, settings.secret_key, settings.allowed_clients)
+            stack.callback(gatekeeper.close)
+            gatekeeper.secure(ingest)
+            gatekeeper.secure(publish)
+        for socket, endpoint in ((ingest, settings.ingest), (publish, settings.publish)):
+            socket.backlog = 1024
+            bind(socket, endpoint)
+            if not settings.secret_key and not is_local(endpoint):
+                log.warning("%s is open beyond loopback without encryption: set secret_key", endpoint)
+        yield ingest, publish
