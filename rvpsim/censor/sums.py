@@ -12,8 +12,10 @@ from rvpsim.dsp.core import PH, PV, RH_IM, RH_RE, RHV_IM, RHV_RE, RV_IM, RV_RE
 from rvpsim.dsp.elementary import f32
 from rvpsim.dsp.jit import kernel, reads, writes
 from rvpsim.options import Options
+from rvpsim.radial import RadialInfo
 from rvpsim.thresholds.lookup import SumThresholds
 from rvpsim.thresholds.power import power_snr
+from rvpsim.thresholds.problem import NoiseSum, noise_ratio
 from rvpsim.thresholds.store import Store
 
 HYBRID_MAX_PULSES = 89
@@ -56,6 +58,20 @@ class SumDetector(Detector):
 
     def flops(self, pulses: int, dual: bool) -> int:
         return 20 if dual else 9
+
+    def true_pfa(
+        self, info: RadialInfo, noise_h: float, noise_v: float | None, removed: int = 0
+    ) -> tuple[float, float]:
+        from rvpsim.thresholds.conditional import false_alarm_rate
+
+        kept = info.pulses - removed
+        sure, floor = self.rule(kept, 10 ** (info.threshold_db / 10))
+        level, ratio = NEVER, None
+        if floor != NEVER:
+            level = self.thresholds.get(info.pulses, noise_h, noise_v, removed) / noise_h
+            ratio = noise_ratio(noise_h, noise_v)
+        noise, share = NoiseSum(info.pulses, ratio, self.options.weights, removed), kept / info.pulses
+        return false_alarm_rate(noise, level, floor=share * (1 + floor), sure=share * (1 + sure))
 
 
 class Hybrid(SumDetector):

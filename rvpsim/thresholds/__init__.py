@@ -1,5 +1,13 @@
 """Detection thresholds: the shipped tables, and the solvers that make them."""
 
-from rvpsim.thresholds.lookup import threshold
+from typing import TYPE_CHECKING
 
-__all__ = ["threshold"]
+from rvpsim.lazy import lazy_exports
+
+if TYPE_CHECKING:
+    from rvpsim.thresholds.lookup import threshold
+    from rvpsim.thresholds.rates import true_pfa
+
+__all__ = ["threshold", "true_pfa"]
+
+__getattr__ = lazy_exports(__name__, threshold="lookup", true_pfa="rates")

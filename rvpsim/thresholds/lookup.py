@@ -1,49 +1,151 @@
 """The threshold of a sum detector for a given radial."""
 
-import csv
 import math
-from functools import cache
-from importlib.resources import files
+from array import array
+from collections.abc import Iterable, Sequence
+from functools import cache, lru_cache
+from math import exp, log
+from typing import NamedTuple
+
+import numpy as np
 
 from rvpsim.errors import InputError
 from rvpsim.options import Options
+from rvpsim.thresholds.cases import SumCurve, UniformSurface
+from rvpsim.thresholds.problem import (
+    MAX_RATIO,
+    MIN_RATIO,
+    UNIFORM,
+    Weights,
+    check_pulses,
+    check_weights,
+    default_pfa,
+    noise_ratio,
+)
 from rvpsim.thresholds.store import Store
+from rvpsim.thresholds.table import Coefficients, load_table, published
 
-Weights = tuple[float, float, float]
-UNIFORM: Weights = (1.0, 1.0, 1.0)
+NOT_HELD = {(41, 7e-7), (88, 5e-7)}
+"""Published sets, by pulses and rate, that miss their rate by over 10 %. Ours take their place."""
+
+# A straight line between so many ratios is off by under 0.3 % in rate, even at 1024 pulses.
+_STEPS = 512
+_RATIOS = np.geomspace(MIN_RATIO, MAX_RATIO, _STEPS + 1)
+_STEPS_PER_LOG = _STEPS / math.log(MAX_RATIO / MIN_RATIO)
+_CURVES_KEPT = 256
+
+_Index = dict[int, list[Coefficients]]
 
 
-@cache
-def _published() -> dict[tuple[int, float | None], tuple[float, float, float]]:
-    text = files("rvpsim.thresholds").joinpath("data/published.csv").read_text(encoding="utf-8")
-    sets: dict[tuple[int, float | None], tuple[float, float, float]] = {}
-    for row in csv.DictReader(line for line in text.splitlines() if not line.startswith("#")):
-        coefficients = float(row["A"]), float(row["B"]), float(row["C"])
-        sets.setdefault((int(row["pulses"]), float(row["pfa"])), coefficients)
-        if row["table"] == "M.1":
-            sets[int(row["pulses"]), None] = coefficients
-    return sets
+class _Curve(NamedTuple):
+    sets: tuple[tuple[float, float, float, float, float], ...]
+    """The range of ratios, A, B and C of each set that applies, in order of precedence."""
+    levels: Sequence[float]
+    """THR / Nh at each of `_RATIOS`, for where none does."""
 
 
 class SumThresholds:
-    """Thresholds of Ph + α·Pv + β·|Rh + Rv| + γ·|Rhv| for one false-alarm rate and one set of weights."""
+    """Thresholds of Ph + α·Pv + β·|Rh + Rv| + γ·|Rhv| for one false-alarm rate and one set of weights.
+
+    They come from the user's table, the published one or the shipped fit, in that order. Other weights and
+    filtered noise are cases for the store.
+    """
 
     def __init__(self, options: Options, store: Store, weights: Weights = UNIFORM) -> None:
-        self._pfa = options.pfa
+        check_weights(weights)
+        self._pfa = None if options.pfa is None else float(options.pfa)
         self._weights = weights
+        self._store = store
+        self._surfaces = {dual: store.get(UniformSurface(dual)) for dual in (False, True)}
+        self._published = _published()
+        self._own = _index(load_table(options.table, store) if options.table else ())
+        self._curve = lru_cache(_CURVES_KEPT)(self._make_curve)
+        if options.table:
+            rates = sorted({row.pfa for rows in self._own.values() for row in rows})
+            if weights != UNIFORM:
+                raise InputError(f"the table {options.table} is for the uniform sum, not weights {weights}")
+            if self._pfa is not None and not any(_same(self._pfa, rate) for rate in rates):
+                held = ", ".join(f"{rate:g}" for rate in rates)
+                raise InputError(f"the table {options.table} has no set for pfa {self._pfa:g}, only {held}")
 
     def get(self, pulses: int, noise_h: float, noise_v: float | None, removed: int = 0) -> float:
-        """The threshold, in the units of the noise powers."""
-        if noise_v is None or removed or self._weights != UNIFORM or (pulses, self._pfa) not in _published():
-            raise InputError(f"no published coefficients cover {pulses} pulses with these settings")
-        a, b, c = _published()[pulses, self._pfa]
-        larger = max(noise_h, noise_v)
-        ratio = min(noise_h, noise_v) / larger
-        return larger * math.pow(ratio, b) * math.exp(a + c * ratio)
+        """The threshold, in the units of the noise powers, which are the receiver's before any filter."""
+        sets, levels = self._curve(pulses, noise_v is not None, removed)
+        ratio = noise_v / noise_h if noise_v is not None and noise_h > 0 else 0.0
+        if not MIN_RATIO <= ratio <= MAX_RATIO:
+            if (checked := noise_ratio(noise_h, noise_v)) is None:
+                return noise_h * levels[0]
+            ratio = checked
+        x, larger = (ratio, noise_h) if ratio <= 1 else (1 / ratio, noise_h * ratio)
+        for low, high, a, b, c in sets:
+            if low <= x <= high:
+                return larger * exp(a + b * log(x) + c * x)
+        place = log(ratio) * _STEPS_PER_LOG + _STEPS / 2
+        step = int(place)
+        return noise_h * (levels[step] + (place - step) * (levels[step + 1] - levels[step]))
+
+    def pfa(self, pulses: int, removed: int = 0) -> float:
+        """The rate that the threshold is set for: the one asked for, the user's table's or table M.1's."""
+        if self._pfa is not None:
+            return self._pfa
+        usual = default_pfa(pulses - removed)
+        own = [] if removed else [row.pfa for row in self._own.get(pulses, ())]
+        return own[0] if own and usual not in own else usual
+
+    def _make_curve(self, pulses: int, dual: bool, removed: int) -> _Curve:
+        check_pulses(pulses, removed)
+        pfa = self.pfa(pulses, removed)
+        alpha, beta, gamma = map(float, self._weights)
+        weights = (alpha, beta, gamma) if dual else (1.0, beta, 1.0)
+        rows = []
+        if removed or weights != UNIFORM:
+            case = SumCurve(int(pulses), pfa, dual, weights, int(removed))
+            levels = case.levels(self._store.get(case), _RATIOS)
+        else:
+            levels = UniformSurface(dual).levels(self._surfaces[dual], pulses, pfa, _RATIOS)
+            rows = self._own.get(pulses, []) + self._published.get(pulses, [])
+        # The slack keeps a ratio on a set's edge inside it, whichever channel is the noisier.
+        sets = tuple(
+            (r.min_ratio * (1 - 1e-9), r.max_ratio * (1 + 1e-9), r.a, r.b, r.c)
+            for r in rows
+            if _same(r.pfa, pfa)
+        )
+        return _Curve(sets, array("d", levels.tobytes() + levels[-1:].tobytes()))
 
 
 def threshold(
-    pulses: int, noise_h: float = 1.0, noise_v: float | None = 1.0, pfa: float | None = None
+    pulses: int,
+    noise_h: float = 1.0,
+    noise_v: float | None = 1.0,
+    pfa: float | None = None,
+    weights: Weights = UNIFORM,
 ) -> float:
-    """The uniform-sum threshold, in the units of the noise powers."""
-    return SumThresholds(Options(pfa=pfa), Store()).get(pulses, noise_h, noise_v)
+    """The threshold of the sum, by default the uniform one, in the units of the noise powers.
+
+    `noise_v=None` is single polarisation, and `pfa=None` the rate of table M.1. Other weights are solved on
+    first use, in a few seconds, and cached on disk.
+    """
+    check_pulses(pulses)
+    noise_ratio(noise_h, noise_v)
+    return float(_thresholds(pfa, tuple(weights)).get(pulses, noise_h, noise_v))
+
+
+@lru_cache(maxsize=16)
+def _thresholds(pfa: float | None, weights: Weights) -> SumThresholds:
+    return SumThresholds(Options(pfa=pfa), Store(), weights)
+
+
+@cache
+def _published() -> _Index:
+    return _index(row for row in published() if (row.pulses, row.pfa) not in NOT_HELD)
+
+
+def _index(rows: Iterable[Coefficients]) -> _Index:
+    index: _Index = {}
+    for row in rows:
+        index.setdefault(row.pulses, []).append(row)
+    return index
+
+
+def _same(rate: float, other: float) -> bool:
+    return math.isclose(rate, other, rel_tol=1e-6)
