@@ -36,6 +36,7 @@ def true_pfa(
     check_pulses(pulses, removed)
     info = RadialInfo(
         pulses=pulses,
+        gates=1,
         prt_s=prt_s,
         wavelength_m=wavelength_m,
         noise_h=noise_h,
