@@ -4,13 +4,19 @@ from typing import Any
 
 from rvpsim.censor import Observation, make_detector
 from rvpsim.dsp.core import core_flops, core_functions
+from rvpsim.dsp.despeckle import DESPECKLE_FLOPS, despeckle
 from rvpsim.dsp.moments import moment_flops, moments
-from rvpsim.errors import InputError
-from rvpsim.memory import Context
+from rvpsim.dsp.noise import noise_flops
+from rvpsim.dsp.noise_choice import censoring_noise, choose_noise
+from rvpsim.dsp.unfold import unfold, unfold_flops, why_folded
+from rvpsim.memory import Context, RadarMemory
 from rvpsim.options import Options
 from rvpsim.radial import Radial, RadialInfo
 from rvpsim.result import Result
 from rvpsim.thresholds.store import Store
+
+MAX_RADARS = 256
+"""A processor remembers this many radars, and forgets the one that has been idle for longest."""
 
 
 class Processor:
@@ -19,20 +25,71 @@ class Processor:
     def __init__(self, detector: str = "hybrid", *, store: Store | None = None, **options: Any) -> None:
         self.options = Options(detector=detector, **options)
         self.detector = make_detector(self.options, store or Store())
+        self._memories: dict[str, RadarMemory] = {}
+        self._filter_clutter = None
+        if self.options.clutter != "off":
+            from rvpsim.dsp.clutter import filter_clutter  # Importing it compiles its kernel.
+
+            self._filter_clutter = filter_clutter
 
     def process(self, radial: Radial, context: Context | None = None) -> Result:
-        dual = radial.v is not None
-        noise_h, noise_v = radial.noise_h, radial.noise_v if dual else None
-        if noise_h is None or (dual and noise_v is None):
-            raise InputError("the radial has no noise power")
+        """The moments of one radial.
+
+        Give each radar's radials in order: the processor remembers its noise and its surveillance sweep.
+        With a `context`, from a `RadarMemory` that the caller keeps, it remembers nothing itself.
+
+        `Result.flops` adds up the counts that each stage's module gives, for the stages that ran.
+        """
+        if context is not None:
+            return self._process(radial, context)
+        memories = self._memories
+        memory = memories[radial.radar] = memories.pop(radial.radar, None) or RadarMemory(self.options)
+        if len(memories) > MAX_RADARS:
+            del memories[next(iter(memories))]
+        result = self._process(radial, memory.recall(radial, radial.v is not None))
+        memory.remember(result)
+        return result
+
+    def _process(self, radial: Radial, context: Context) -> Result:
+        options, pulses, dual = self.options, radial.pulses, radial.v is not None
+        notes: list[str] = []
         core = core_functions(radial.h, radial.v)
-        detection = self.detector.classify(Observation(radial, radial.h, radial.v, core, noise_h, noise_v))
-        dbz0 = self.options.dbz0 if radial.dbz0 is None else radial.dbz0
+        flops = (core_flops(pulses, dual) + self.detector.flops(pulses, dual)) * radial.gates
+
+        noise_h, noise_v = radial.noise_h, radial.noise_v if dual else None
+        always_estimate = options.noise == "estimate"
+        noise: tuple[Any, ...]
+        if always_estimate or context.sample_noise or noise_h is None or (dual and noise_v is None):
+            noise = chosen = choose_noise(radial, core, context, always_estimate, notes)
+            seen = Observation(radial, radial.h, radial.v, core, *censoring_noise(chosen, notes))
+            noise_h, noise_v = chosen.h, chosen.v
+            flops += noise_flops(dual) * radial.gates
+        else:
+            noise = noise_h, noise_v, "supplied", "supplied" if dual else None, None, None
+            seen = Observation(radial, radial.h, radial.v, core, noise_h, noise_v)
+
+        detection = self.detector.classify(seen)
+        if self._filter_clutter is not None:
+            flops += self._filter_clutter(seen, detection, self.detector, options, (noise_h, noise_v), notes)
+
+        header, unfolded, unplaced = radial.header(), False, 0
+        if options.unfold and radial.waveform == "doppler":
+            if reason := why_folded(radial, context.surveillance):
+                notes.append(reason)
+            elif context.surveillance is not None:
+                core, detection, unplaced = unfold(
+                    core, detection, radial, context.surveillance, noise_h, noise_v
+                )
+                header["gates"], unfolded = len(detection), True
+                flops += unfold_flops(radial.gates, len(detection))
+        if options.despeckle:
+            despeckle(detection)
+            flops += DESPECKLE_FLOPS * len(detection)
+
+        dbz0 = options.dbz0 if radial.dbz0 is None else radial.dbz0
         values = moments(core, detection, radial, noise_h, noise_v, dbz0)
-        per_gate = (
-            core_flops(radial.pulses, dual) + self.detector.flops(radial.pulses, dual) + moment_flops(dual)
-        )
-        info = RadialInfo.from_checked(radial.header())
+        flops += moment_flops(dual) * len(detection)
+        info = RadialInfo.from_checked(header)
         return Result(
-            info, values, detection, self.options.detector, noise_h, noise_v, flops=per_gate * radial.gates
+            info, values, detection, options.detector, *noise, unfolded, unplaced, tuple(notes), flops
         )

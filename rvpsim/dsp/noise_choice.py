@@ -1,0 +1,69 @@
+"""Which noise power a radial is processed with: an estimate, a recent one, the supplied one or a bound."""
+
+import math
+from typing import NamedTuple
+
+from rvpsim.arrays import Floats
+from rvpsim.dsp.core import PH, PV
+from rvpsim.dsp.noise import estimate_noise, noise_bound
+from rvpsim.memory import Context
+from rvpsim.radial import Radial
+from rvpsim.result import NoiseSource
+from rvpsim.thresholds.problem import MAX_RATIO
+
+
+class Noise(NamedTuple):
+    """The noise fields of a `Result`, in its order."""
+
+    h: float
+    v: float | None
+    source_h: NoiseSource
+    source_v: NoiseSource | None
+    mismatch_h_db: float | None
+    mismatch_v_db: float | None
+
+
+def choose_noise(
+    radial: Radial, core: Floats, context: Context, always_estimate: bool, notes: list[str]
+) -> Noise:
+    """Estimate the noise, and pick each channel's best source. A poor one is explained in `notes`."""
+    dual = radial.v is not None
+    estimate = estimate_noise(core, radial.pulses, dual)
+
+    def choose(
+        row: int, found: float | None, recent: float | None, supplied: float | None
+    ) -> tuple[float, NoiseSource, float | None]:
+        mismatch_db = 10 * math.log10(found / supplied) if found and supplied else None
+        if supplied and not always_estimate:
+            return supplied, "supplied", mismatch_db
+        if found:
+            return found, "estimate", mismatch_db
+        if recent:
+            return recent, "recent", None
+        cause = f"too few gates of pure noise in {'H' if row == PH else 'V'} and no recent estimate"
+        notes.append(f"{cause}: used {'the supplied noise' if supplied else 'an upper bound'}")
+        return (
+            (supplied, "supplied", None)
+            if supplied
+            else (noise_bound(core[row], radial.pulses), "bound", None)
+        )
+
+    h, source_h, mismatch_h_db = choose(PH, estimate.h, context.recent_h, radial.noise_h)
+    if not dual:
+        return Noise(h, None, source_h, None, mismatch_h_db, None)
+    v, source_v, mismatch_v_db = choose(PV, estimate.v, context.recent_v, radial.noise_v)
+    return Noise(h, v, source_h, source_v, mismatch_h_db, mismatch_v_db)
+
+
+def censoring_noise(noise: Noise, notes: list[str]) -> tuple[float, float | None]:
+    """The H and V noise for the detector. Raising the smaller into the thresholds' range is the safe side."""
+    h, v = noise.h, noise.v
+    if v is None or noise.source_h == noise.source_v == "supplied":
+        return h, v
+    least = max(h, v) / MAX_RATIO * (1 + 1e-9)
+    if min(h, v) >= least:
+        return h, v
+    notes.append(
+        f"the H and V noise are over {MAX_RATIO:g} times apart: the smaller was raised for censoring"
+    )
+    return max(h, least), max(v, least)

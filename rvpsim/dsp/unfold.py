@@ -1,0 +1,125 @@
+"""Range unfolding: each Doppler gate goes to the trip that the surveillance powers name (Ivić 2008, ch. 6)."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rvpsim.arrays import Classes, Floats
+from rvpsim.dsp.core import PH, PV
+from rvpsim.dsp.elementary import f32
+from rvpsim.dsp.jit import kernel, reads, writes
+from rvpsim.fields import Detection
+from rvpsim.radial import RadialInfo
+from rvpsim.surveillance import LEVEL_STEP_DB, LEVEL_ZERO_DB, Surveillance
+
+OVERLAY_DB = 5.0
+
+_NOISE, _POWER, _RECOVERED, _OVERLAID, _NON_FINITE, _REMOVED = (kind.value for kind in Detection)
+# Levels exactly 5 dB apart must pass, whichever way their powers were rounded.
+_OVERLAY = 10 ** (OVERLAY_DB / 10) * (1 - 1e-5)
+_LEVEL_POWERS = (10 ** ((LEVEL_ZERO_DB + LEVEL_STEP_DB * np.arange(256)) / 10)).astype(np.float32)
+
+
+class Unfolded(NamedTuple):
+    """Core functions and classes at their true range, on the Doppler radial's own gate spacing."""
+
+    core: Floats
+    detection: Classes
+    unplaced_gates: int
+
+
+def why_folded(info: RadialInfo, surveillance: Surveillance | None) -> str | None:
+    """The reason that a Doppler radial cannot be unfolded, if there is one."""
+    if surveillance is None:
+        return "no recent surveillance radial matches this one: left folded"
+    trip_gates = info.unambiguous_range_m / info.gate_spacing_m
+    if trip_gates < 1 or info.gates > math.ceil(trip_gates):
+        return "the gates span more than the unambiguous range: left folded"
+    return None
+
+
+def unfold(
+    core: Floats,
+    detection: Classes,
+    info: RadialInfo,
+    surveillance: Surveillance,
+    noise_h: float,
+    noise_v: float | None,
+) -> Unfolded:
+    """Move gate g to g + round(k·Ra / spacing), for the trip k that is 5 dB above all the others together.
+
+    The other trips with an echo are overlaid. The winner keeps only its share of the gate's signal.
+    """
+    gates = surveillance.extent(info)
+    placed, classes = np.zeros((len(core), gates), np.float32), np.zeros(gates, np.int8)
+    unplaced = _place(
+        core,
+        detection,
+        np.frombuffer(surveillance.levels, np.uint8),
+        placed,
+        classes,
+        (info.first_gate_m - surveillance.first_gate_m) / surveillance.gate_spacing_m,
+        info.gate_spacing_m / surveillance.gate_spacing_m,
+        info.unambiguous_range_m / info.gate_spacing_m,
+        noise_h,
+        noise_v or 0.0,
+    )
+    return Unfolded(placed, classes, unplaced)
+
+
+def unfold_flops(gates: int, output_gates: int) -> int:
+    """Operations a radial: 4 to weigh each trip of each gate, and 16 a gate to pick and scale the winner."""
+    return 4 * output_gates + 16 * gates
+
+
+@kernel(
+    reads("float32", 2), reads("int8"), reads("uint8"), writes("float32", 2), writes("int8"), *["float64"] * 5
+)
+def _place(
+    core: Floats,
+    detection: Classes,
+    levels: NDArray[np.uint8],
+    placed: Floats,
+    classes: Classes,
+    first_level: float,
+    levels_a_gate: float,
+    trip_gates: float,
+    noise_h: float,
+    noise_v: float,
+) -> int:
+    gates, unplaced = len(classes), 0
+    for g in range(len(detection)):
+        found = detection[g] if core[PH, g] + core[PV, g] < f32(math.inf) else _NON_FINITE
+        if found == _NOISE:
+            continue
+        if found == _REMOVED:  # Clutter is near, so it belongs to the first trip.
+            classes[g] = _REMOVED
+            continue
+        if found == _NON_FINITE:
+            classes[g] = _NON_FINITE
+        strongest = total = f32(0)
+        trip, target, winner = 0, g, g
+        while target < gates:
+            index = math.floor(first_level + levels_a_gate * target + 0.5)
+            if 0 <= index < len(levels) and levels[index]:
+                classes[target] = _NON_FINITE if found == _NON_FINITE else _OVERLAID
+                power = _LEVEL_POWERS[levels[index]]
+                total += power
+                if power > strongest:
+                    strongest, winner = power, target
+            trip += 1
+            target = g + int(trip * trip_gates + 0.5)
+        if found == _NON_FINITE:
+            continue
+        if total == 0:
+            unplaced += 1
+        elif strongest >= _OVERLAY * (total - strongest):
+            classes[winner] = found
+            share = strongest / total
+            for row in range(len(core)):
+                placed[row, winner] = share * core[row, g]
+            placed[PH, winner] += (f32(1) - share) * f32(noise_h)
+            placed[PV, winner] += (f32(1) - share) * f32(noise_v)
+    return unplaced
