@@ -7,7 +7,6 @@ SciPy.
 import logging
 from collections import deque
 from collections.abc import Iterable
-from statistics import median
 from typing import NamedTuple
 
 from rvpsim.options import Options
@@ -19,6 +18,7 @@ MISMATCH_LIMIT_DB = 0.2
 RECENT_S = 300
 """A noise estimate older than this, by the radials' own times, is not used."""
 
+_RECENT_NS = RECENT_S * 10**9
 _MISMATCH_CLEARED_DB = 0.15
 _WINDOW = 9
 _SAMPLED_AT_START = 16
@@ -44,27 +44,37 @@ class Context(NamedTuple):
 _NOTHING = Context()
 
 
+def _median(values: Iterable[float]) -> float:
+    ordered = sorted(values)
+    middle = len(ordered) // 2
+    return (ordered[middle] + ordered[~middle]) / 2
+
+
 class _NoiseHistory:
     """One channel's last estimates. Medians keep a sun strobe or one poor estimate from counting."""
 
     def __init__(self, channel: str) -> None:
         self._channel = channel
-        self._estimates: deque[tuple[int, float]] = deque(maxlen=_WINDOW)
+        self._estimates: deque[float] = deque(maxlen=_WINDOW)
+        self._times_ns: deque[int] = deque(maxlen=_WINDOW)
         self._mismatches_db: deque[float] = deque(maxlen=_WINDOW)
         self._warned = False
         self.mismatch_db: float | None = None
 
     def recent(self, time_ns: int) -> float | None:
-        fresh = [noise for when, noise in self._estimates if abs(time_ns - when) <= RECENT_S * 10**9]
-        return median(fresh) if fresh else None
+        while self._times_ns and abs(time_ns - self._times_ns[0]) > _RECENT_NS:
+            self._times_ns.popleft()
+            self._estimates.popleft()
+        return _median(self._estimates) if self._estimates else None
 
     def add(self, info: RadialInfo, noise: float | None, source: str | None, mismatch: float | None) -> None:
         if source == "estimate" and noise is not None:
-            self._estimates.append((info.time_ns, noise))
+            self._estimates.append(noise)
+            self._times_ns.append(info.time_ns)
         if mismatch is None:
             return
         self._mismatches_db.append(mismatch)
-        self.mismatch_db = smoothed = median(self._mismatches_db)
+        self.mismatch_db = smoothed = _median(self._mismatches_db)
         if abs(smoothed) < _MISMATCH_CLEARED_DB:
             self._warned = False
         elif (

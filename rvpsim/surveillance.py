@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rvpsim.fields import SNRH_ROW
+from rvpsim.fields import SNRH_ROW, Detection
 from rvpsim.radial import MAX_GATES, RadialInfo
 from rvpsim.result import Result
 
@@ -12,6 +12,7 @@ MATCH_AZIMUTH_DEG, MATCH_ELEVATION_DEG, MATCH_S = 0.75, 0.25, 120
 LEVEL_STEP_DB, LEVEL_ZERO_DB = 0.5, -20.5
 
 _PER_BIN = 8
+_POWER, _RECOVERED = Detection.POWER.value, Detection.RECOVERED.value
 _LOWEST = np.array(LEVEL_ZERO_DB, np.float32)
 _HIGHEST = np.array(LEVEL_ZERO_DB + 255 * LEVEL_STEP_DB, np.float32)
 # From 2²² on, float32 counts in steps of 0.5: adding this rounds an SNR and leaves its level in the low byte.
@@ -37,6 +38,16 @@ _Entry = tuple[int, float, float, int, bytes, int, float, float]
 """A serial number, azimuth, elevation and time, then the fields of a `Surveillance`."""
 
 
+def _levels(result: Result) -> bytes:
+    # This runs for every surveillance radial. Each step is the quickest of its kind by far: `rstrip`, `fmax`
+    # and `clip` would take several times as long.
+    classes = result.detection.tobytes()
+    end = max(classes.rfind(_POWER), classes.rfind(_RECOVERED)) + 1
+    snr_db = np.minimum(np.maximum(result.moments[SNRH_ROW, :end], _LOWEST), _HIGHEST)
+    snr_db += _ROUNDER  # Censored gates are NaN, whose low byte is 0.
+    return snr_db.view(np.uint32).astype(np.uint8).tobytes()
+
+
 class SurveillanceSweep:
     """Radials in 360 bins, each of which holds only the antenna's last pass, and at most MAX_GATES gates.
 
@@ -49,10 +60,7 @@ class SurveillanceSweep:
 
     def add(self, result: Result) -> None:
         info = result.info
-        snr_db = np.fmax(result.moments[SNRH_ROW], _LOWEST)  # Censored gates are NaN, and become level 0.
-        np.minimum(snr_db, _HIGHEST, snr_db)
-        snr_db += _ROUNDER
-        levels = snr_db.view(np.uint32).astype(np.uint8).tobytes().rstrip(b"\0")
+        levels = _levels(result)
         serial = self._added = self._added + 1
         azimuth, elevation, gates = info.azimuth_deg, info.elevation_deg, info.gates
         entry = (

@@ -1,4 +1,4 @@
-"""Range unfolding: each Doppler gate goes to the trip that the surveillance powers name (Ivić 2008, ch. 6)."""
+"""Range unfolding: a Doppler gate goes to the trip that the surveillance powers name (Ivić 2008, ch. 6)."""
 
 import math
 from typing import NamedTuple
