@@ -1,0 +1,5 @@
+.PHONY: detector-thresholds
+
+# Remake rvpsim/thresholds/data/{matched,likelihood}.solved.json.
+detector-thresholds: .venv/.all
+	$(BIN)/python -m rvpsim.censor.shipped
