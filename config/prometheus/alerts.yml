@@ -1,0 +1,102 @@
+# docs/operations.md says what to do about each alert.
+groups:
+  - name: rvpsim-daemon
+    rules:
+      - alert: RvpsimDown
+        expr: up{job="rvpsim"} == 0
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: "The daemon at {{ $labels.instance }} does not answer"
+
+      - alert: RvpsimStalled
+        expr: |
+          rvpsim_workers_ready == 0
+          or (rvpsim_queue_depth > 0 and rate(rvpsim_radials_published_total[1m]) == 0)
+        for: 2m
+        labels: {severity: critical}
+        annotations:
+          summary: "The daemon at {{ $labels.instance }} answers, but processes nothing"
+
+      - alert: RvpsimDaemonRestarted
+        expr: changes(process_start_time_seconds{job="rvpsim"}[10m]) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: "The daemon at {{ $labels.instance }} restarted"
+
+      - alert: RvpsimWorkerRestarted
+        expr: increase(rvpsim_worker_restarts_total[10m]) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: "A worker died or hung, and was replaced"
+
+      - alert: RvpsimCrashLoop
+        expr: increase(rvpsim_worker_restarts_total[1m]) >= 5
+        labels: {severity: critical}
+        annotations:
+          summary: "Five or more workers died within a minute"
+
+  - name: rvpsim-radials
+    rules:
+      # `for` is longer than the window, so that one hiccup wakes nobody.
+      - alert: RvpsimRadialsLate
+        expr: rate(rvpsim_radials_late_total[2m]) / rate(rvpsim_radials_published_total[2m]) > 0.001
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $value | humanizePercentage }} of radials take longer than their dwell"
+
+      - alert: RvpsimRadialsDropped
+        expr: increase(rvpsim_radials_dropped_total[5m]) > 0
+        labels: {severity: critical}
+        annotations:
+          summary: "Valid radials were dropped ({{ $labels.reason }})"
+
+      - alert: RvpsimRadialsRejected
+        expr: increase(rvpsim_radials_rejected_total[5m]) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: "Messages were rejected ({{ $labels.reason }})"
+
+      - alert: RvpsimRadialsMissing
+        expr: increase(rvpsim_sequence_missing_radials_total[5m]) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: "Radials were lost before they reached the daemon"
+
+      - alert: RvpsimNotAsConfigured
+        expr: rate(rvpsim_radials_noted_total[2m]) > 0
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: "Radials are being processed with a fallback"
+
+  - name: rvpsim-radars
+    rules:
+      # The daemon forgets a radar when it has been idle or on a restart, and the radar's series end. A plain
+      # threshold would resolve then, so this looks back a day for the radars that should be there.
+      - alert: RvpsimRadarSilent
+        expr: |
+          (present_over_time(rvpsim_radar_silence_seconds[1d]) unless rvpsim_radar_silence_seconds < 30)
+          and on (job, instance) up == 1
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: "Radar {{ $labels.radar }} has stopped sending"
+
+      - alert: RvpsimNoRadars
+        expr: rvpsim_radars == 0
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: "No radar sends to the daemon at {{ $labels.instance }}"
+
+      # The limit is the one at which the daemon logs a warning.
+      - alert: RvpsimNoiseMismatch
+        expr: rvpsim_noise_mismatch_db > 0.2 or rvpsim_noise_mismatch_db < -0.2
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: >-
+            Radar {{ $labels.radar }}: the {{ $labels.channel | toUpper }} noise in the samples is
+            {{ $value | printf "%+.2f" }} dB from the supplied value

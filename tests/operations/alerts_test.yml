@@ -1,0 +1,184 @@
+# Unit tests of the alert rules, for `promtool test rules`. Samples are 15 s apart.
+rule_files: [../../config/prometheus/alerts.yml]
+evaluation_interval: 15s
+
+tests:
+  - name: a healthy daemon raises nothing
+    interval: 15s
+    input_series:
+      - {series: 'up{job="rvpsim",instance="a"}', values: 1x80}
+      - {series: 'process_start_time_seconds{job="rvpsim",instance="a"}', values: 100x80}
+      - {series: 'rvpsim_workers_ready{job="rvpsim",instance="a"}', values: 0 0 2x78}
+      - {series: 'rvpsim_queue_depth{job="rvpsim",instance="a"}', values: 1x80}
+      - {series: 'rvpsim_radars{job="rvpsim",instance="a"}', values: 0 0 1x78}
+      - {series: 'rvpsim_radials_published_total{job="rvpsim",instance="a"}', values: 0+300x80}
+      - {series: 'rvpsim_radials_late_total{job="rvpsim",instance="a"}', values: 3x80}
+      - {series: 'rvpsim_radials_noted_total{job="rvpsim",instance="a"}', values: 0+300x8 2400x71}
+      - {series: 'rvpsim_radials_dropped_total{job="rvpsim",instance="a",reason="error"}', values: 2x80}
+      - {series: 'rvpsim_radials_rejected_total{job="rvpsim",instance="a",reason="size"}', values: 2x80}
+      - {series: 'rvpsim_sequence_missing_radials_total{job="rvpsim",instance="a"}', values: 2x80}
+      - {series: 'rvpsim_worker_restarts_total{job="rvpsim",instance="a"}', values: 2x80}
+      - {series: 'rvpsim_radar_silence_seconds{job="rvpsim",instance="a",radar="KOUN"}', values: 0.05x80}
+      - {series: 'rvpsim_noise_mismatch_db{job="rvpsim",instance="a",radar="KOUN",channel="h"}', values: 0.1x80}
+      - {series: 'up{job="another",instance="b"}', values: 0x80}
+    promql_expr_test:
+      - {expr: 'count_over_time(ALERTS{alertstate="firing"}[20m])', eval_time: 20m, exp_samples: []}
+
+  - name: a daemon that is down raises one alert, and not one for each radar
+    interval: 15s
+    input_series:
+      - {series: 'up{job="rvpsim",instance="a"}', values: 1x3 0x40}
+      - {series: 'rvpsim_radar_silence_seconds{job="rvpsim",instance="a",radar="KOUN"}', values: 0x3 stale}
+    alert_rule_test:
+      - {alertname: RvpsimDown, eval_time: 90s}
+      - alertname: RvpsimDown
+        eval_time: 2m
+        exp_alerts:
+          - exp_labels: {severity: critical, job: rvpsim, instance: a}
+            exp_annotations: {summary: The daemon at a does not answer}
+      - {alertname: RvpsimRadarSilent, eval_time: 10m}
+
+  - name: a daemon is stalled without workers or with a stuck queue, but not when it is idle
+    interval: 15s
+    input_series:
+      - {series: 'rvpsim_workers_ready{instance="empty"}', values: 0x20}
+      - {series: 'rvpsim_queue_depth{instance="stuck"}', values: 8x20}
+      - {series: 'rvpsim_radials_published_total{instance="stuck"}', values: 50x20}
+      - {series: 'rvpsim_queue_depth{instance="idle"}', values: 0x20}
+      - {series: 'rvpsim_radials_published_total{instance="idle"}', values: 50x20}
+    alert_rule_test:
+      - alertname: RvpsimStalled
+        eval_time: 3m
+        exp_alerts:
+          - exp_labels: {severity: critical, instance: empty}
+            exp_annotations: {summary: "The daemon at empty answers, but processes nothing"}
+          - exp_labels: {severity: critical, instance: stuck}
+            exp_annotations: {summary: "The daemon at stuck answers, but processes nothing"}
+
+  - name: a restart of the daemon is reported, and its counters' return to zero is not
+    interval: 15s
+    input_series:
+      - {series: 'process_start_time_seconds{job="rvpsim",instance="a"}', values: 100x3 160x60}
+      - {series: 'rvpsim_radials_dropped_total{reason="overload"}', values: 7x3 0x60}
+    alert_rule_test:
+      - alertname: RvpsimDaemonRestarted
+        eval_time: 2m
+        exp_alerts:
+          - exp_labels: {severity: warning, job: rvpsim, instance: a}
+            exp_annotations: {summary: The daemon at a restarted}
+      - {alertname: RvpsimRadialsDropped, eval_time: 2m}
+      - {alertname: RvpsimDaemonRestarted, eval_time: 15m}
+
+  - name: one dead worker is a warning, and many are a crash loop
+    interval: 15s
+    input_series:
+      - {series: rvpsim_worker_restarts_total, values: 0x3 1x8 3+2x8}
+    alert_rule_test:
+      - alertname: RvpsimWorkerRestarted
+        eval_time: 90s
+        exp_alerts:
+          - exp_labels: {severity: warning}
+            exp_annotations: {summary: "A worker died or hung, and was replaced"}
+      - {alertname: RvpsimCrashLoop, eval_time: 90s}
+      - alertname: RvpsimCrashLoop
+        eval_time: 5m
+        exp_alerts:
+          - exp_labels: {severity: critical}
+            exp_annotations: {summary: Five or more workers died within a minute}
+
+  - name: steady lateness fires, and one burst does not
+    interval: 15s
+    input_series:
+      - {series: 'rvpsim_radials_published_total{instance="steady"}', values: 0+300x40}
+      - {series: 'rvpsim_radials_late_total{instance="steady"}', values: 0+6x40}
+      - {series: 'rvpsim_radials_published_total{instance="burst"}', values: 0+300x40}
+      - {series: 'rvpsim_radials_late_total{instance="burst"}', values: 0 100x39}
+    alert_rule_test:
+      - alertname: RvpsimRadialsLate
+        eval_time: 330s
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: steady}
+            exp_annotations: {summary: 2% of radials take longer than their dwell}
+
+  - name: a single lost radial fires, wherever it was lost
+    interval: 15s
+    input_series:
+      - {series: 'rvpsim_radials_dropped_total{reason="overload"}', values: 0x3 1x40}
+      - {series: 'rvpsim_radials_dropped_total{reason="error"}', values: 0x44}
+      - {series: 'rvpsim_radials_rejected_total{reason="size"}', values: 0x3 1x40}
+      - {series: rvpsim_sequence_missing_radials_total, values: 0x3 1x40}
+    alert_rule_test:
+      - alertname: RvpsimRadialsDropped
+        eval_time: 1m
+        exp_alerts:
+          - exp_labels: {severity: critical, reason: overload}
+            exp_annotations: {summary: Valid radials were dropped (overload)}
+      - alertname: RvpsimRadialsRejected
+        eval_time: 1m
+        exp_alerts:
+          - exp_labels: {severity: warning, reason: size}
+            exp_annotations: {summary: Messages were rejected (size)}
+      - alertname: RvpsimRadialsMissing
+        eval_time: 1m
+        exp_alerts:
+          - exp_labels: {severity: warning}
+            exp_annotations: {summary: Radials were lost before they reached the daemon}
+      - {alertname: RvpsimRadialsDropped, eval_time: 7m}
+
+  - name: a fallback that outlasts the solver fires
+    interval: 15s
+    input_series:
+      - {series: rvpsim_radials_noted_total, values: 0+300x80}
+    alert_rule_test:
+      - {alertname: RvpsimNotAsConfigured, eval_time: 10m}
+      - alertname: RvpsimNotAsConfigured
+        eval_time: 16m
+        exp_alerts:
+          - exp_labels: {severity: warning}
+            exp_annotations: {summary: Radials are being processed with a fallback}
+
+  - name: a silent radar stays reported after the daemon forgets it, until it is back
+    interval: 15s
+    input_series:
+      - {series: 'up{job="rvpsim",instance="a"}', values: 1x200}
+      - {series: 'rvpsim_radar_silence_seconds{job="rvpsim",instance="a",radar="KTLX"}', values: 0x200}
+      - series: 'rvpsim_radar_silence_seconds{job="rvpsim",instance="a",radar="KOUN"}'
+        values: 0+15x40 stale _x118 0x40
+    alert_rule_test:
+      - {alertname: RvpsimRadarSilent, eval_time: 1m}
+      - alertname: RvpsimRadarSilent
+        eval_time: 90s
+        exp_alerts: &silent
+          - exp_labels: {severity: critical, job: rvpsim, instance: a, radar: KOUN}
+            exp_annotations: {summary: Radar KOUN has stopped sending}
+      - {alertname: RvpsimRadarSilent, eval_time: 35m, exp_alerts: *silent}
+      - {alertname: RvpsimRadarSilent, eval_time: 41m}
+
+  - name: a daemon that no radar has ever reached is reported
+    interval: 15s
+    input_series:
+      - {series: 'rvpsim_radars{instance="a"}', values: 0x60}
+    alert_rule_test:
+      - alertname: RvpsimNoRadars
+        eval_time: 11m
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: a}
+            exp_annotations: {summary: No radar sends to the daemon at a}
+
+  - name: a noise mismatch fires in either direction
+    interval: 15s
+    input_series:
+      - {series: 'rvpsim_noise_mismatch_db{radar="KOUN",channel="h"}', values: 0.35x60}
+      - {series: 'rvpsim_noise_mismatch_db{radar="KOUN",channel="v"}', values: -0.25x60}
+      - {series: 'rvpsim_noise_mismatch_db{radar="KTLX",channel="h"}', values: -0.15x60}
+    alert_rule_test:
+      - {alertname: RvpsimNoiseMismatch, eval_time: 9m}
+      - alertname: RvpsimNoiseMismatch
+        eval_time: 11m
+        exp_alerts:
+          - exp_labels: {severity: warning, radar: KOUN, channel: h}
+            exp_annotations:
+              summary: "Radar KOUN: the H noise in the samples is +0.35 dB from the supplied value"
+          - exp_labels: {severity: warning, radar: KOUN, channel: v}
+            exp_annotations:
+              summary: "Radar KOUN: the V noise in the samples is -0.25 dB from the supplied value"
