@@ -19,7 +19,7 @@ RECENT_S = 300
 """A noise estimate older than this, by the radials' own times, is not used."""
 
 _RECENT_NS = RECENT_S * 10**9
-_MISMATCH_CLEARED_DB = 0.15
+_WARN_EVERY_NS = 3600 * 10**9
 _WINDOW = 9
 _SAMPLED_AT_START = 16
 _SAMPLE_EVERY = 61  # A prime, so that the samples do not lock onto one waveform or a few azimuths.
@@ -37,7 +37,7 @@ class Context(NamedTuple):
     surveillance: Surveillance | None = None
 
     def output_gates(self, info: RadialInfo) -> int:
-        """How many gates the result will have."""
+        """The most gates that the result can have."""
         return info.gates if self.surveillance is None else self.surveillance.extent(info)
 
 
@@ -58,7 +58,7 @@ class _NoiseHistory:
         self._estimates: deque[float] = deque(maxlen=_WINDOW)
         self._times_ns: deque[int] = deque(maxlen=_WINDOW)
         self._mismatches_db: deque[float] = deque(maxlen=_WINDOW)
-        self._warned = False
+        self._warned_ns: int | None = None
         self.mismatch_db: float | None = None
 
     def recent(self, time_ns: int) -> float | None:
@@ -75,15 +75,10 @@ class _NoiseHistory:
             return
         self._mismatches_db.append(mismatch)
         self.mismatch_db = smoothed = _median(self._mismatches_db)
-        if abs(smoothed) < _MISMATCH_CLEARED_DB:
-            self._warned = False
-        elif (
-            abs(smoothed) > MISMATCH_LIMIT_DB
-            and source == "supplied"
-            and len(self._mismatches_db) == _WINDOW
-            and not self._warned
-        ):
-            self._warned = True
+        if abs(smoothed) <= MISMATCH_LIMIT_DB or source != "supplied" or len(self._mismatches_db) < _WINDOW:
+            return
+        if self._warned_ns is None or abs(info.time_ns - self._warned_ns) >= _WARN_EVERY_NS:
+            self._warned_ns = info.time_ns
             log.warning(
                 "radar %s: the supplied %s noise is %.2f dB %s the noise in the samples, so %s; "
                 'correct it, or set noise = "estimate"',

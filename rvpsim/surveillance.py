@@ -39,11 +39,10 @@ _Entry = tuple[int, float, float, int, bytes, int, float, float]
 
 
 def _levels(result: Result) -> bytes:
-    # This runs for every surveillance radial. Each step is the quickest of its kind by far: `rstrip`, `fmax`
-    # and `clip` would take several times as long.
+    # This runs for every surveillance radial, and `rstrip` or `fmax` would take longer than all of it.
     classes = result.detection.tobytes()
     end = max(classes.rfind(_POWER), classes.rfind(_RECOVERED)) + 1
-    snr_db = np.minimum(np.maximum(result.moments[SNRH_ROW, :end], _LOWEST), _HIGHEST)
+    snr_db = result.moments[SNRH_ROW, :end].clip(_LOWEST, _HIGHEST)
     snr_db += _ROUNDER  # Censored gates are NaN, whose low byte is 0.
     return snr_db.view(np.uint32).astype(np.uint8).tobytes()
 
