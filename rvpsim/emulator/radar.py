@@ -8,7 +8,7 @@ from itertools import accumulate, count
 
 import numpy as np
 
-from rvpsim.arrays import Doubles
+from rvpsim.arrays import Doubles, Mask
 from rvpsim.emulator.scenes import Scene
 from rvpsim.emulator.synthesis import Echo, echo_samples, noise_samples
 from rvpsim.errors import InputError
@@ -107,6 +107,11 @@ class Emulator:
         """The weather at true ranges along a radial, by default its gates. SNR is over the nominal noise."""
         echo = self.scene.echo(info, info.ranges_m if ranges_m is None else ranges_m)
         return replace(echo, snr=echo.snr * self._gain)
+
+    def echo_free(self, info: RadialInfo) -> Mask:
+        """The gates of a folded radial that hold only noise: no weather from any trip, and no clutter."""
+        free: Mask = np.all([echo.snr == 0 for echo in self._echoes(info)], axis=0)
+        return free
 
     def noise(self, info: RadialInfo) -> tuple[float, float]:
         """The true noise powers of a radial in H and V, whatever its header says."""

@@ -13,6 +13,8 @@ from rvpsim.errors import InputError
 
 KeyFile = str | os.PathLike[str]
 
+_DOMAIN = "rvpsim"
+
 log = logging.getLogger(__name__)
 
 
@@ -51,12 +53,12 @@ class Gatekeeper:
         self._allowed = {_read(file)[0] for file in files}
         self._authenticator = ThreadAuthenticator(context)
         self._authenticator.start()
-        self._authenticator.configure_curve_callback("*", self)
+        self._authenticator.configure_curve_callback(_DOMAIN, self)
 
     def secure(self, sock: zmq.SyncSocket) -> None:
         sock.curve_publickey, sock.curve_secretkey = self._pair
         sock.curve_server = True
-        sock.zap_domain = b"rvpsim"
+        sock.zap_domain = _DOMAIN.encode()
 
     def callback(self, domain: str, key: bytes) -> bool:
         """What the authenticator asks for each client that has proved it holds a key."""

@@ -14,8 +14,9 @@ from rvpd.endpoints import split_address
 MAX_CONNECTIONS = 64
 TEXT = "text/plain; charset=utf-8"
 
-Route = Callable[[], tuple[int, str, bytes]]
-"""Gives a status, a content type and a body."""
+Answer = tuple[int, str, bytes]
+"""A status, a content type and a body."""
+Route = Callable[[], Answer]
 
 log = logging.getLogger(__name__)
 
@@ -35,6 +36,11 @@ class WebServer(ThreadingTCPServer):
         self.address = f"{address.rpartition(':')[0]}:{self.server_address[1]}"
         threading.Thread(target=self.serve_forever, args=(3600,), daemon=True).start()
 
+    def answer(self, path: str, query: str, host: str) -> Answer:
+        """The answer to a GET. A subclass may also look at its query string and its Host header."""
+        route = self.routes.get(path)
+        return route() if route else (404, TEXT, f"try {' '.join(self.routes)}\n".encode())
+
     def verify_request(self, request: Any, client_address: Any) -> bool:
         return threading.active_count() < MAX_CONNECTIONS
 
@@ -48,10 +54,8 @@ class _Handler(BaseHTTPRequestHandler):
     timeout = 5
 
     def do_GET(self) -> None:
-        route = self.server.routes.get(self.path.partition("?")[0])
-        status, kind, body = (
-            route() if route else (404, TEXT, f"try {' '.join(self.server.routes)}\n".encode())
-        )
+        path, _, query = self.path.partition("?")
+        status, kind, body = self.server.answer(path, query, self.headers.get("Host", ""))
         self.send_response(status)
         self.send_header("Content-Type", kind)
         self.send_header("Content-Length", str(len(body)))

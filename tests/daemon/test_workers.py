@@ -1,0 +1,110 @@
+"""The pool: order, and workers that die or hang."""
+
+import pytest
+
+from daemons import daemon_with, same, seqs, small, take, until
+from rvpd import Sender
+from rvpsim import Processor
+
+
+def test_each_radar_keeps_its_order_and_its_results_while_workers_are_killed():
+    # Large and small radials alternate, so that later ones finish first.
+    radials = [
+        small(seq, radar, gates=4000 if seq % 3 == 0 else 10, snr_threshold_db=-5)
+        for seq in range(100)
+        for radar in "ABC"
+    ]
+    with daemon_with(workers=3) as daemon, daemon.subscribe() as subscriber:
+        victims = daemon.workers()
+        with Sender(daemon.ingest) as sender:
+            for number, radial in enumerate(radials):
+                sender.send(radial)
+                if number in (50, 200):
+                    victims.pop().kill()
+        messages = take(subscriber, len(radials))
+        metrics = daemon.wait_for(
+            lambda m: m["rvpsim_worker_restarts_total"] == 2 and m["rvpsim_workers_ready"] == 3
+        )
+        assert subscriber.receive(0.2) is None
+    assert metrics["rvpsim_radials_published_total"] == len(radials)
+    assert all(seqs(messages, radar) == list(range(100)) for radar in "ABC")
+    processor = Processor()
+    expected = {(radial.radar, radial.seq): processor.process(radial) for radial in radials}
+    assert all(same(m, expected[m.header["radar"], m.header["seq"]]) for m in messages)
+
+
+def test_a_hung_worker_is_replaced_and_its_radials_are_redone():
+    with (
+        daemon_with(worker_timeout_s=2) as daemon,
+        daemon.subscribe() as subscriber,
+        Sender(daemon.ingest) as sender,
+    ):
+        (worker,) = daemon.workers()
+        worker.suspend()
+        for seq in range(6):
+            sender.send(small(seq))
+        assert seqs(take(subscriber, 6)) == list(range(6))
+        assert not worker.is_running()
+        assert daemon.metrics()["rvpsim_worker_restarts_total"] == 1
+
+
+POISON = """
+import os, sys
+if "rvpd.daemon.worker" in sys.orig_argv:
+    from rvpsim.processor import Processor
+    process = Processor.process
+    def faulty(self, radial, context=None):
+        if radial.azimuth_deg == 13:
+            os.kill(os.getpid(), 9)
+        if radial.azimuth_deg == 14:
+            raise ZeroDivisionError
+        return process(self, radial, context)
+    Processor.process = faulty
+"""
+
+
+@pytest.fixture
+def poisoned(tmp_path, monkeypatch):
+    """Workers die on a radial at 13°, and raise on one at 14°."""
+    (tmp_path / "sitecustomize.py").write_text(POISON)
+    monkeypatch.setenv("PYTHONPATH", str(tmp_path))
+
+
+@pytest.mark.usefixtures("poisoned")
+def test_a_radial_that_kills_two_workers_is_dropped_and_a_crash_loop_fails_health():
+    with daemon_with(workers=2) as daemon, daemon.subscribe() as subscriber, Sender(daemon.ingest) as sender:
+        for seq, azimuth in enumerate((0, 13, 0, 14, 0)):
+            sender.send(small(seq, azimuth_deg=azimuth))
+        assert seqs(take(subscriber, 3)) == [0, 2, 4]
+        metrics = daemon.metrics()
+        assert metrics['rvpsim_radials_dropped_total{reason="worker_crash"}'] == 1
+        assert metrics['rvpsim_radials_dropped_total{reason="error"}'] == 1
+        assert metrics["rvpsim_worker_restarts_total"] == 2
+        assert daemon.get("/healthz")[0] == 200
+
+        for seq in (5, 6):
+            sender.send(small(seq, azimuth_deg=13))
+        until(lambda: daemon.get("/healthz")[0] == 503)
+        assert "crash loop" in daemon.get("/healthz")[1]
+
+
+def test_unforeseen_thresholds_are_solved_in_the_background_even_with_no_writable_cache(tmp_path):
+    (tmp_path / "file").touch()
+    options = {"detector": "weighted-sum", "weights": [1, 0.5, 2]}
+    with (
+        daemon_with(cache_dir=tmp_path / "file" / "cache", **options) as daemon,
+        daemon.subscribe() as subscriber,
+        Sender(daemon.ingest) as sender,
+    ):
+
+        def answer():
+            sender.send(small(0, pulses=7))
+            return take(subscriber, 1)[0]
+
+        first = answer()
+        assert first.header["detector"] == "hybrid"
+        assert first.header["notes"] == ["thresholds are not ready: used hybrid at its default PFA"]
+        until(lambda: subscriber.receive(0.2) or answer().header["detector"] == "weighted-sum", 200)
+        solved = answer()
+    assert solved.header["notes"] == []
+    assert same(solved, Processor(**options).process(small(0, pulses=7)))
