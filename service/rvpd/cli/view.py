@@ -1,0 +1,32 @@
+"""`rvpsim view`"""
+
+from typing import Annotated
+
+import typer
+
+from rvpd.cli.common import FromOption, KeyOption, ServerKeyOption, command
+from rvpd.endpoints import PUBLISH
+
+app = command()
+
+
+@app.command()
+def view(
+    source: FromOption = PUBLISH,
+    http: Annotated[
+        str, typer.Option(help="HOST:PORT of the page. Port 0 takes a free one.")
+    ] = "127.0.0.1:9556",
+    radar: Annotated[str | None, typer.Option(help="Subscribe to this radar alone.")] = None,
+    key: KeyOption = None,
+    server_key: ServerKeyOption = None,
+) -> None:
+    """Serve a live display of a daemon's output, until Ctrl-C. It prints the address to open."""
+    from rvpd.subscriber import Subscriber
+    from rvpd.view.recent import Recent
+    from rvpd.view.server import Display
+
+    recent = Recent()
+    with Subscriber(source, radar, key, server_key) as subscriber:
+        print(f"http://{Display(http, recent, source).address}/", flush=True)
+        for message in subscriber:
+            recent.add(message)
