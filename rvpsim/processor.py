@@ -12,7 +12,7 @@ from rvpsim.dsp.unfold import unfold, unfold_flops, why_folded
 from rvpsim.memory import Context, RadarMemory
 from rvpsim.options import Options
 from rvpsim.radial import Radial, RadialInfo
-from rvpsim.result import Result
+from rvpsim.result import NoiseSource, Result
 from rvpsim.thresholds.store import Store
 
 MAX_RADARS = 256
@@ -43,7 +43,8 @@ class Processor:
         if context is not None:
             return self._process(radial, context)
         memories = self._memories
-        memory = memories[radial.radar] = memories.pop(radial.radar, None) or RadarMemory(self.options)
+        known = memories.pop(radial.radar, None)  # It goes back in at the end, as the least idle.
+        memory = memories[radial.radar] = known or RadarMemory(self.options)
         if len(memories) > MAX_RADARS:
             del memories[next(iter(memories))]
         result = self._process(radial, memory.recall(radial, radial.v is not None))
@@ -58,7 +59,7 @@ class Processor:
 
         noise_h, noise_v = radial.noise_h, radial.noise_v if dual else None
         always_estimate = options.noise == "estimate"
-        noise: tuple[Any, ...]
+        noise: tuple[float, float | None, NoiseSource, NoiseSource | None, float | None, float | None]
         if always_estimate or context.sample_noise or noise_h is None or (dual and noise_v is None):
             noise = chosen = choose_noise(radial, core, context, always_estimate, notes)
             seen = Observation(radial, radial.h, radial.v, core, *censoring_noise(chosen, notes))

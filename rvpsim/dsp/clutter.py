@@ -1,6 +1,5 @@
 """The ground clutter filter: polynomial regression along each gate's pulses."""
 
-import math
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -15,7 +14,7 @@ from rvpsim.fields import Detection
 from rvpsim.options import Options
 from rvpsim.radial import MIN_PULSES, RadialInfo
 from rvpsim.result import is_significant
-from rvpsim.thresholds.power import power_pfa, power_snr
+from rvpsim.thresholds.power import filtered_threshold_db
 
 _NOISE_RATE = 1e-3
 _STEEPNESS = 10
@@ -104,9 +103,7 @@ class _Filtered(NamedTuple):
 def _filtered(pulses: int, removed: int, threshold_db: float) -> _Filtered:
     basis = polynomials(pulses, removed)
     lag_one = -float(np.sum(basis[:, :-1] * basis[:, 1:])) / (pulses - 1)
-    # Fewer degrees of freedom spread the power more: at 17 pulses, 2 dB would pass 30 times as much noise.
-    snr = power_snr(pulses - removed, max(power_pfa(pulses, threshold_db), 1e-300))
-    return _Filtered(removed / pulses, lag_one, 10 * math.log10(max(snr, 10 ** (threshold_db / 10))))
+    return _Filtered(removed / pulses, lag_one, filtered_threshold_db(pulses, removed, threshold_db))
 
 
 def filter_clutter(
@@ -163,7 +160,7 @@ def filter_clutter(
         core[lag] -= level * effect.lag_one
     seen.core[:, gates], detection[gates] = core, after
     per_gate = 2 * removed * fit_flops + core_flops(pulses, dual) + detector.flops(pulses, dual)
-    return flops + per_gate * h.shape[1]
+    return flops + per_gate * len(after)
 
 
 def _gates_within(info: RadialInfo, range_m: float | None) -> int:

@@ -28,31 +28,38 @@ def choose_noise(
 ) -> Noise:
     """Estimate the noise, and pick each channel's best source. A poor one is explained in `notes`."""
     dual = radial.v is not None
-    estimate = estimate_noise(core, radial.pulses, dual)
-
-    def choose(
-        row: int, found: float | None, recent: float | None, supplied: float | None
-    ) -> tuple[float, NoiseSource, float | None]:
-        mismatch_db = 10 * math.log10(found / supplied) if found and supplied else None
-        if supplied and not always_estimate:
-            return supplied, "supplied", mismatch_db
-        if found:
-            return found, "estimate", mismatch_db
-        if recent:
-            return recent, "recent", None
-        cause = f"too few gates of pure noise in {'H' if row == PH else 'V'} and no recent estimate"
-        notes.append(f"{cause}: used {'the supplied noise' if supplied else 'an upper bound'}")
-        return (
-            (supplied, "supplied", None)
-            if supplied
-            else (noise_bound(core[row], radial.pulses), "bound", None)
-        )
-
-    h, source_h, mismatch_h_db = choose(PH, estimate.h, context.recent_h, radial.noise_h)
+    found = estimate_noise(core, radial.pulses, dual)
+    shared = core, radial.pulses, always_estimate, notes
+    h, source_h, mismatch_h_db = _choose(PH, found.h, context.recent_h, radial.noise_h, *shared)
     if not dual:
         return Noise(h, None, source_h, None, mismatch_h_db, None)
-    v, source_v, mismatch_v_db = choose(PV, estimate.v, context.recent_v, radial.noise_v)
+    v, source_v, mismatch_v_db = _choose(PV, found.v, context.recent_v, radial.noise_v, *shared)
     return Noise(h, v, source_h, source_v, mismatch_h_db, mismatch_v_db)
+
+
+def _choose(
+    row: int,
+    found: float | None,
+    recent: float | None,
+    supplied: float | None,
+    core: Floats,
+    pulses: int,
+    always_estimate: bool,
+    notes: list[str],
+) -> tuple[float, NoiseSource, float | None]:
+    mismatch_db = 10 * math.log10(found / supplied) if found and supplied else None
+    if supplied and not always_estimate:
+        return supplied, "supplied", mismatch_db
+    if found:
+        return found, "estimate", mismatch_db
+    if recent:
+        return recent, "recent", None
+    cause = f"too few gates of pure noise in {'H' if row == PH else 'V'}, and no recent estimate"
+    if supplied:
+        notes.append(f"{cause}: used the supplied noise")
+        return supplied, "supplied", None
+    notes.append(f"{cause}: used an upper bound")
+    return noise_bound(core[row], pulses), "bound", None
 
 
 def censoring_noise(noise: Noise, notes: list[str]) -> tuple[float, float | None]:

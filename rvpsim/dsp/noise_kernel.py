@@ -81,6 +81,8 @@ def _first_guess(power: Any, total: Any, table: Any, spare: Any, constants: Any)
     reference = f32(math.inf)
     for b in range(blocks):
         reference = _lower(_usable(total[b]), reference)
+    if reference == math.inf:
+        return 0.0
     scale = f32(BLOCK) / reference
     logs, squares = spare[0], spare[1]
     for g in range(BLOCK * blocks):

@@ -1,7 +1,7 @@
 """The figures of docs/noise-clutter-folding.md, from synthetic radials. `make real-radar` prints them."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,7 +19,7 @@ _KOUN: dict[str, Any] = {"wavelength_m": 0.1108, "noise_h": 1.0, "noise_v": RATI
 SURVEILLANCE = RadialInfo(pulses=17, gates=1862, prt_s=3106.7e-6, **_KOUN)
 DOPPLER = RadialInfo(pulses=52, gates=591, prt_s=986.7e-6, waveform="doppler", **_KOUN)
 
-STORMS = {
+STORMS: dict[str, Callable[[Doubles], Doubles]] = {
     "none": lambda x: np.full_like(x, -np.inf),
     "round, 30 dB to −15 dB": lambda x: 30 - 45 * x**2,
     "peaked, 30 dB to −20 dB": lambda x: 30 - 50 * abs(x),
@@ -92,7 +92,7 @@ def flood(impairments: Impairments, turns: int, scene: str = "storm") -> dict[st
 def suppression_db(info: RadialInfo, width_m_s: float, order: int | None = None) -> float:
     """How much weaker the filter leaves clutter of a given spectrum width."""
     echo = Echo.of(np.ones(16_000), width_m_s=width_m_s)
-    h, _ = echo_samples(np.random.default_rng(0), RadialInfo(**info.header() | {"gates": 16_000}), echo)
+    h, _ = echo_samples(np.random.default_rng(0), info, echo)
     left = remove_polynomial(h, default_order(info.pulses) if order is None else order)
     return float(10 * np.log10(np.mean(abs(h) ** 2) / np.mean(abs(left) ** 2)))
 
