@@ -1,0 +1,45 @@
+"""What our writers know of a radial and a format has no field for, as JSON that other readers skip."""
+
+import json
+import math
+from dataclasses import replace
+from typing import Any
+
+from rvpsim.errors import InputError
+from rvpsim.formats.pulses import Setup
+from rvpsim.radial import DEFAULTS, RadialInfo
+
+VERSION = 1
+
+_FROM_PULSES = {"version", "seq", "time_ns", "azimuth_deg", "elevation_deg", "gates", "encoding"}
+_KEYS = [key for key in (*DEFAULTS, "wavelength_m") if key not in _FROM_PULSES | {"end_of_sweep"}]
+_ALWAYS = ("waveform", "sweep", "sweep_mode")  # A reader would guess these, and not take their defaults.
+
+
+def compose(info: RadialInfo, stated: Setup) -> bytes:
+    """The keys in which a radial differs from what the format's own fields have `stated`."""
+    known = DEFAULTS | stated.header | {"pulses": stated.pulses}
+    values = {key: getattr(info, key) for key in _KEYS}
+    kept = {key: value for key, value in values.items() if key in _ALWAYS or not _same(value, known[key])}
+    return json.dumps({"version": VERSION} | kept, separators=(",", ":")).encode()
+
+
+def apply(text: bytes, setup: Setup) -> Setup:
+    """The setup with a supplement's keys in place of its own. Unknown keys are ignored."""
+    try:
+        given = json.loads(text)
+        version = given["version"]
+    except (ValueError, TypeError, KeyError, RecursionError):
+        raise InputError("is damaged: its rvpsim supplement cannot be parsed") from None
+    if version != VERSION:
+        raise InputError(f"its rvpsim supplement has version {version!r}, and this release reads {VERSION}")
+    values = {key: given[key] for key in _KEYS if key in given}
+    RadialInfo(**{"prt_s": 1.0, "wavelength_m": 1.0, "pulses": 3, "gates": 1} | values)  # For its checks.
+    pulses = int(values.pop("pulses", 0)) or setup.pulses
+    return replace(setup, header=setup.header | values, pulses=pulses, marks_sweeps=True)
+
+
+def _same(first: Any, second: Any) -> bool:
+    if isinstance(first, float) and isinstance(second, float):
+        return math.isclose(first, second, rel_tol=1e-5)
+    return bool(first == second)

@@ -1,0 +1,109 @@
+"""Time-series files of any format, as radials."""
+
+from collections.abc import Callable, Iterable, Iterator
+from itertools import count
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from rvpsim.errors import InputError, unknown
+from rvpsim.formats import iwrf, iwrf_writer, rvp8, rvp8_writer
+from rvpsim.formats.assemble import assemble
+from rvpsim.formats.files import atomic
+from rvpsim.formats.options import ReadOptions
+from rvpsim.formats.pulses import Pulse
+from rvpsim.formats.stream import Complaints, Stream, open_stream
+from rvpsim.radial import Radial
+
+_START_BYTES = 32
+
+
+class Format(NamedTuple):
+    recognises: Callable[[bytes], bool]
+    read_pulses: Callable[[Stream, Complaints], Iterator[Pulse]]
+    write_bytes: Callable[[Iterable[Radial], str, Complaints], Iterator[bytes]]
+    encodings: tuple[str, ...]
+    """The first is the default."""
+
+
+FORMATS = {
+    "rvp8": Format(rvp8.recognises, rvp8.read_pulses, rvp8_writer.write_bytes, rvp8_writer.ENCODINGS),
+    "iwrf": Format(iwrf.recognises, iwrf.read_pulses, iwrf_writer.write_bytes, iwrf_writer.ENCODINGS),
+}
+
+
+def read_radials(
+    path: str | Path,
+    *,
+    warn: Callable[[str], None] | None = None,
+    progress: Callable[[int], None] | None = None,
+    **options: Any,
+) -> Iterator[Radial]:
+    """The radials of an RVP8 or IWRF file, plain or in gzip or bzip2, read as they are asked for.
+
+    Samples are in √mW and noise in mW. `options` are the fields of `rvpsim.formats.options.ReadOptions`.
+    Warnings go to `warn`, or else to the log. `progress` is told how many bytes of the file have been read.
+    A file that cannot be used raises `InputError`, after the radials that come before the fault.
+    """
+    return _with_sweep_ends(
+        _radials(Path(path), ReadOptions(**options), Complaints(str(path), warn), progress)
+    )
+
+
+def write_timeseries(
+    path: str | Path,
+    radials: Iterable[Radial],
+    format: str = "rvp8",
+    *,
+    encoding: str | None = None,
+    overwrite: bool = False,
+) -> int:
+    """Write radials as an "rvp8" or an "iwrf" file, and return how many. Samples are taken to be in √mW.
+
+    IWRF's `encoding` is float32 (the default), scaled16, dbm-phase, packed16 or scaled32.
+    """
+    if format not in FORMATS:
+        raise unknown("format", format, FORMATS)
+    chosen = FORMATS[format]
+    if encoding is not None and encoding not in chosen.encodings:
+        raise unknown(f"{format} encoding", encoding, chosen.encodings)
+    numbers = count()
+    counted = (radial for radial, _ in zip(radials, numbers, strict=False))
+    with atomic(Path(path), overwrite) as draft, open(draft, "wb", buffering=1 << 20) as file:
+        file.writelines(chosen.write_bytes(counted, encoding or chosen.encodings[0], Complaints(str(path))))
+        if not file.tell():
+            raise InputError(f"{path}: there are no radials to write")
+    return next(numbers)
+
+
+def _radials(
+    path: Path, options: ReadOptions, complaints: Complaints, progress: Callable[[int], None] | None
+) -> Iterator[Radial]:
+    with open_stream(path, complaints, progress) as stream:
+        stream.need(_START_BYTES)
+        start = stream.data[:_START_BYTES]
+        chosen = next((one for one in FORMATS.values() if one.recognises(start)), None)
+        if chosen is None:
+            if start.startswith((b"AR2V", b"ARCHIVE2")):
+                raise complaints.error("is Level II, which has no I/Q samples: rvpsim simulate can make some")
+            raise complaints.error("is not an RVP8 or IWRF time series" if start else "is empty")
+        yield from assemble(chosen.read_pulses(stream, complaints), options, complaints)
+
+
+def _with_sweep_ends(radials: Iterator[Radial]) -> Iterator[Radial]:
+    """Mark the last radial of each sweep, which in a file is known from the radial after it."""
+    held: Radial | None = None
+    try:
+        for radial in radials:
+            if held is not None:
+                yield held if (held.volume, held.sweep) == (radial.volume, radial.sweep) else _ending(held)
+            held = radial
+    except InputError:
+        if held is not None:
+            yield _ending(held)
+        raise
+    if held is not None:
+        yield _ending(held)
+
+
+def _ending(radial: Radial) -> Radial:
+    return radial.with_samples(radial.h, radial.v, end_of_sweep=True)
