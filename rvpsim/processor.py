@@ -7,12 +7,12 @@ from rvpsim.dsp.core import core_flops, core_functions
 from rvpsim.dsp.despeckle import DESPECKLE_FLOPS, despeckle
 from rvpsim.dsp.moments import moment_flops, moments
 from rvpsim.dsp.noise import noise_flops
-from rvpsim.dsp.noise_choice import censoring_noise, choose_noise
+from rvpsim.dsp.noise_choice import Noise, censoring_noise, choose_noise
 from rvpsim.dsp.unfold import unfold, unfold_flops, why_folded
 from rvpsim.memory import Context, RadarMemory
 from rvpsim.options import Options
 from rvpsim.radial import Radial, RadialInfo
-from rvpsim.result import NoiseSource, Result
+from rvpsim.result import Result
 from rvpsim.thresholds.store import Store
 
 MAX_RADARS = 256
@@ -59,14 +59,13 @@ class Processor:
 
         noise_h, noise_v = radial.noise_h, radial.noise_v if dual else None
         always_estimate = options.noise == "estimate"
-        noise: tuple[float, float | None, NoiseSource, NoiseSource | None, float | None, float | None]
         if always_estimate or context.sample_noise or noise_h is None or (dual and noise_v is None):
-            noise = chosen = choose_noise(radial, core, context, always_estimate, notes)
-            seen = Observation(radial, radial.h, radial.v, core, *censoring_noise(chosen, notes))
-            noise_h, noise_v = chosen.h, chosen.v
+            noise = choose_noise(radial, core, context, always_estimate, notes)
+            seen = Observation(radial, radial.h, radial.v, core, *censoring_noise(noise, notes))
+            noise_h, noise_v = noise.h, noise.v
             flops += noise_flops(dual) * radial.gates
         else:
-            noise = noise_h, noise_v, "supplied", "supplied" if dual else None, None, None
+            noise = Noise(noise_h, noise_v, "supplied", "supplied" if dual else None, None, None)
             seen = Observation(radial, radial.h, radial.v, core, noise_h, noise_v)
 
         detection = self.detector.classify(seen)

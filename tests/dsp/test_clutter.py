@@ -56,7 +56,7 @@ def test_the_filter_adds_no_noise_bias_to_weak_weather():
     before, after = (
         p.process(r.with_samples(r.h, r.v, snr_threshold_db=-20)).fields for p in (plain, filtered)
     )
-    # Uncorrected, the power would be 0.7 dB lower still, and the width over 0.5 m/s narrower.
+    # Uncorrected, the power would be 0.8 dB lower still, and the width over 0.5 m/s narrower.
     assert np.nanmedian(after["SNRH"] - before["SNRH"]) == pytest.approx(-0.1, abs=0.2)
     assert np.nanmedian(after["WRADH"] - before["WRADH"]) == pytest.approx(0, abs=0.2)
 
