@@ -70,7 +70,7 @@ def _repeated(radials: Iterator[Radial], again: Iterator[Iterator[Radial]]) -> I
     """Each pass carries on the times, the numbers and the volumes of the one before."""
     first = last = next(radials)
     yield first
-    for last in radials:  # noqa: UP028
+    for last in radials:
         yield last
     steps = {
         "seq": last.seq + 1,

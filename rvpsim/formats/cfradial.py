@@ -1,6 +1,7 @@
 """Writing moments as compressed CfRadial 1.4, with one number of gates and fields shaped (time, range)."""
 
 import json
+import threading
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import closing
 from dataclasses import asdict
@@ -25,6 +26,7 @@ FILL = -9999.0
 
 _CHUNK_VALUES = 1 << 16
 _STRING = 32
+_ONE_WRITER = threading.Lock()  # The NetCDF library is not thread-safe.
 _INSTRUMENT = {"meta_group": "instrument_parameters"}
 _NOISE_UNITS = "In the units of I^2 + Q^2, which are mW for a time-series file"
 
@@ -97,7 +99,7 @@ def describe(options: Options | Mapping[str, Any] | None, source: str) -> dict[s
 
 def write_spool(path: Path, spool: Spool, attributes: Mapping[str, Any], overwrite: bool) -> None:
     netcdf = require("netCDF4", "netcdf")
-    with atomic(path, overwrite) as draft:
+    with atomic(path, overwrite) as draft, _ONE_WRITER:
         try:
             with netcdf.Dataset(draft, "w", format="NETCDF4") as file:
                 _describe_volume(file, spool, attributes)

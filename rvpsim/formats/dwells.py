@@ -43,7 +43,7 @@ class Cutter:
         self._options, self._complaints = options, complaints
         self._held: list[Pulse] = []
         self._observed: SweepMode = "azimuth_surveillance"
-        self._mode = self._observed
+        self._mode: SweepMode = self._observed
         self._count, self._sectors = DEFAULT_PULSES, 0
         self._sector = self._sector_left = -1
         self._run = self._short_runs = self._unmarked_sweeps = 0

@@ -51,12 +51,13 @@ RADAR_INFO = Packet(
     wavelength_cm=(80, "f"), radar_name=(192, "32s"), site_name=(224, "32s"),
 )
 SCAN_SEGMENT = Packet(
-    0x03, 4096, scan_mode=(56, "i"), volume_num=(64, "i"), sweep_num=(68, "i"), current_fixed_angle=(116, "f"),
+    0x03, 4096, scan_mode=(56, "i"), volume_num=(64, "i"), sweep_num=(68, "i"),
+    current_fixed_angle=(116, "f"),
 )
 TS_PROCESSING = Packet(
     0x05, 256, xmit_rcv_mode=(56, "i"), xmit_phase_mode=(60, "i"), prf_mode=(64, "i"), prt_usec=(72, "f"),
-    start_range_m=(92, "f"), gate_spacing_m=(96, "f"), integration_cycle_pulses=(100, "i"), pol_mode=(128, "i"),
-    beams_are_indexed=(140, "i"), indexed_beam_spacing_deg=(152, "f"), num_prts=(156, "i"),
+    start_range_m=(92, "f"), gate_spacing_m=(96, "f"), integration_cycle_pulses=(100, "i"),
+    pol_mode=(128, "i"), beams_are_indexed=(140, "i"), indexed_beam_spacing_deg=(152, "f"), num_prts=(156, "i"),
 )
 CALIBRATION = Packet(
     0x08, 512, wavelength_cm=(56, "f"), noise_dbm_hc=(116, "f"), noise_dbm_vc=(124, "f"),
@@ -70,11 +71,11 @@ EVENT_NOTICE = Packet(
 PULSE = Packet(
     0x0C, 256, pulse_seq_num=(56, "q"), scan_mode=(64, "i"), volume_num=(72, "i"), sweep_num=(76, "i"),
     fixed_el=(80, "f"), fixed_az=(84, "f"), elevation=(88, "f"), azimuth=(92, "f"), prt=(96, "f"),
-    prt_next=(100, "f"), n_gates=(108, "i"), n_channels=(112, "i"), iq_encoding=(116, "i"), hv_flag=(120, "i"),
-    antenna_transition=(124, "i"), phase_cohered=(128, "i"), n_data=(136, "i"), iq_offset_0=(140, "i"),
-    iq_offset_1=(144, "i"), burst_arg_0=(172, "f"), burst_arg_1=(176, "f"), scale=(204, "f"), offset=(208, "f"),
-    n_gates_burst=(212, "i"), start_range_m=(216, "f"), gate_spacing_m=(220, "f"), event_flags=(224, "i"),
-    tx_phase_deg=(232, "f"),
+    prt_next=(100, "f"), n_gates=(108, "i"), n_channels=(112, "i"), iq_encoding=(116, "i"),
+    hv_flag=(120, "i"), antenna_transition=(124, "i"), phase_cohered=(128, "i"), n_data=(136, "i"),
+    iq_offset_0=(140, "i"), iq_offset_1=(144, "i"), burst_arg_0=(172, "f"), burst_arg_1=(176, "f"),
+    scale=(204, "f"), offset=(208, "f"), n_gates_burst=(212, "i"), start_range_m=(216, "f"),
+    gate_spacing_m=(220, "f"), event_flags=(224, "i"), tx_phase_deg=(232, "f"),
 )
 STATUS_XML = Packet(0x12, 128, xml_len=(56, "i"))
 RVP8_OPS_INFO = Packet(0x70, 2048, f_saturation_dbm=(200, "f"))
@@ -130,20 +131,13 @@ def packets(stream: Stream, complaints: Complaints) -> Iterator[tuple[Packet, An
 def _pulse_fault(pulse: Any) -> str | None:
     if pulse.iq_encoding not in _PAIR_BYTES:
         return f"a pulse has the unknown encoding {pulse.iq_encoding}"
-    pair_bytes, pairs = _PAIR_BYTES[pulse.iq_encoding], pulse.n_gates + max(pulse.n_gates_burst, 0)
-    needed, held = pair_bytes * pulse.n_channels * pairs, pulse.length - PULSE.size
-    if pulse.n_gates < 0 or not 1 <= pulse.n_channels <= 4 or not needed <= held <= needed + _slack(pulse):
+    pairs = pulse.n_channels * (pulse.n_gates + max(pulse.n_gates_burst, 0))
+    spare = pulse.length - PULSE.size - pairs * _PAIR_BYTES[pulse.iq_encoding]
+    # Spare bytes are padding only if `n_data` agrees with the gate count. Otherwise V would be misplaced.
+    most_spare = _PADDING if pulse.n_data == 2 * pairs else 7
+    if pulse.n_gates < 0 or not 1 <= pulse.n_channels <= 4 or not 0 <= spare <= most_spare:
         return f"a pulse of {pulse.length} bytes claims {pulse.n_gates} gates in {pulse.n_channels} channels"
     return None
-
-
-def _slack(pulse: Any) -> int:
-    """Bytes that may follow the samples. There are none if `n_data` says that the gate count is too small."""
-    return (
-        _PADDING
-        if pulse.n_data <= 2 * pulse.n_channels * (pulse.n_gates + max(pulse.n_gates_burst, 0))
-        else 0
-    )
 
 
 def _recover(stream: Stream, complaints: Complaints, fault: str) -> None:

@@ -48,7 +48,7 @@ class ReadOptions:
                 raise InputError(f"{name} must be from {low:g} to {high:g}, not {value!r}")
         if self.pulses is not None and self.index_deg is not None:
             raise InputError("give pulses or index_deg, not both")
-        RadialInfo(**{"prt_s": 1.0, "wavelength_m": 1.0, "pulses": 3, "gates": 1} | self.overrides())
+        check_description(self.overrides())
 
     def overrides(self) -> dict[str, Any]:
         """The keyword arguments of `Radial` that were given."""
@@ -56,3 +56,9 @@ class ReadOptions:
         noise = {name[:7]: from_db(value) for name, value in given.items() if name.endswith("_dbm")}
         keys = {*DEFAULTS, "wavelength_m"} - {"pulses"}
         return {name: value for name, value in given.items() if name in keys} | noise
+
+
+def check_description(part: dict[str, Any]) -> None:
+    """Check some of the keys of a radial's description."""
+    valid: dict[str, Any] = {"prt_s": 1.0, "wavelength_m": 1.0, "pulses": MIN_PULSES, "gates": 1}
+    RadialInfo(**valid | part)

@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 from rvpsim.errors import InputError
+from rvpsim.formats.options import check_description
 from rvpsim.formats.pulses import Setup
 from rvpsim.radial import DEFAULTS, RadialInfo
 
@@ -34,7 +35,7 @@ def apply(text: bytes, setup: Setup) -> Setup:
     if version != VERSION:
         raise InputError(f"its rvpsim supplement has version {version!r}, and this release reads {VERSION}")
     values = {key: given[key] for key in _KEYS if key in given}
-    RadialInfo(**{"prt_s": 1.0, "wavelength_m": 1.0, "pulses": 3, "gates": 1} | values)  # For its checks.
+    check_description(values)
     pulses = int(values.pop("pulses", 0)) or setup.pulses
     return replace(setup, header=setup.header | values, pulses=pulses, marks_sweeps=True)
 

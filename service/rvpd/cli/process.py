@@ -1,0 +1,131 @@
+"""`rvpsim process`"""
+
+import logging
+import os
+import sys
+from collections import Counter
+from dataclasses import asdict
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from rvpd.cli.common import (
+    ConfigOption,
+    DetectorOption,
+    JsonFlag,
+    NoiseOption,
+    PfaOption,
+    command,
+    print_json,
+    progress,
+)
+from rvpd.cli.groups import READING, Given, with_groups
+from rvpd.cli.stopping import interrupt_on_sigterm
+from rvpsim.errors import InputError
+from rvpsim.lazy import require
+
+app = command()
+log = logging.getLogger(__name__)
+
+
+@app.command()
+@with_groups(reading=READING)
+def process(
+    reading: Given,
+    files: Annotated[list[Path], typer.Argument(help="RVP8 or IWRF files, plain or in gzip or bzip2.")],
+    out: Annotated[str, typer.Option(help="A file for one input, or a folder for many.")],
+    config: ConfigOption = None,
+    detector: DetectorOption = None,
+    pfa: PfaOption = None,
+    noise: NoiseOption = None,
+    clutter: Annotated[
+        str | None, typer.Option(help="The clutter filter: off (default), range or auto.")
+    ] = None,
+    clutter_range_m: Annotated[float | None, typer.Option(help="Filter out to this range.")] = None,
+    clutter_order: Annotated[int | None, typer.Option(help="The order of the polynomial removed.")] = None,
+    unfold: Annotated[
+        bool | None, typer.Option(help="Place Doppler echoes at their true range (on).")
+    ] = None,
+    despeckle: Annotated[bool | None, typer.Option(help="Remove isolated gates (off).")] = None,
+    plot: Annotated[
+        bool, typer.Option("--plot", help="Draw each file's first sweep beside it, as PNG.")
+    ] = False,
+    jobs: Annotated[int, typer.Option(min=1, max=256, help="Files to process at once.")] = 1,
+    scheduler: Annotated[
+        str | None, typer.Option(help="Run on the Dask cluster at this address. Implies --resume.")
+    ] = None,
+    resume: Annotated[bool, typer.Option("--resume", help="Skip files whose output exists.")] = False,
+    overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace outputs that exist.")] = False,
+    as_json: JsonFlag = False,
+) -> None:
+    """Turn time-series files into censored CfRadial, without a daemon.
+
+    One bad file does not stop the rest. It exits 2 if an input could not be used, and 1 on any other failure.
+    """
+    from rvpd import runners
+    from rvpd.settings import load_settings
+    from rvpsim.batch import Existing, Job, output_paths
+    from rvpsim.formats.options import ReadOptions
+
+    if resume and overwrite:
+        raise InputError("give --resume or --overwrite, not both")
+    if scheduler and jobs > 1:
+        raise InputError("--jobs does not apply with --scheduler: the cluster's workers set the pace")
+    ReadOptions(**reading)
+    processing = load_settings(
+        config,
+        detector=detector,
+        pfa=pfa,
+        noise=noise,
+        clutter=clutter,
+        clutter_range_m=clutter_range_m,
+        clutter_order=clutter_order,
+        unfold=unfold,
+        despeckle=despeckle,
+    ).processing()
+    require("netCDF4", "netcdf")
+    if plot:
+        require("matplotlib", "plot")
+    existing: Existing = "overwrite" if overwrite else "skip" if resume or scheduler else "refuse"
+    paths = output_paths(files, Path(out), folder=out.endswith(os.sep))
+    work = [
+        Job(file, path, reading, processing, existing, plot) for file, path in zip(files, paths, strict=True)
+    ]
+
+    interrupt_on_sigterm()
+    logging.getLogger("rvpsim").propagate = False  # Each job's log comes back with its outcome.
+    sizes = {file: os.path.getsize(file) if os.path.isfile(file) else 0 for file in files}
+    outcomes, done = {}, 0
+    with progress() as bars:
+        task = bars.add_task("Processing", total=sum(sizes.values()))
+        if scheduler:
+            finished = runners.on_cluster(work, scheduler)
+        elif min(jobs, len(work)) > 1:
+            finished = runners.in_processes(work, jobs)
+        else:
+            finished = runners.here(work, lambda size: bars.update(task, completed=done + size))
+        for job, outcome in finished:
+            outcomes[job.out], done = outcome, done + sizes[job.source]
+            bars.update(task, completed=done)
+            if outcome.error:
+                print("rvpsim:", *outcome.error.splitlines(), file=sys.stderr)
+                continue
+            for level, message in outcome.messages:
+                log.log(level, "%s", message, extra={"always": True})
+            if not as_json:
+                written = f"Wrote {job.out} ({outcome.radials} radials)"
+                print(
+                    written if outcome.status == "written" else f"Skipped {job.out}, which exists", flush=True
+                )
+
+    counts = Counter(outcome.status for outcome in outcomes.values())
+    if as_json:
+        reports = [asdict(outcomes[path]) for path in paths]
+        print_json({"files": [one | {"messages": [text for _, text in one["messages"]]} for one in reports]})
+    elif len(work) > 1:
+        failed = counts["bad-input"] + counts["failed"]
+        print(
+            f"{len(work)} files: {counts['written']} written, {counts['skipped']} skipped, {failed} failed."
+        )
+    raise typer.Exit(1 if counts["failed"] else 2 if counts["bad-input"] else 0)
