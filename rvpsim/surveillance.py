@@ -11,7 +11,7 @@ from rvpsim.result import Result
 MATCH_AZIMUTH_DEG, MATCH_ELEVATION_DEG, MATCH_S = 0.75, 0.25, 120
 LEVEL_STEP_DB, LEVEL_ZERO_DB = 0.5, -20.5
 
-_PER_BIN = 8
+_PER_BIN = _BATCH = 8
 _POWER, _RECOVERED = Detection.POWER.value, Detection.RECOVERED.value
 _LOWEST = np.array(LEVEL_ZERO_DB, np.float32)
 _HIGHEST = np.array(LEVEL_ZERO_DB + 255 * LEVEL_STEP_DB, np.float32)
@@ -38,15 +38,6 @@ _Entry = tuple[int, float, float, int, bytes, int, float, float]
 """A serial number, azimuth, elevation and time, then the fields of a `Surveillance`."""
 
 
-def _levels(result: Result) -> bytes:
-    # This runs for every surveillance radial, and `rstrip` or `fmax` would take longer than all of it.
-    classes = result.detection.tobytes()
-    end = max(classes.rfind(_POWER), classes.rfind(_RECOVERED)) + 1
-    snr_db = result.moments[SNRH_ROW, :end].clip(_LOWEST, _HIGHEST)
-    snr_db += _ROUNDER  # Censored gates are NaN, whose low byte is 0.
-    return snr_db.view(np.uint32).astype(np.uint8).tobytes()
-
-
 class SurveillanceSweep:
     """Radials in 360 bins, each of which holds only the antenna's last pass, and at most MAX_GATES gates.
 
@@ -55,11 +46,31 @@ class SurveillanceSweep:
 
     def __init__(self) -> None:
         self._bins: dict[int, list[_Entry]] = {}
+        self._unpacked: list[tuple[RadialInfo, bytes]] = []
         self._added = 0
 
     def add(self, result: Result) -> None:
-        info = result.info
-        levels = _levels(result)
+        # This runs for every surveillance radial, where a few NumPy calls would add a tenth to its time.
+        # So it only copies the SNR, as far as the last echo, and several radials are packed at once.
+        classes = result.detection.tobytes()
+        end = max(classes.rfind(_POWER), classes.rfind(_RECOVERED)) + 1
+        self._unpacked.append((result.info, result.moments[SNRH_ROW, :end].tobytes()))
+        if len(self._unpacked) == _BATCH:
+            self._pack()
+
+    def _pack(self) -> None:
+        snr_db = np.frombuffer(b"".join([row for _, row in self._unpacked]), np.float32).clip(
+            _LOWEST, _HIGHEST
+        )
+        snr_db += _ROUNDER  # Censored gates are NaN, whose low byte is 0.
+        levels, start = snr_db.view(np.uint32).astype(np.uint8).tobytes(), 0
+        for info, row in self._unpacked:
+            end = start + len(row) // snr_db.itemsize
+            self._file(info, levels[start:end])
+            start = end
+        self._unpacked.clear()
+
+    def _file(self, info: RadialInfo, levels: bytes) -> None:
         serial = self._added = self._added + 1
         azimuth, elevation, gates = info.azimuth_deg, info.elevation_deg, info.gates
         entry = (
@@ -83,6 +94,8 @@ class SurveillanceSweep:
 
     def match(self, info: RadialInfo) -> Surveillance | None:
         """The recent radial that points nearest to a Doppler radial, and reaches at least as far."""
+        if self._unpacked:
+            self._pack()
         centre = int((info.azimuth_deg + info.elevation_deg) // 1)
         candidates = []
         for key in (centre - 1, centre, centre + 1):
