@@ -11,6 +11,7 @@ import zmq
 
 from rvpd.curve import KeyFile
 from rvpd.endpoints import INGEST
+from rvpd.ipc import held_until_read
 from rvpd.link import PATIENCE_S, Link
 from rvpsim.errors import unknown
 from rvpsim.radial import Encoding, Radial
@@ -80,7 +81,8 @@ class Sender(Link):
     def close(self) -> None:
         """Wait for queued radials to leave. Raises TimeoutError if some cannot."""
         start = time.monotonic()
-        self._close(self._timeout_s)
+        with held_until_read(self.endpoint, start + self._timeout_s):
+            self._close(self._timeout_s)
         # ZeroMQ does not say that it gave up, but only then does it use the whole time.
         if time.monotonic() - start >= 0.99 * self._timeout_s:
             raise TimeoutError(

@@ -2,6 +2,7 @@
 
 import os
 import socket
+import threading
 
 import psutil
 import pytest
@@ -74,7 +75,8 @@ def test_sigkill_leaves_nothing_and_clients_carry_on_after_a_restart():
 
         addresses = "--ingest", first.ingest, "--publish", first.publish, "--metrics", first.http
         with LocalDaemon(*addresses, "--workers", 1) as second:
-            second.wait_for(lambda metrics: metrics["rvpsim_subscriptions_total"])
+            # ZeroMQ subscribes again from within a call to receive.
+            until(lambda: subscriber.receive(0.05) or second.metrics()["rvpsim_subscriptions_total"])
             sender.send(small(1))
             (message,) = take(subscriber, 1)
     assert (message.header["seq"], message.missed) == (1, 0)
@@ -86,11 +88,10 @@ def test_the_tail_arrives_when_a_source_closes_on_a_busy_daemon(transport, tmp_p
     with LocalDaemon("--ingest", ingest, "--workers", 1) as daemon, daemon.subscribe() as subscriber:
         (worker,) = daemon.workers()
         worker.suspend()
-        with Sender(daemon.ingest) as sender:
+        with Sender(daemon.ingest, timeout_s=60) as sender:
             for seq in range(22):
                 sender.send(small(seq, gates=32))
-        assert subscriber.receive(0.3) is None
-        worker.resume()
+            threading.Timer(1, worker.resume).start()
         assert seqs(take(subscriber, 22)) == list(range(22))
 
 

@@ -1,0 +1,25 @@
+"""Speed on this machine, as ratios within one interleaved run (docs/performance.md)."""
+
+from importlib import import_module
+from typing import Any
+
+Rows = list[dict[str, Any]]
+
+QUICK = {
+    "kernel": ("library", "Processor.process, every gate significant, beside NumPy's five core functions"),
+    "cold": ("library", "The same from main memory, beside reading the samples once"),
+    "options": ("library", "What each option and detector costs, on the storm scene"),
+    "decode": ("files", "Decoding samples and files"),
+}
+SECTIONS = QUICK | {
+    "daemon": ("service", "Radials through the daemon, beside a bare PULL loop that discards them"),
+    "paced": ("service", "Radars at their own pace: received to published"),
+    "rest": ("service", "Start-up, idleness and memory"),
+    "growth": ("growth", "Time and memory at ten times the size"),
+}
+"""Each section is the function of that name in a module of this package, and has a title."""
+
+
+def run_section(name: str) -> Rows:
+    rows: Rows = getattr(import_module(f"{__name__}.{SECTIONS[name][0]}"), name)()
+    return rows

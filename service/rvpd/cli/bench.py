@@ -1,0 +1,45 @@
+"""`rvpsim bench`"""
+
+import os
+import platform
+from typing import Annotated
+
+import typer
+
+from rvpd.bench import QUICK, SECTIONS, run_section
+from rvpd.cli.common import JsonFlag, command, print_json, print_table, progress
+from rvpsim.errors import unknown
+
+app = command()
+
+
+@app.command()
+def bench(
+    sections: Annotated[list[str] | None, typer.Argument(help=f"Any of {', '.join(SECTIONS)}.")] = None,
+    everything: Annotated[bool, typer.Option("--all", help="Every section: about seven minutes.")] = False,
+    as_json: JsonFlag = False,
+) -> None:
+    """Measure speed on this machine, which should be otherwise idle. By default, the first four sections."""
+    chosen = sections or list(SECTIONS if everything else QUICK)
+    for name in chosen:
+        if name not in SECTIONS:
+            raise unknown("section", name, SECTIONS)
+    machine = f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}"
+    report: dict[str, object] = {"machine": machine}
+    for name in chosen:
+        with progress() as bars:
+            bars.add_task(name, total=None)
+            rows = report[name] = run_section(name)
+        if not as_json:
+            cells = [[_shown(value) for value in row.values()] for row in rows]
+            print_table(SECTIONS[name][1], [key.replace("_", " ") for key in rows[0]], cells)
+    if as_json:
+        print_json(report)
+    else:
+        print(f"Measured on {machine}.")
+
+
+def _shown(value: object) -> object:
+    if not isinstance(value, float):
+        return value
+    return f"{value:.0f}" if abs(value) >= 100 else f"{value:.3g}"
