@@ -41,7 +41,8 @@ class UniformSurface:
         from rvpsim.thresholds.conditional import solve
 
         rng = np.random.default_rng(0)
-        rates = np.exp(-(_nodes(*np.sqrt(-np.log(_SURFACE_PFA)), 6) ** 2))
+        least, most = np.sqrt(-np.log(_SURFACE_PFA))
+        rates = np.exp(-(_nodes(least, most, 6) ** 2))
         imbalances = _nodes(0, _imbalance(MIN_RATIO), 9)
         ratios = (1 - imbalances) / (1 + imbalances) if self.dual else [None] * 4
         rows, values = [], []

@@ -92,7 +92,7 @@ def _draw(noise: NoiseSum, variances: Doubles, rng: np.random.Generator) -> tupl
         sums.append(noise.factors @ terms)
         powers.append(terms[:1] if noise.ratio is None else terms[:2] / [[1], [noise.ratio]])
     kept = noise.pulses - noise.removed
-    power = np.hstack(powers) * noise.pulses / kept
+    power: Doubles = np.hstack(powers, dtype=float) * noise.pulses / kept
     return np.hstack(sums), power, kept * (np.log(variances).sum() - (1 - 1 / variances) @ power)
 
 

@@ -25,7 +25,7 @@ from rvpsim.thresholds.problem import (
 from rvpsim.thresholds.store import Store
 from rvpsim.thresholds.table import Coefficients, load_table, published
 
-NOT_HELD = {(41, 7e-7), (88, 5e-7)}
+NOT_HELD = {(88, 5e-7)}
 """Published sets, by pulses and rate, that miss their rate by over 10 %. Ours take their place."""
 
 # A straight line between so many ratios is off by under 0.3 % in rate, even at 1024 pulses.
@@ -128,6 +128,12 @@ def threshold(
     check_pulses(pulses)
     noise_ratio(noise_h, noise_v)
     return float(_thresholds(pfa, tuple(weights)).get(pulses, noise_h, noise_v))
+
+
+def generated_threshold(pulses: int, ratio: float | None, pfa: float) -> float:
+    """THR / Nh by the shipped fit alone, even where published coefficients apply."""
+    surface = UniformSurface(ratio is not None)
+    return float(surface.levels(Store().get(surface), pulses, pfa, np.array(ratio or 1.0)))
 
 
 @lru_cache(maxsize=16)

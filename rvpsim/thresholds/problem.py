@@ -1,5 +1,6 @@
 """What every solver is asked about, what it answers, and the ranges that are supported."""
 
+import math
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import NamedTuple, TypeAlias
@@ -17,6 +18,8 @@ Seed: TypeAlias = "int | np.random.Generator"
 UNIFORM: Weights = (1.0, 1.0, 1.0)
 MIN_RATIO, MAX_RATIO = 0.1, 10.0
 MAX_WEIGHT = 1e6
+KOUN_RATIO, KOUN_PRT_S, KOUN_WAVELENGTH_M = 0.8269, 3106.7e-6, 0.1108
+"""The dissertation's radar, on its surveillance scan."""
 PRECISION = 0.01
 """The relative standard error of a false-alarm rate at which a solver stops."""
 
@@ -29,6 +32,13 @@ class Estimate(NamedTuple):
 
     value: float
     error: float
+
+    def __str__(self) -> str:
+        """Both, with the value down to the second digit of its error."""
+        if not 0 < self.error < self.value:
+            return f"{self.value:.5g}" + (f" ± {self.error:.2g}" if self.error else "")
+        digits = math.floor(math.log10(self.value)) - math.floor(math.log10(self.error)) + 2
+        return f"{self.value:#.{min(digits, 6)}g} ± {self.error:#.2g}"
 
 
 @dataclass(frozen=True)

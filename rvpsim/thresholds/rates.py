@@ -3,16 +3,25 @@
 from collections.abc import Callable
 from typing import Any
 
+from scipy.special import gammainc, gammaincc
+
 from rvpsim.censor import make_detector
+from rvpsim.dsp.clutter import default_order
 from rvpsim.emulator.synthesis import noise_samples
 from rvpsim.errors import InputError
 from rvpsim.options import Options
 from rvpsim.processor import Processor
-from rvpsim.radial import MAX_GATES, Radial, RadialInfo, Waveform
-from rvpsim.thresholds.problem import Estimate, check_pulses, generator, noise_ratio
+from rvpsim.radial import MAX_GATES, MIN_PULSES, Radial, RadialInfo, Waveform
+from rvpsim.thresholds.power import filtered_threshold_db
+from rvpsim.thresholds.problem import (
+    KOUN_PRT_S,
+    KOUN_WAVELENGTH_M,
+    Estimate,
+    check_pulses,
+    generator,
+    noise_ratio,
+)
 from rvpsim.thresholds.store import Store
-
-KOUN_PRT_S, KOUN_WAVELENGTH_M = 3106.7e-6, 0.1108
 
 
 def true_pfa(
@@ -30,8 +39,9 @@ def true_pfa(
 ) -> Estimate:
     """The share of noise gates that a detector passes, with its standard error, if the noise is known.
 
-    `options` are those of `Processor`, such as `pfa` and `weights`. `removed` is the number of terms that a
-    clutter filter takes out. The PRT and wavelength matter only to detectors that assume a spectrum width.
+    `options` are those of `Processor`, such as `pfa` and `weights`. With `clutter="range"`, or a number of
+    terms `removed`, the rate is that of gates that the clutter filter acts on. It is before any despeckling.
+    The PRT and wavelength matter only to detectors that assume a spectrum width.
     """
     check_pulses(pulses, removed)
     info = RadialInfo(
@@ -44,8 +54,14 @@ def true_pfa(
         waveform=waveform,
         snr_threshold_db=snr_threshold_db,
     )
-    configured = make_detector(Options(detector=detector, **options), Store())
-    return Estimate(*configured.true_pfa(info, noise_h, noise_v, removed))
+    chosen = Options(detector=detector, **options)
+    if not removed and chosen.clutter == "range":
+        order = default_order(pulses) if chosen.clutter_order is None else chosen.clutter_order
+        removed = min(order + 1, pulses - MIN_PULSES)
+    if removed:
+        raised = filtered_threshold_db(pulses, removed, info.threshold_db)
+        info = RadialInfo.from_checked(info.header() | {"snr_threshold_db": raised})
+    return Estimate(*make_detector(chosen, Store()).true_pfa(info, noise_h, noise_v, removed))
 
 
 def count_false_alarms(
@@ -77,3 +93,10 @@ def count_false_alarms(
         alarms += int(processor.process(radial).significant.sum())
         advance(size)
     return alarms
+
+
+def count_agrees(alarms: int, gates: int, stated: Estimate) -> bool:
+    """Whether the stated rate gives a count this far out, on its side, at least one time in 2000."""
+    least, most = (gates * max(stated.value + sign * 2 * stated.error, 0) for sign in (-1, 1))
+    as_many = gammainc(alarms, most) if alarms else 1.0
+    return bool(min(as_many, gammaincc(alarms + 1, least)) >= 5e-4)
