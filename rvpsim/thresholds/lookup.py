@@ -59,7 +59,7 @@ class SumThresholds:
         self._surfaces = {dual: store.get(UniformSurface(dual)) for dual in (False, True)}
         self._published = _published()
         self._own = _index(load_table(options.table, store) if options.table else ())
-        self._curve = lru_cache(_CURVES_KEPT)(self._make_curve)
+        self._curves: dict[tuple[int, bool, int], _Curve] = {}
         if options.table:
             rates = sorted({row.pfa for rows in self._own.values() for row in rows})
             if weights != UNIFORM:
@@ -70,7 +70,8 @@ class SumThresholds:
 
     def get(self, pulses: int, noise_h: float, noise_v: float | None, removed: int = 0) -> float:
         """The threshold, in the units of the noise powers, which are the receiver's before any filter."""
-        sets, levels = self._curve(pulses, noise_v is not None, removed)
+        key = pulses, noise_v is not None, removed
+        sets, levels = self._curves.get(key) or self._add_curve(*key)
         ratio = noise_v / noise_h if noise_v is not None and noise_h > 0 else 0.0
         if not MIN_RATIO <= ratio <= MAX_RATIO:
             if (checked := noise_ratio(noise_h, noise_v)) is None:
@@ -92,7 +93,7 @@ class SumThresholds:
         own = [] if removed else [row.pfa for row in self._own.get(pulses, ())]
         return own[0] if own and usual not in own else usual
 
-    def _make_curve(self, pulses: int, dual: bool, removed: int) -> _Curve:
+    def _add_curve(self, pulses: int, dual: bool, removed: int) -> _Curve:
         check_pulses(pulses, removed)
         pfa = self.pfa(pulses, removed)
         alpha, beta, gamma = map(float, self._weights)
@@ -110,7 +111,11 @@ class SumThresholds:
             for r in rows
             if _same(r.pfa, pfa)
         )
-        return _Curve(sets, array("d", levels.tobytes() + levels[-1:].tobytes()))
+        if len(self._curves) >= _CURVES_KEPT:
+            self._curves.clear()
+        curve = _Curve(sets, array("d", levels.tobytes() + levels[-1:].tobytes()))
+        self._curves[pulses, dual, removed] = curve
+        return curve
 
 
 def threshold(

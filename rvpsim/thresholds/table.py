@@ -4,6 +4,7 @@ import codecs
 import csv
 import math
 from collections.abc import Iterable, Iterator
+from difflib import get_close_matches
 from functools import cache
 from importlib.resources import files
 from pathlib import Path
@@ -148,7 +149,8 @@ def _header(cells: list[str]) -> list[str]:
     known = {name.lower(): name for name in _REQUIRED + _OPTIONAL}
     names = [known.get(cell.lower(), cell) for cell in cells]
     for name in filter(None, names):
-        if name not in known.values():
+        # Other columns are the user's own notes, but a misspelt one must not fall back to its default.
+        if name not in known.values() and get_close_matches(name.lower(), known, cutoff=0.8):
             raise unknown("column", name, known.values())
         if names.count(name) > 1:
             raise InputError(f"the column {name} appears twice")

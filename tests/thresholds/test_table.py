@@ -61,9 +61,21 @@ def test_a_users_set_comes_first_in_its_range_and_sets_the_rate_outside_it(path)
         TABLE.replace("\n", ",,\n\n").encode(),
         TABLE.replace(",", ";").replace("table;", "table,").encode(),
         TABLE.replace("pulses,pfa,A", ' PULSES , "pfa",a').encode(),
+        TABLE.replace("B,C", "B,C,remarks").replace("6228", "6228,batch").encode(),
         TABLE.replace(MARK, f'"{MARK.strip()}",,,,\n').encode(),
     ],
-    ids=["bom", "utf16", "utf16be", "code-page", "crlf", "padded", "semicolons", "spaces", "spreadsheet"],
+    ids=[
+        "bom",
+        "utf16",
+        "utf16be",
+        "code-page",
+        "crlf",
+        "padded",
+        "semicolons",
+        "spaces",
+        "notes",
+        "spreadsheet",
+    ],
 )
 def test_a_table_reads_the_same_however_it_was_saved(path, data):
     expected = read_table(path)
@@ -87,6 +99,7 @@ def test_a_table_reads_the_same_however_it_was_saved(path, data):
         ("37,", "37.5,", "whole number"),
         ("5e-5", "0.5", "pfa must be from"),
         ("pulses", "pulse", "did you mean 'pulses'"),
+        ("A,B,C", "A,B,C,minratio", "did you mean 'min_ratio'"),
         ("A,B,C", "A,B,B", "twice"),
         ("A,B,C", "A,B", "lacks the column C"),
         ("version 1", "version 2", "it is version 2"),
