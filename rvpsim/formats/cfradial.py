@@ -99,6 +99,7 @@ def describe(options: Options | Mapping[str, Any] | None, source: str) -> dict[s
 
 def write_spool(path: Path, spool: Spool, attributes: Mapping[str, Any], overwrite: bool) -> None:
     netcdf = require("netCDF4", "netcdf")
+    spool.sweeps.sort(key=lambda sweep: sweep.first.time_ns)
     with atomic(path, overwrite) as draft, _ONE_WRITER:
         try:
             with netcdf.Dataset(draft, "w", format="NETCDF4") as file:
@@ -173,9 +174,6 @@ def _describe_volume(file: Any, spool: Spool, attributes: Mapping[str, Any]) -> 
 def _write_rays(file: Any, spool: Spool) -> Any:
     """Fill everything along time, a chunk at a time. Returns the azimuths and elevations."""
     size = min(max(_CHUNK_VALUES // spool.gates, 1), spool.rays)
-    time = file.createVariable("time", "f8", ("time",))
-    time.setncatts({"standard_name": "time", "long_name": "Time of the ray's first pulse"})
-    time.setncatts({"units": f"seconds since {_iso(spool.start_ns)}", "calendar": "gregorian"})
     for name, attributes in _PER_RAY.items():
         file.createVariable(name, RAY[name], ("time",), fill_value=_FILLS.get(name)).setncatts(attributes)
     described = {
@@ -198,11 +196,29 @@ def _write_rays(file: Any, spool: Spool) -> Any:
         block.moments[~np.isfinite(block.moments)] = FILL
         for name, values in zip(described, (*block.moments, block.detection), strict=True):
             file[name][rows] = values
-    time[:] = (rays["time_ns"] - spool.start_ns // 10**9 * 10**9) / 1e9
+    _write_times(file, spool, rays["time_ns"])
     for name in _PER_RAY:
         file[name][:] = np.nan_to_num(rays[name], nan=FILL)
-    file.ray_times_increase = "true" if (np.diff(rays["time_ns"]) >= 0).all() else "false"
     return rays[["azimuth", "elevation"]]
+
+
+def _write_times(file: Any, spool: Spool, times_ns: Any) -> None:
+    """xradar sorts a whole file by time before it cuts out the sweeps, so sweeps must not overlap in `time`.
+
+    The two of a batch cut do. Such rays go just after the sweep before, and `pulse_time` keeps the truth.
+    """
+    true_s = (times_ns - spool.start_ns // 10**9 * 10**9) / 1e9
+    apart_s, latest_s = true_s.copy(), -1.0
+    for sweep_s in np.split(apart_s, np.cumsum([len(sweep.offsets) for sweep in spool.sweeps])[:-1]):
+        early = sweep_s <= latest_s
+        sweep_s[early] = latest_s + 1e-6 * (1 + np.arange(early.sum()))
+        latest_s = sweep_s.max()
+    clock = {"units": f"seconds since {_iso(spool.start_ns)}", "calendar": "gregorian"}
+    _put(file, "time", "f8", ("time",), apart_s, standard_name="time", long_name="Time of the ray", **clock)
+    _put(file, "pulse_time", "f8", ("time",), true_s, long_name="Time of the ray's first pulse", **clock)
+    if moved := np.count_nonzero(apart_s != true_s):
+        file["time"].comment = f"{moved} rays of overlapping sweeps are given a later time: see pulse_time"
+    file.ray_times_increase = "true" if (np.diff(apart_s) >= 0).all() else "false"
 
 
 def _describe_sweeps(file: Any, sweeps: list[Sweep], angles_deg: Any) -> None:

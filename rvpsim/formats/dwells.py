@@ -98,6 +98,16 @@ class Cutter:
 
     def _break(self, last: Pulse, pulse: Pulse) -> Break | None:
         """Why two neighbours cannot be in one dwell."""
+        if (  # Nearly every pulse is like this, and needs none of the slower tests below.
+            pulse.setup is last.setup
+            and pulse.number == (last.number or 0) + 1
+            and pulse.prt_s == pulse.previous_prt_s == last.prt_s
+            and -SWEEP_STEP_DEG < pulse.azimuth_deg - last.azimuth_deg < SWEEP_STEP_DEG
+            and -SWEEP_STEP_DEG < pulse.elevation_deg - last.elevation_deg < SWEEP_STEP_DEG
+            and 0 <= pulse.time_ns - last.time_ns < TIME_JUMP_NS
+            and not (last.ends_sweep or pulse.after_loss)
+        ):
+            return None
         if last.ends_sweep or (pulse.setup is not last.setup and pulse.setup.shared != last.setup.shared):
             return "sweep"
         across = abs((pulse.elevation_deg - last.elevation_deg + 180) % 360 - 180)

@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Iterator
+from operator import attrgetter
 from typing import Any
 
 from rvpsim.errors import InputError
@@ -33,6 +34,10 @@ _REFUSED_MODES = dict.fromkeys((2, 3, 4, 9), ALTERNATING) | {
 _POL_MODES = {1: H_ONLY, 2: V_ONLY, 3: 4, 4: SIMULTANEOUS, 5: 9}
 _STAGGERS, _PHASE_CODES = (2, 3, 4, 5), (2, 3)
 _ENDS, _STARTS = 1 | 2, 4 | 8
+_SETUP_FIELDS = attrgetter(
+    *("scan_mode", "volume_num", "sweep_num", "fixed_el", "fixed_az", "start_range_m", "gate_spacing_m"),
+    *("n_channels", "iq_encoding", "phase_cohered", "n_gates_burst"),
+)
 _SUPPLEMENT = re.compile(rb"<rvpsim>(.*?)</rvpsim>", re.DOTALL)
 
 
@@ -85,7 +90,7 @@ class Reader:
 
     def _pulse(self, record: Any, data: memoryview, order: str, after_loss: bool) -> Pulse | None:
         """None while the antenna moves between sweeps, and until the metadata have come."""
-        last, events = self._last or record, max(record.event_flags, 0)
+        last, events = self._last or record, record.event_flags if record.event_flags > 0 else 0
         if record.antenna_transition == 1 or record.n_gates == 0:
             return None
         if packet.TS_PROCESSING not in self._metadata or (
@@ -102,18 +107,15 @@ class Reader:
         if self._new_sweep or events & _STARTS:
             self._sweeps += self._setup is not None
         self._new_sweep = bool(events & _ENDS)
-        key = (
-            *(self._sweeps, order, record.scan_mode, record.volume_num, record.sweep_num, record.n_channels),
-            *(record.iq_encoding, record.phase_cohered, record.n_gates_burst),
-            *map(_set, (record.fixed_el, record.fixed_az, record.start_range_m, record.gate_spacing_m)),
-        )
-        if key != self._key or self._setup is None:
+        key = self._sweeps, order, _SETUP_FIELDS(record)
+        # NaN, which stands for a missing value, differs from itself unless it is spelled out.
+        if self._setup is None or (key != self._key and repr(key) != repr(self._key)):
             setup = self.setup(record, order)
             self._setup = setup if self._supplement is None else supplement.apply(self._supplement, setup)
             self._key = key
         if record.n_gates > MAX_GATES:
             raise InputError(f"a pulse has {record.n_gates} gates, and the limit is {MAX_GATES}")
-        if not (abs(record.azimuth) <= 720 and abs(record.elevation) <= 720):
+        if not (-720 <= record.azimuth <= 720 and -720 <= record.elevation <= 720):
             raise InputError(f"pulse {record.pulse_seq_num} has no valid azimuth and elevation")
         previous_s = record.prt if record.prt > 0 else self._metadata[packet.TS_PROCESSING].prt_usec * 1e-6
         if not 0 < previous_s <= 1e3:

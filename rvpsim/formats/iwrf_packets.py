@@ -57,7 +57,8 @@ SCAN_SEGMENT = Packet(
 TS_PROCESSING = Packet(
     0x05, 256, xmit_rcv_mode=(56, "i"), xmit_phase_mode=(60, "i"), prf_mode=(64, "i"), prt_usec=(72, "f"),
     start_range_m=(92, "f"), gate_spacing_m=(96, "f"), integration_cycle_pulses=(100, "i"),
-    pol_mode=(128, "i"), beams_are_indexed=(140, "i"), indexed_beam_spacing_deg=(152, "f"), num_prts=(156, "i"),
+    pol_mode=(128, "i"), beams_are_indexed=(140, "i"), indexed_beam_spacing_deg=(152, "f"),
+    num_prts=(156, "i"),
 )
 CALIBRATION = Packet(
     0x08, 512, wavelength_cm=(56, "f"), noise_dbm_hc=(116, "f"), noise_dbm_vc=(124, "f"),

@@ -29,7 +29,7 @@ DEGREES_PER_COUNT = 360 / 65536
 MASK_BITS = 8192
 SUPPLEMENT_KEY = b"rvpsim.sRadial"
 
-_MAX_BLOCK = 1 << 16
+_MAX_BLOCK = 1 << 14
 _TAGS = [b"rvp%sPulse%s start" % (kind, block) for kind in (b"8", b"ts") for block in (b"Info", b"Hdr")]
 _START = re.compile(rb"rvp(?:8|ts)Pulse(Info|Hdr) start")
 _END = re.compile(rb"\nrvp(?:8|ts)Pulse(?:Info|Hdr) end[ \t\r]*\n")

@@ -12,7 +12,7 @@ from pathlib import Path
 
 from rvpsim.errors import InputError
 
-_CHUNK = 1 << 20
+_CHUNK = 1 << 18
 _REPEAT_S = 60.0
 
 log = logging.getLogger(__name__)

@@ -3,6 +3,7 @@
 import logging
 import multiprocessing
 import os
+import secrets
 import signal
 import threading
 from collections import deque
@@ -67,11 +68,14 @@ def on_cluster(jobs: Sequence[Job], address: str) -> Finished:
     with client:
         if not client.nthreads():
             log.warning("the scheduler at %s has no workers; waiting for some", address)
-        futures = client.map(run, [_absolute(job) for job in jobs], pure=False)
+        batch = secrets.token_hex(4)
+        keys = [("process", batch, index, ascii(job.source.name)) for index, job in enumerate(jobs)]
+        futures = client.map(run, [_absolute(job) for job in jobs], key=keys)
         submitted = dict(zip(futures, jobs, strict=True))
         for future in distributed.as_completed(futures, loop=client.loop):
             job = submitted.pop(future)
             yield job, _outcome(job, future.result)
+            future.release()  # Or the death of its worker would have it run again.
 
 
 def _outcome(job: Job, result: Callable[[], Outcome]) -> Outcome:

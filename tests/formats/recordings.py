@@ -1,0 +1,107 @@
+"""Synthetic recordings built byte by byte from the formats' layouts, without the writers under test."""
+
+import struct
+
+import numpy as np
+
+from rvpsim.formats import read_radials
+
+START_S, CLOCK_MHZ, GATES = 1_369_079_161, 72.0, 5
+ONE = 0xE000
+
+
+def train(count, azimuth=lambda n: 10 + n / 32, elevation=lambda n: 0.5, prt=lambda n: 1e-3, **columns):
+    """Pulses as dicts. Each other keyword is a function of the pulse's index too."""
+    pulses, time_s = [], 0.0
+    for n in range(count):
+        pulse = {"n": n, "number": n, "time_s": time_s, "gates": GATES, "channels": 2}
+        pulse |= {"azimuth": azimuth(n), "elevation": elevation(n), "prt": prt(n)}
+        pulses.append(pulse | {"previous": prt(max(n - 1, 0))} | {key: f(n) for key, f in columns.items()})
+        time_s += prt(n)
+    return pulses
+
+
+def indices(radial):
+    """Which pulses of a train a radial holds: pulse n has I = n + 1 in H, and minus that in V."""
+    found = np.rint(radial.h.real[:, 0] * 2**24).astype(int) - 1
+    assert radial.v is None or np.array_equal(radial.v, -radial.h)
+    return found.tolist()
+
+
+def spans(radials):
+    """The first pulse and the number of pulses of each radial, whose pulses must be consecutive."""
+    for radial in radials:
+        assert np.all(np.diff(indices(radial)) == 1)
+    return [(indices(radial)[0], radial.pulses) for radial in radials]
+
+
+def block(name, keys):
+    lines = "".join(f"{key}={value}\n" for key, value in keys.items() if value is not None)
+    return f"rvp8Pulse{name} start\n{lines}rvp8Pulse{name} end\n".encode()
+
+
+def rvp8(pulses, **info):
+    usual = {"iPolarization": 3, "sSiteName": "TEST", "fDBzCalib": -35.5, "iSampleSize": 16}
+    usual |= {"fAqClkMHz": CLOCK_MHZ, "fWavelengthCM": 11.08, "fSaturationDBM": 0, "fRangeMaskRes": 250}
+    usual |= {"iRangeMask": "21845 " * 62 + "85 0", "fNoiseDBm": "-80 -81", "sUnknownKey": "a b=c"}
+    data = block("Info", usual | info)
+    for pulse in pulses:
+        keys = {
+            "iFlags": 1,
+            "iMSecUTC": int(pulse["time_s"] % 1 * 1000),
+            "iTimeUTC": START_S + int(pulse["time_s"]),
+            "iPrevPRT": round(pulse["previous"] * CLOCK_MHZ * 1e6),
+            "iNextPRT": round(pulse["prt"] * CLOCK_MHZ * 1e6),
+            "iSeqNum": pulse["number"] % 2**32,
+            "iAz": round(pulse["azimuth"] * 65536 / 360) % 65536,
+            "iEl": round(pulse["elevation"] * 65536 / 360) % 65536,
+            "iNumVecs": pulse["gates"] + 2,
+            "iVIQPerBin": pulse["channels"],
+        }
+        words = np.zeros((pulse["channels"], pulse["gates"] + 2, 2), "<u2")
+        words[:, :2, 0] = ONE
+        words[:, 2:, 0] = np.array([[pulse["n"] + 1], [4095 - pulse["n"]]])[: pulse["channels"]]
+        data += block("Hdr", keys | pulse.get("keys", {})) + pulse.get("words", words).tobytes()
+    return data
+
+
+def packet(number, size, fields=(), payload=b"", order="<", time_s=0.0):
+    """`fields` maps an offset to a `struct` code and a value."""
+    data = bytearray(size)
+    stamp = START_S + int(time_s), round(time_s % 1 * 1e9)
+    struct.pack_into(order + "Iiqiiqi", data, 0, 0x77770000 + number, size + len(payload), 0, 1, 0, *stamp)
+    for offset, (code, value) in dict(fields).items():
+        struct.pack_into(order + code, data, offset, value)
+    return bytes(data) + payload
+
+
+def iwrf_metadata(processing=(), calibration=(), radar=(), order="<"):
+    site = {56: ("f", 35.25), 60: ("f", -97.5), 64: ("f", 370), 80: ("f", 11.08), 192: ("32s", b"TEST")}
+    mode = {56: ("i", 5), 64: ("i", 1), 72: ("f", 1000), 92: ("f", 500), 96: ("f", 500), 100: ("i", 16)}
+    noise = {116: ("f", -80), 120: ("f", -70), 124: ("f", -81), 148: ("f", -35.5)}
+    return (
+        packet(0x02, 256, site | dict(radar), order=order)
+        + packet(0x05, 256, mode | dict(processing), order=order)
+        + packet(0x08, 512, noise | dict(calibration), order=order)
+    )
+
+
+def iwrf_pulse(pulse, order="<"):
+    values = np.zeros((pulse["channels"], pulse["gates"], 2), order + "f4")
+    values[:, :, 0] = np.array([[1], [-1]])[: pulse["channels"]] * (pulse["n"] + 1) * 2.0**-24
+    fields = {56: ("q", pulse["number"]), 76: ("i", -9999), 88: ("f", pulse["elevation"] % 360)}
+    fields |= {92: ("f", pulse["azimuth"] % 360), 96: ("f", pulse["previous"]), 100: ("f", pulse["prt"])}
+    fields |= {108: ("i", pulse["gates"]), 112: ("i", pulse["channels"]), 116: ("i", 1), 120: ("i", 3)}
+    fields |= {128: ("i", 1), 204: ("f", 1)} | pulse.get("fields", {})
+    return packet(0x0C, 256, fields, pulse.get("values", values).tobytes(), order, pulse["time_s"])
+
+
+def iwrf(pulses, order="<", **metadata):
+    return iwrf_metadata(order=order, **metadata) + b"".join(iwrf_pulse(pulse, order) for pulse in pulses)
+
+
+def read(folder, data, **options):
+    """The radials and the warnings of a file with these bytes."""
+    path, warnings = folder / "recording", []
+    path.write_bytes(data)
+    return list(read_radials(path, warn=warnings.append, **options)), warnings
