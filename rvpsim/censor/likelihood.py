@@ -11,7 +11,7 @@ from functools import cached_property, reduce
 import numpy as np
 
 from rvpsim.arrays import Doubles, Floats, Samples
-from rvpsim.censor.trials import Channels, TrialCase, TrialDetector, mix, turns
+from rvpsim.censor.trials import Channels, TrialCase, TrialDetector, correlation, mix, turns
 from rvpsim.radial import RadialInfo
 from rvpsim.thresholds.store import Solution
 
@@ -62,7 +62,9 @@ class LikelihoodCase(TrialCase):
     def signal(self, width_m_s: float) -> Doubles:
         """The covariance of H then V, at unit SNR and with no velocity or φdp (equations 3.6 to 3.11)."""
         channels = [[1, TRIAL_RHOHV], [TRIAL_RHOHV, 1]] if self.dual else [[1]]
-        return np.asarray(np.kron(channels, self.correlation(width_m_s)), np.float64)
+        return np.asarray(
+            np.kron(channels, correlation(self.pulses, width_m_s / self.nyquist_m_s)), np.float64
+        )
 
 
 class _Grid:

@@ -7,7 +7,7 @@ import numpy as np
 
 from rvpsim.arrays import Doubles, Floats, Samples
 from rvpsim.censor.bank import Balance, Bank, Filter, bank_flops
-from rvpsim.censor.trials import Channels, TrialCase, TrialDetector, mix, turns
+from rvpsim.censor.trials import Channels, TrialCase, TrialDetector, correlation, mix, turns
 from rvpsim.radial import RadialInfo
 from rvpsim.thresholds.store import Solution
 
@@ -38,7 +38,7 @@ class MatchedCase(TrialCase):
 
         numbers: list[float] = []
         for width_m_s, lags in zip(WIDTHS_M_S, _lags(self.pulses), strict=True):
-            values, vectors = np.linalg.eigh(self.correlation(width_m_s))
+            values, vectors = np.linalg.eigh(correlation(self.pulses, width_m_s / self.nyquist_m_s))
             snrs = trial_snr(values, self.pfa) * values
             exact = (vectors * (snrs / (1 + snrs))) @ vectors.T
             taps = np.array([np.diagonal(exact, lag).mean() for lag in range(lags + 1)])

@@ -68,12 +68,6 @@ class TrialCase(ABC):
         design = self.design()
         return *solve_threshold(self, self.trials(design)), *design
 
-    def correlation(self, width_m_s: float) -> Doubles:
-        """The correlation matrix of a Gaussian spectrum at zero velocity (equation 3.9)."""
-        lags = np.arange(self.pulses) * (np.pi * width_m_s / self.nyquist_m_s)
-        matrix: Doubles = np.exp(-((lags[:, None] - lags) ** 2) / 2)
-        return matrix
-
 
 class TrialDetector(Detector):
     """A gate is significant if the statistic reaches its threshold, whatever its SNR."""
@@ -117,6 +111,13 @@ class TrialDetector(Detector):
             "pfa": float(self.options.pfa or default_pfa(info.pulses)),
             "removed": int(removed),
         }
+
+
+def correlation(pulses: int, width: float) -> Doubles:
+    """That of a Gaussian spectrum at zero velocity (equation 3.9). `width` is over the Nyquist velocity."""
+    lags = np.arange(pulses) * (np.pi * width)
+    matrix: Doubles = np.exp(-((lags[:, None] - lags) ** 2) / 2)
+    return matrix
 
 
 def turns(pulses: int, velocities: int) -> Samples:

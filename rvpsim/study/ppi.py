@@ -22,15 +22,16 @@ Legend = Mapping[int, tuple[str, str]]
 Box = tuple[float, float, float, float]
 
 _DETECTIONS: Legend = {
-    Detection.POWER: ("significant by power", canvas.GREY),
-    Detection.RECOVERED: ("recovered by coherency", canvas.BLUE),
+    Detection.POWER: ("by power", canvas.GREY),
+    Detection.RECOVERED: ("recovered", canvas.BLUE),
     Detection.OVERLAID: ("overlaid", canvas.PURPLE),
-    Detection.NON_FINITE: ("non-finite samples", canvas.BLACK),
+    Detection.NON_FINITE: ("non-finite", canvas.BLACK),
     Detection.REMOVED: ("removed", canvas.ORANGE),
 }
 _PANEL_IN, _PIXELS, _COLUMNS = 4.8, 900, 3
 _USUAL_BEAM_DEG, _WIDEST_BEAM_DEG = 1.0, 3.0
 _STRAY_SHARE = 5e-4
+_KEY_PLACE = {"location": "bottom", "shrink": 0.9, "aspect": 30, "pad": 0.02}
 
 
 @dataclass(frozen=True)
@@ -154,20 +155,15 @@ def _draw_panel(axes: Any, panel: Panel, sweep: _Sweep, box: Box) -> None:
         colours = require("cmweather", "plot").cm_colorblind.cmap_d[field.colormap]
         shown = axes.imshow(image, cmap=colours, vmin=low, vmax=high, **placing)
         label = field.long_name + ("" if field.units == "1" else f" ({field.units})")
-        axes.figure.colorbar(shown, ax=axes, location="bottom", label=label, shrink=0.85, aspect=30, pad=0.02)
+        axes.figure.colorbar(shown, ax=axes, label=label, **_KEY_PLACE)
         if field.colormap == "balance":  # Its middle is nearly white.
             axes.set_facecolor("#a8a8a8")
     else:
-        to_rgba, patch = (
-            require("matplotlib.colors", "plot").to_rgba,
-            require("matplotlib.patches", "plot").Patch,
-        )
-        painted = np.zeros((*image.shape, 4), np.float32)
-        for value, (_, colour) in legend.items():
-            painted[image == value] = to_rgba(colour)
-        axes.imshow(painted, **placing)
-        keys = [patch(color=colour, label=label) for label, colour in legend.values()]
-        axes.legend(handles=keys, loc="upper center", bbox_to_anchor=(0.5, -0.12), ncols=2, frameon=False)
+        labels, paints = zip(*legend.values(), strict=True)
+        ranks = np.select([image == value for value in legend], list(range(len(legend))), np.nan)
+        colours = require("matplotlib.colors", "plot").ListedColormap(paints)
+        shown = axes.imshow(ranks, cmap=colours, vmin=-0.5, vmax=len(legend) - 0.5, **placing)
+        axes.figure.colorbar(shown, ax=axes, **_KEY_PLACE).set_ticks(range(len(legend)), labels=labels)
     axes.set_title(panel.title, parse_math=False)
     axes.set_xlabel("Distance (km)" if sweep.rhi else "East of the radar (km)")
     axes.set_ylabel("Height above the radar (km)" if sweep.rhi else "North of the radar (km)")
