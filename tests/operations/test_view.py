@@ -42,23 +42,17 @@ def until(condition):
 
 @contextmanager
 def viewer(daemon, *flags, http="127.0.0.1:0"):
-    """The HOST:PORT of a viewer that the daemon has heard. Ctrl-C must end it without a traceback."""
+    """The HOST:PORT of a viewer that the daemon has heard. Ctrl-C must end it cleanly."""
     heard = daemon.metrics()["rvpsim_subscriptions_total"]
     command = [*RVPSIM, "view", "--from", daemon.publish, "--http", http, *map(str, flags)]
-    with subprocess.Popen(
-        command,
-        stdout=subprocess.PIPE,
-        stderr=subprocess.PIPE,
-        text=True,
-        # A shell makes its background jobs ignore Ctrl-C.
-        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
-    ) as process:
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True) as process:
         try:
             address = urlsplit(process.stdout.readline().strip()).netloc
             daemon.wait_for(lambda metrics: metrics["rvpsim_subscriptions_total"] > heard)
             yield address
             process.send_signal(signal.SIGINT)
             assert "Traceback" not in process.communicate(timeout=30)[1]
+            assert process.returncode == 0
         finally:
             process.kill()
 
@@ -192,6 +186,22 @@ def test_the_pointer_reads_the_values_that_the_library_computes(open_page):
     page["in"].click()
     page.point(210, 1.5 * 50.5)
     page.reads("Range", "gate 50")
+
+
+def test_fit_echo_brings_the_echo_to_the_middle_and_dragging_moves_it(open_page):
+    page = open_page("fit")
+    page.send(sector("fit", 93))
+    page.painted(96)
+    page["fit"].click()
+    page.point(0, 0)
+    page.reads("Range", "59.50 km")
+    drag = webdriver.ActionChains(page.browser, duration=0)
+    drag.drag_and_drop_by_offset(page["grid"], 300, 0).perform()
+    page.point(0, 0)
+    page.reads("Range", "km, gate 4")
+    page["full"].click()
+    page.point(90, 70.5)
+    page.reads("Range", "70.50 km")
 
 
 def test_a_gate_has_the_colour_that_the_bar_gives_its_value(open_page):

@@ -5,7 +5,11 @@ from typing import Annotated
 import typer
 
 from rvpd.cli.common import FromOption, KeyOption, ServerKeyOption, command
+from rvpd.cli.stopping import stop_flag
 from rvpd.endpoints import PUBLISH
+
+_POLL_S = 0.2
+"""A signal that reaches one of the HTTP threads does not end a wait for a radial."""
 
 app = command()
 
@@ -25,8 +29,9 @@ def view(
     from rvpd.view.recent import Recent
     from rvpd.view.server import Display
 
-    recent = Recent()
+    recent, stop = Recent(), stop_flag()
     with Subscriber(source, radar, key, server_key) as subscriber:
         print(f"http://{Display(http, recent, source).address}/", flush=True)
-        for message in subscriber:
-            recent.add(message)
+        while not stop.is_set():
+            if message := subscriber.receive(_POLL_S):
+                recent.add(message)
