@@ -113,9 +113,8 @@ def _drawn(results: Iterator[Result], job: Job) -> Iterator[Result]:
     kept: list[Result] = []
     for result in results:
         info, first = result.info, (kept[0] if kept else result).info
-        if (sweep_key(info), info.waveform) == (sweep_key(first), first.waveform) and len(
-            kept
-        ) < _PLOTTED_RAYS:
+        same_sweep = (sweep_key(info), info.waveform) == (sweep_key(first), first.waveform)
+        if same_sweep and len(kept) < _PLOTTED_RAYS:
             kept.append(result)
         yield result
     fields = PLOTTED_FIELDS if kept[0].noise_v is not None else ("DBZH", "VRADH", "DETECTION")

@@ -98,9 +98,8 @@ def run_experiment(
     **options: Any,
 ) -> Experiment:
     """Score the SNR threshold as it is, then 3 dB lower, and `detectors`. `options` go to `Processor`."""
-    rng = generator(seed).spawn(1)[
-        0
-    ]  # Not the stream that an emulator with the same seed drew its noise from.
+    # Not the stream that an emulator with the same seed drew its noise from.
+    (rng,) = generator(seed).spawn(1)
     by_power = options | {"detector": POWER, "pfa": None, "weights": UNIFORM}
     original = _Chain(by_power, checks_noise=True)
     chains = {name: _Chain(by_power | {"noise": "supplied"}) for name in (POWER, LOWERED)}
@@ -156,8 +155,7 @@ def _holds_echo(truth: Truth, result: Result) -> Mask:
     info = result.info
     trips = 1 if result.unfolded else math.ceil(FARTHEST_ECHO_M / info.unambiguous_range_m)
     snrs = [truth(info, info.ranges_m + trip * info.unambiguous_range_m).snr for trip in range(trips)]
-    echo: Mask = np.sum(snrs, axis=0) > 0
-    return echo
+    return np.asarray(np.sum(snrs, axis=0) > 0, np.bool_)
 
 
 def is_bounded(reference: Result) -> Mask:
