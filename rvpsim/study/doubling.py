@@ -160,7 +160,8 @@ def _holds_echo(truth: Truth, result: Result) -> Mask:
 
 def is_bounded(reference: Result) -> Mask:
     """The detections that a loss of 3 dB takes below the SNR threshold."""
-    return reference.significant & (reference.moments[SNRH_ROW] <= reference.info.threshold_db + LOSS_DB)
+    weak: Mask = reference.moments[SNRH_ROW] <= reference.info.threshold_db + LOSS_DB
+    return reference.significant & weak
 
 
 def _count(reference: Result, found: Mask, echo: Mask | None) -> dict[str, int]:
