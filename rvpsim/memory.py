@@ -7,6 +7,7 @@ SciPy.
 import logging
 from collections import deque
 from collections.abc import Iterable
+from statistics import median
 from typing import NamedTuple
 
 from rvpsim.options import Options
@@ -30,8 +31,9 @@ log = logging.getLogger(__name__)
 class Context(NamedTuple):
     """All that one radial needs to know of the radials before it."""
 
-    recent_h: float | None = None
-    recent_v: float | None = None
+    recent_h: tuple[float, ...] = ()
+    recent_v: tuple[float, ...] = ()
+    """The last noise estimates. Their median stands in when an estimate fails."""
     sample_noise: bool = False
     """Whether to estimate the noise only to compare it with the supplied value."""
     surveillance: Surveillance | None = None
@@ -44,12 +46,6 @@ class Context(NamedTuple):
 _NOTHING = Context()
 
 
-def _median(values: Iterable[float]) -> float:
-    ordered = sorted(values)
-    middle = len(ordered) // 2
-    return (ordered[middle] + ordered[~middle]) / 2
-
-
 class _NoiseHistory:
     """One channel's last estimates. Medians keep a sun strobe or one poor estimate from counting."""
 
@@ -59,13 +55,16 @@ class _NoiseHistory:
         self._times_ns: deque[int] = deque(maxlen=_WINDOW)
         self._mismatches_db: deque[float] = deque(maxlen=_WINDOW)
         self._warned_ns: int | None = None
-        self.mismatch_db: float | None = None
 
-    def recent(self, time_ns: int) -> float | None:
+    @property
+    def mismatch_db(self) -> float | None:
+        return median(self._mismatches_db) if self._mismatches_db else None
+
+    def recent(self, time_ns: int) -> tuple[float, ...]:
         while self._times_ns and abs(time_ns - self._times_ns[0]) > _RECENT_NS:
             self._times_ns.popleft()
             self._estimates.popleft()
-        return _median(self._estimates) if self._estimates else None
+        return tuple(self._estimates)
 
     def add(self, info: RadialInfo, noise: float | None, source: str | None, mismatch: float | None) -> None:
         if source == "estimate" and noise is not None:
@@ -74,8 +73,9 @@ class _NoiseHistory:
         if mismatch is None:
             return
         self._mismatches_db.append(mismatch)
-        self.mismatch_db = smoothed = _median(self._mismatches_db)
-        if abs(smoothed) <= MISMATCH_LIMIT_DB or source != "supplied" or len(self._mismatches_db) < _WINDOW:
+        if source != "supplied" or len(self._mismatches_db) < _WINDOW:
+            return
+        if abs(smoothed := median(self._mismatches_db)) <= MISMATCH_LIMIT_DB:
             return
         if self._warned_ns is None or abs(info.time_ns - self._warned_ns) >= _WARN_EVERY_NS:
             self._warned_ns = info.time_ns
@@ -128,17 +128,17 @@ class RadarMemory:
         match = self._sweep.match(info) if info.waveform == "doppler" and self._sweep is not None else None
         if self._estimates(info, dual):
             return Context(self._h.recent(info.time_ns), self._v.recent(info.time_ns), sample, match)
-        return Context(None, None, sample, match) if sample or match else _NOTHING
+        return Context((), (), sample, match) if sample or match else _NOTHING
 
     def remember(self, result: Result) -> None:
-        """Take in a result. Nothing kept refers to its arrays."""
+        """Take in a result. Its arrays are not read."""
         info = result.info
         if result.noise_source_h == "estimate" or result.noise_mismatch_h_db is not None:
             self._h.add(info, result.noise_h, result.noise_source_h, result.noise_mismatch_h_db)
         if result.noise_source_v == "estimate" or result.noise_mismatch_v_db is not None:
             self._v.add(info, result.noise_v, result.noise_source_v, result.noise_mismatch_v_db)
-        if self._sweep is not None and info.waveform == "surveillance":
-            self._sweep.add(result)
+        if self._sweep is not None and result.echo_levels is not None:
+            self._sweep.add(info, result.echo_levels)
 
     def _estimates(self, info: RadialInfo, dual: bool) -> bool:
         return self._always_estimates or info.noise_h is None or (dual and info.noise_v is None)

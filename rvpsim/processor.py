@@ -7,11 +7,11 @@ from rvpsim.dsp.core import core_flops, core_functions
 from rvpsim.dsp.despeckle import DESPECKLE_FLOPS, despeckle
 from rvpsim.dsp.moments import moment_flops, moments
 from rvpsim.dsp.noise import noise_flops
-from rvpsim.dsp.noise_choice import Noise, censoring_noise, choose_noise
-from rvpsim.dsp.unfold import unfold, unfold_flops, why_folded
+from rvpsim.dsp.noise_choice import censoring_noise, choose_noise
+from rvpsim.dsp.unfold import echo_levels, unfold, unfold_flops, why_folded
 from rvpsim.memory import Context, RadarMemory
 from rvpsim.options import Options
-from rvpsim.radial import Radial, RadialInfo
+from rvpsim.radial import Radial
 from rvpsim.result import Result
 from rvpsim.thresholds.store import Store
 
@@ -52,44 +52,44 @@ class Processor:
         return result
 
     def _process(self, radial: Radial, context: Context) -> Result:
-        options, pulses, dual = self.options, radial.pulses, radial.v is not None
+        options, h, v, gates = self.options, radial.h, radial.v, radial.gates
+        pulses, dual = radial.pulses, v is not None
         notes: list[str] = []
-        core = core_functions(radial.h, radial.v)
-        flops = (core_flops(pulses, dual) + self.detector.flops(pulses, dual)) * radial.gates
+        core = core_functions(h, v)
+        flops = (core_flops(pulses, dual) + self.detector.flops(pulses, dual)) * gates
 
         noise_h, noise_v = radial.noise_h, radial.noise_v if dual else None
         always_estimate = options.noise == "estimate"
         if always_estimate or context.sample_noise or noise_h is None or (dual and noise_v is None):
             noise = choose_noise(radial, core, context, always_estimate, notes)
-            seen = Observation(radial, radial.h, radial.v, core, *censoring_noise(noise, notes))
-            noise_h, noise_v = noise.h, noise.v
-            flops += noise_flops(dual) * radial.gates
+            seen = Observation(radial, h, v, core, *censoring_noise(noise, notes))
+            noise_h, noise_v = noise[:2]
+            flops += noise_flops(dual) * gates
         else:
-            noise = Noise(noise_h, noise_v, "supplied", "supplied" if dual else None, None, None)
-            seen = Observation(radial, radial.h, radial.v, core, noise_h, noise_v)
+            noise = noise_h, noise_v, "supplied", "supplied" if dual else None, None, None
+            seen = Observation(radial, h, v, core, noise_h, noise_v)
 
         detection = self.detector.classify(seen)
         if self._filter_clutter is not None:
             flops += self._filter_clutter(seen, detection, self.detector, options, (noise_h, noise_v), notes)
 
-        header, unfolded, unplaced = radial.header(), False, 0
-        if options.unfold and radial.waveform == "doppler":
+        doppler, unfolded, unplaced = radial.waveform == "doppler", False, 0
+        if options.unfold and doppler:
             if reason := why_folded(radial, context.surveillance):
                 notes.append(reason)
             elif context.surveillance is not None:
                 core, detection, unplaced = unfold(
                     core, detection, radial, context.surveillance, noise_h, noise_v
                 )
-                header["gates"], unfolded = len(detection), True
-                flops += unfold_flops(radial.gates, len(detection))
+                gates, unfolded = len(detection), True
+                flops += unfold_flops(radial.gates, gates)
         if options.despeckle:
             despeckle(detection)
-            flops += DESPECKLE_FLOPS * len(detection)
+            flops += DESPECKLE_FLOPS * gates
 
         dbz0 = options.dbz0 if radial.dbz0 is None else radial.dbz0
         values = moments(core, detection, radial, noise_h, noise_v, dbz0)
-        flops += moment_flops(dual) * len(detection)
-        info = RadialInfo.from_checked(header)
-        return Result(
-            info, values, detection, options.detector, *noise, unfolded, unplaced, tuple(notes), flops
-        )
+        flops += moment_flops(dual) * gates
+        levels = echo_levels(values) if options.unfold and not doppler else None
+        info, name = radial.describe(gates), options.detector
+        return Result(info, values, detection, name, *noise, unfolded, unplaced, tuple(notes), flops, levels)

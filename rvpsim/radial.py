@@ -168,6 +168,14 @@ class Radial(RadialInfo):
             values[name] = size
         super().__post_init__()
 
+    def describe(self, gates: int) -> RadialInfo:
+        """The description alone, for a result with so many gates."""
+        values = self.header()
+        values["gates"] = gates
+        info = object.__new__(RadialInfo)
+        object.__setattr__(info, "__dict__", values)
+        return info
+
     def with_samples(self, h: Samples, v: Samples | None, **changes: Any) -> "Radial":
         """The same description, with any `changes`, for other samples of any shape."""
         values: dict[str, Any] = self.header() | {"pulses": 0, "gates": 0} | changes

@@ -1,7 +1,8 @@
 """What a processor makes of one radial."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from functools import cached_property
+from operator import attrgetter
 from typing import Any, Literal
 
 from numpy.typing import NDArray
@@ -38,6 +39,8 @@ class Result:
     notes: tuple[str, ...] = ()
     """Each way in which this radial was not processed as configured."""
     flops: int = 0
+    echo_levels: bytes | None = field(default=None, repr=False)
+    """What a `RadarMemory` keeps of a surveillance radial, for unfolding. It is not published."""
 
     @cached_property
     def fields(self) -> dict[str, NDArray[Any]]:
@@ -51,10 +54,11 @@ class Result:
 
     def summary(self) -> dict[str, Any]:
         """The scalars, from `detector` to `flops`, by name."""
-        values = vars(self).copy()
-        for name in ("info", "moments", "detection", "fields"):
-            values.pop(name, None)
-        return values
+        return dict(zip(SUMMARY_KEYS, _summary_values(self), strict=True))
+
+
+SUMMARY_KEYS = [each.name for each in fields(Result) if each.repr and each.name != "info"]
+_summary_values = attrgetter(*SUMMARY_KEYS)
 
 
 def is_significant(detection: Classes) -> Mask:

@@ -2,21 +2,12 @@
 
 from typing import NamedTuple
 
-import numpy as np
-
-from rvpsim.fields import SNRH_ROW, Detection
 from rvpsim.radial import MAX_GATES, RadialInfo
-from rvpsim.result import Result
 
 MATCH_AZIMUTH_DEG, MATCH_ELEVATION_DEG, MATCH_S = 0.75, 0.25, 120
 LEVEL_STEP_DB, LEVEL_ZERO_DB = 0.5, -20.5
 
-_PER_BIN = _BATCH = 8
-_POWER, _RECOVERED = Detection.POWER.value, Detection.RECOVERED.value
-_LOWEST = np.array(LEVEL_ZERO_DB, np.float32)
-_HIGHEST = np.array(LEVEL_ZERO_DB + 255 * LEVEL_STEP_DB, np.float32)
-# From 2²² on, float32 counts in steps of 0.5: adding this rounds an SNR and leaves its level in the low byte.
-_ROUNDER = np.array(2**23 * LEVEL_STEP_DB - LEVEL_ZERO_DB, np.float32)
+_PER_BIN = 8
 
 
 class Surveillance(NamedTuple):
@@ -46,31 +37,9 @@ class SurveillanceSweep:
 
     def __init__(self) -> None:
         self._bins: dict[int, list[_Entry]] = {}
-        self._unpacked: list[tuple[RadialInfo, bytes]] = []
         self._added = 0
 
-    def add(self, result: Result) -> None:
-        # This runs for every surveillance radial, where a few NumPy calls would add a tenth to its time.
-        # So it only copies the SNR, as far as the last echo, and several radials are packed at once.
-        classes = result.detection.tobytes()
-        end = max(classes.rfind(_POWER), classes.rfind(_RECOVERED)) + 1
-        self._unpacked.append((result.info, result.moments[SNRH_ROW, :end].tobytes()))
-        if len(self._unpacked) == _BATCH:
-            self._pack()
-
-    def _pack(self) -> None:
-        snr_db = np.frombuffer(b"".join([row for _, row in self._unpacked]), np.float32).clip(
-            _LOWEST, _HIGHEST
-        )
-        snr_db += _ROUNDER  # Censored gates are NaN, whose low byte is 0.
-        levels, start = snr_db.view(np.uint32).astype(np.uint8).tobytes(), 0
-        for info, row in self._unpacked:
-            end = start + len(row) // snr_db.itemsize
-            self._file(info, levels[start:end])
-            start = end
-        self._unpacked.clear()
-
-    def _file(self, info: RadialInfo, levels: bytes) -> None:
+    def add(self, info: RadialInfo, levels: bytes) -> None:
         serial = self._added = self._added + 1
         azimuth, elevation, gates = info.azimuth_deg, info.elevation_deg, info.gates
         entry = (
@@ -94,8 +63,6 @@ class SurveillanceSweep:
 
     def match(self, info: RadialInfo) -> Surveillance | None:
         """The recent radial that points nearest to a Doppler radial, and reaches at least as far."""
-        if self._unpacked:
-            self._pack()
         centre = int((info.azimuth_deg + info.elevation_deg) // 1)
         candidates = []
         for key in (centre - 1, centre, centre + 1):

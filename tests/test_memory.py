@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 from rvpsim import Processor, RadialInfo, Result
+from rvpsim.dsp.unfold import echo_levels
 from rvpsim.memory import RadarMemory
 from rvpsim.options import Options
 from rvpsim.processor import MAX_RADARS
@@ -17,7 +18,8 @@ from support import RATIO, radial, weather, white
 def result(gates=1862, mismatch_db=None, **info):
     info = RadialInfo(prt_s=3e-3, wavelength_m=0.11, pulses=17, gates=gates, **info)
     moments, detection = np.full((7, gates), 20, np.float32), np.ones(gates, np.int8)
-    return Result(info, moments, detection, "hybrid", 1.0, None, noise_mismatch_h_db=mismatch_db)
+    kept = {"noise_mismatch_h_db": mismatch_db, "echo_levels": echo_levels(moments)}
+    return Result(info, moments, detection, "hybrid", 1.0, None, **kept)
 
 
 def test_it_imports_neither_numba_nor_scipy():

@@ -2,7 +2,6 @@
 
 import math
 from abc import abstractmethod
-from typing import NamedTuple
 
 import numpy as np
 
@@ -22,11 +21,8 @@ HYBRID_MAX_PULSES = 89
 NEVER, ALWAYS = math.inf, -1.0
 
 
-class Rule(NamedTuple):
-    """A gate is significant if its linear SNR reaches `sure`, or reaches `floor` while the sum passes."""
-
-    sure: float
-    floor: float
+Rule = tuple[float, float]
+"""A gate is significant if its linear SNR reaches the first, or reaches the second while the sum passes."""
 
 
 class SumDetector(Detector):
@@ -35,26 +31,29 @@ class SumDetector(Detector):
     def __init__(self, options: Options, store: Store) -> None:
         super().__init__(options, store)
         self.thresholds = SumThresholds(options, store, options.weights)
+        self._last: tuple[object, tuple[float, ...]] = None, ()
 
     @abstractmethod
     def rule(self, pulses: int, snr: float) -> Rule:
         """The rule for a linear SNR threshold. A clutter filter lowers `pulses` by the terms it removed."""
 
     def classify(self, seen: Observation) -> Classes:
-        info = seen.info
-        snr = 10 ** (info.threshold_db / 10)
-        kept = info.pulses - seen.removed
-        sure, floor = self.rule(kept, snr)
-        level = (
-            NEVER
-            if floor == NEVER
-            else self.thresholds.get(info.pulses, seen.noise_h, seen.noise_v, seen.removed)
-        )
-        noise = seen.noise_h * kept / info.pulses
-        detection = np.empty(seen.core.shape[1], np.int8)
-        powers = noise * (1 + min(snr, sure)), noise * (1 + sure), noise * (1 + floor)
-        _classify(seen.core, detection, *powers, level, *self.options.weights)
+        info, _, _, core, noise_h, noise_v, removed = seen
+        key = info.pulses, info.threshold_db, noise_h, noise_v, removed
+        if key != self._last[0]:  # A supplied noise seldom changes within a sweep.
+            self._last = key, self._limits(*key)
+        detection = np.empty(core.shape[1], np.int8)
+        _classify(core, detection, *self._last[1])
         return detection
+
+    def _limits(
+        self, pulses: int, threshold_db: float, noise_h: float, noise_v: float | None, removed: int
+    ) -> tuple[float, ...]:
+        snr, kept = 10 ** (threshold_db / 10), pulses - removed
+        sure, floor = self.rule(kept, snr)
+        level = NEVER if floor == NEVER else self.thresholds.get(pulses, noise_h, noise_v, removed)
+        noise, by_power = noise_h * kept / pulses, snr if snr < sure else sure
+        return noise * (1 + by_power), noise * (1 + sure), noise * (1 + floor), level, *self.options.weights
 
     def flops(self, pulses: int, dual: bool) -> int:
         return 20 if dual else 9
@@ -78,14 +77,14 @@ class Hybrid(SumDetector):
     """Power at the SNR threshold, and the uniform sum for the 3 dB below it (appendix M)."""
 
     def rule(self, pulses: int, snr: float) -> Rule:
-        return Rule(snr, snr / 2) if pulses <= HYBRID_MAX_PULSES else Rule(snr / 2, NEVER)
+        return (snr, snr / 2) if pulses <= HYBRID_MAX_PULSES else (snr / 2, NEVER)
 
 
 class Power(SumDetector):
     """The SNR threshold alone, or the one that gives `pfa` if that is set."""
 
     def rule(self, pulses: int, snr: float) -> Rule:
-        return Rule(snr if self.options.pfa is None else power_snr(pulses, self.options.pfa), NEVER)
+        return snr if self.options.pfa is None else power_snr(pulses, self.options.pfa), NEVER
 
     def flops(self, pulses: int, dual: bool) -> int:
         return 1
@@ -95,7 +94,7 @@ class WeightedSum(SumDetector):
     """The sum alone (equation 4.19)."""
 
     def rule(self, pulses: int, snr: float) -> Rule:
-        return Rule(NEVER, ALWAYS)
+        return NEVER, ALWAYS
 
 
 class UniformSum(WeightedSum):
@@ -106,7 +105,7 @@ class PowerOrSum(SumDetector):
     """Power or the sum, whichever passes (equation 5.83)."""
 
     def rule(self, pulses: int, snr: float) -> Rule:
-        return Rule(snr, ALWAYS)
+        return snr, ALWAYS
 
 
 @kernel(reads("float32", 2), writes("int8"), *["float64"] * 7)

@@ -50,6 +50,20 @@ def moment_flops(dual: bool) -> int:
     return 155 if dual else 103
 
 
+@kernel(reads("int8"))
+def count_classes(detection: Classes) -> tuple[int, ...]:
+    """How many gates are of each `Detection` class. `np.bincount` takes four times as long."""
+    noise = power = recovered = overlaid = non_finite = removed = 0
+    for found in detection:
+        noise += found == 0
+        power += found == 1
+        recovered += found == 2
+        overlaid += found == 3
+        non_finite += found == 4
+        removed += found == 5
+    return noise, power, recovered, overlaid, non_finite, removed
+
+
 @kernel(reads("float32", 2), writes("int8"), writes("float32", 2), *["float64"] * 10)
 def _moments(
     core: Floats,

@@ -86,14 +86,11 @@ def estimate_noise(core: Floats, pulses: int, dual: bool) -> Estimate:
             h, _, gates = search(core, PH, 1, pulses, packed)
         elif v and not h:
             v, _, gates = search(core, PV, 1, pulses, packed)
+    samples = gates * pulses
     # The scraps between echoes that fill most of a radial are mostly weak echo themselves.
-    if gates * pulses < MIN_SAMPLES or (
-        gates * pulses < _AMPLE_SAMPLES and gates < _LEAST_SHARE * core.shape[1]
-    ):
+    if samples < MIN_SAMPLES or (samples < _AMPLE_SAMPLES and gates < _LEAST_SHARE * core.shape[1]):
         return Estimate()
-    return Estimate(
-        h if LOWEST <= h <= HIGHEST else None, v if LOWEST <= v <= HIGHEST else None, gates * pulses
-    )
+    return Estimate(h if LOWEST <= h <= HIGHEST else None, v if LOWEST <= v <= HIGHEST else None, samples)
 
 
 def noise_bound(powers: Floats, pulses: int) -> float:

@@ -1,7 +1,7 @@
 """Which noise power a radial is processed with: an estimate, a recent one, the supplied one or a bound."""
 
 import math
-from typing import NamedTuple
+from statistics import median
 
 from rvpsim.arrays import Floats
 from rvpsim.dsp.core import PH, PV
@@ -11,36 +11,31 @@ from rvpsim.radial import Radial
 from rvpsim.result import NoiseSource
 from rvpsim.thresholds.problem import MAX_RATIO
 
-
-class Noise(NamedTuple):
-    """The noise fields of a `Result`, in its order."""
-
-    h: float
-    v: float | None
-    source_h: NoiseSource
-    source_v: NoiseSource | None
-    mismatch_h_db: float | None
-    mismatch_v_db: float | None
+Noise = tuple[float, float | None, NoiseSource, NoiseSource | None, float | None, float | None]
+"""The noise fields of a `Result`, in its order: the powers, sources and mismatches of H and V."""
 
 
 def choose_noise(
     radial: Radial, core: Floats, context: Context, always_estimate: bool, notes: list[str]
 ) -> Noise:
     """Estimate the noise, and pick each channel's best source. A poor one is explained in `notes`."""
-    dual = radial.v is not None
-    found = estimate_noise(core, radial.pulses, dual)
-    shared = core, radial.pulses, always_estimate, notes
-    h, source_h, mismatch_h_db = _choose(PH, found.h, context.recent_h, radial.noise_h, *shared)
+    pulses, dual = radial.pulses, radial.v is not None
+    found = estimate_noise(core, pulses, dual)
+    h, source_h, mismatch_h_db = _choose(
+        PH, found.h, context.recent_h, radial.noise_h, core, pulses, always_estimate, notes
+    )
     if not dual:
-        return Noise(h, None, source_h, None, mismatch_h_db, None)
-    v, source_v, mismatch_v_db = _choose(PV, found.v, context.recent_v, radial.noise_v, *shared)
-    return Noise(h, v, source_h, source_v, mismatch_h_db, mismatch_v_db)
+        return h, None, source_h, None, mismatch_h_db, None
+    v, source_v, mismatch_v_db = _choose(
+        PV, found.v, context.recent_v, radial.noise_v, core, pulses, always_estimate, notes
+    )
+    return h, v, source_h, source_v, mismatch_h_db, mismatch_v_db
 
 
 def _choose(
     row: int,
     found: float | None,
-    recent: float | None,
+    recent: tuple[float, ...],
     supplied: float | None,
     core: Floats,
     pulses: int,
@@ -53,7 +48,7 @@ def _choose(
     if found:
         return found, "estimate", mismatch_db
     if recent:
-        return recent, "recent", None
+        return median(recent), "recent", None
     cause = f"too few gates of pure noise in {'H' if row == PH else 'V'}, and no recent estimate"
     if supplied:
         notes.append(f"{cause}: used the supplied noise")
@@ -64,11 +59,11 @@ def _choose(
 
 def censoring_noise(noise: Noise, notes: list[str]) -> tuple[float, float | None]:
     """The H and V noise for the detector. Raising the smaller into the thresholds' range is the safe side."""
-    h, v = noise.h, noise.v
-    if v is None or noise.source_h == noise.source_v == "supplied":
+    h, v, source_h, source_v, _, _ = noise
+    if v is None or source_h == source_v == "supplied":
         return h, v
-    least = max(h, v) / MAX_RATIO * (1 + 1e-9)
-    if min(h, v) >= least:
+    least = (h if h > v else v) / MAX_RATIO * (1 + 1e-9)
+    if h >= least and v >= least:
         return h, v
     notes.append(
         f"the H and V noise are over {MAX_RATIO:g} times apart: the smaller was raised for censoring"

@@ -72,15 +72,26 @@ def _usable(power: Any) -> Any:
     return power if power > f32(_TINY) else f32(math.inf)
 
 
+@kernel(reads("float32"), "float32", reorder_sums=True)
+def _mean_up_to(values: Any, limit: Any) -> Any:
+    # It sums distances below the limit, because a sum under a condition is not vectorised.
+    summed, over = f32(0), np.int32(0)
+    for i in range(len(values)):
+        summed += _lower(values[i] - limit, f32(0))
+        over = np.int32(over + (values[i] > limit))
+    return limit + summed / f32(len(values) - over)
+
+
 @helper
 def _first_guess(power: Any, total: Any, table: Any, spare: Any, constants: Any) -> Any:
     """The level of the quietest stretches that are as flat as noise, or 0. `power` starts 2 gates early."""
     spike, window, flat_limit, log_mean, log_spread = constants[:5]
     blocks, window = len(total), int(window)
     # Logarithms are taken of ratios near 1, since float32 could not subtract the squares of large ones.
-    reference = f32(math.inf)
+    lowest_bits = f32(math.inf).view(np.int32)  # Positive floats sort as integers do, which is vectorised.
     for b in range(blocks):
-        reference = _lower(_usable(total[b]), reference)
+        lowest_bits = min(f32(_usable(total[b])).view(np.int32), lowest_bits)
+    reference = np.int32(lowest_bits).view(np.float32)
     if reference == math.inf:
         return 0.0
     scale = f32(BLOCK) / reference
@@ -111,11 +122,7 @@ def _first_guess(power: Any, total: Any, table: Any, spare: Any, constants: Any)
     if not level < 80:  # Unusable gates alone make a window at ln(∞), which `log` gives as 88.
         return 0.0
     for sigmas in (4.0, 2.0, 2.0):
-        limit, summed, count = level + f32(sigmas * log_spread), f32(0), f32(0)
-        for b in range(windows):
-            summed += means[b] if means[b] <= limit else f32(0)
-            count += f32(1) if means[b] <= limit else f32(0)
-        level = summed / count
+        level = _mean_up_to(means[:windows], level + f32(sigmas * log_spread))
     return math.exp(level - log_mean) / scale
 
 

@@ -36,35 +36,35 @@ def pack(samples: Samples) -> Words:
 
 @kernel(reads("uint16"), writes("float32"))
 def _unpack(words: Words, values: Floats) -> None:
+    # Numba widens integer arithmetic to 64 bits. Each cast narrows it again, which doubles the lanes.
     for i in range(len(words)):
         word = np.int32(words[i])
-        exponent, low = word >> 12, word & 0xFFF
-        negative = low >= 0x800
-        if exponent == 0:
-            mantissa, exponent = (low - 0x1000 if negative else low), np.int32(1)
-        else:
-            mantissa = low - 0x1800 if negative else low + 0x800
-        power_of_two = np.int32((exponent + 127 - 25) << 23).view(np.float32)
-        values[i] = f32(np.int32(mantissa)) * power_of_two
+        exponent, low = np.int32(word >> 12), np.int32(word & 0xFFF)
+        negative = low >= np.int32(0x800)
+        linear = exponent == np.int32(0)
+        below = np.int32(-0x1000) if linear else np.int32(-0x1800)
+        above = np.int32(0) if linear else np.int32(0x800)
+        mantissa = np.int32(low + (below if negative else above))
+        power_of_two = np.int32((max(exponent, np.int32(1)) + 127 - 25) << 23).view(np.float32)
+        values[i] = f32(mantissa) * power_of_two
 
 
 @kernel(reads("float32"), writes("uint16"))
 def _pack(values: Floats, words: Words) -> int:
-    bad = 0
+    bad = np.int32(0)
     for i in range(len(values)):
         value = values[i]
-        finite = abs(value) < f32(np.inf)
-        bad += not finite
+        bad = max(bad, np.int32(0) if abs(value) < f32(np.inf) else np.int32(1))
         value = value if value < f32(LARGEST) else f32(LARGEST)
         value = value if value > f32(SMALLEST) else f32(SMALLEST)
         # Octaves are [2ⁿ, 2ⁿ⁺¹) above zero and [−2ⁿ⁺¹, −2ⁿ) below it.
-        bits = f32(abs(value)).view(np.int32) - (value < 0)
-        exponent = max((bits >> 23) - 127 + 14, 1)
+        bits = np.int32(f32(abs(value)).view(np.int32) - (value < 0))
+        exponent = max(np.int32((bits >> 23) - 127 + 14), np.int32(1))
         mantissa = np.int32(np.rint(value * np.int32((127 + 25 - exponent) << 23).view(np.float32)))
         if mantissa == 0x1000:
-            mantissa, exponent = np.int32(0x800), exponent + 1
+            mantissa, exponent = np.int32(0x800), np.int32(exponent + 1)
         elif mantissa == -0x800 and exponent > 1:
-            mantissa, exponent = np.int32(-0x1000), exponent - 1
+            mantissa, exponent = np.int32(-0x1000), np.int32(exponent - 1)
         linear = -0x800 <= mantissa < 0x800
         words[i] = mantissa & 0xFFF if linear else exponent << 12 | (mantissa < 0) << 11 | mantissa & 0x7FF
-    return bad
+    return int(bad)

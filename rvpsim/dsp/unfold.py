@@ -10,7 +10,7 @@ from rvpsim.arrays import Classes, Floats
 from rvpsim.dsp.core import PH, PV
 from rvpsim.dsp.elementary import f32
 from rvpsim.dsp.jit import kernel, reads, writes
-from rvpsim.fields import Detection
+from rvpsim.fields import SNRH_ROW, Detection
 from rvpsim.radial import RadialInfo
 from rvpsim.surveillance import LEVEL_STEP_DB, LEVEL_ZERO_DB, Surveillance
 
@@ -28,6 +28,23 @@ class Unfolded(NamedTuple):
     core: Floats
     detection: Classes
     unplaced_gates: int
+
+
+def echo_levels(moments: Floats) -> bytes:
+    """The `Surveillance.levels` of a radial's moments."""
+    levels = np.empty(moments.shape[1], np.uint8)
+    return levels[: _round_snr(moments, levels)].tobytes()
+
+
+@kernel(reads("float32", 2), writes("uint8"))
+def _round_snr(moments: Floats, levels: NDArray[np.uint8]) -> int:
+    end = np.int32(0)
+    for g in range(len(levels)):
+        steps = np.rint(moments[SNRH_ROW, g] * f32(1 / LEVEL_STEP_DB)) - f32(LEVEL_ZERO_DB / LEVEL_STEP_DB)
+        steps = steps if steps > 0 else f32(0)  # A censored gate is NaN.
+        levels[g] = np.int32(steps if steps < 255 else f32(255))
+        end = max(end, np.int32(g + 1) if steps > 0 else np.int32(0))
+    return int(end)
 
 
 def why_folded(info: RadialInfo, surveillance: Surveillance | None) -> str | None:

@@ -18,10 +18,9 @@ from rvpd.link import PATIENCE_S, Link
 from rvpsim.errors import InputError
 from rvpsim.fields import DETECTION, MOMENTS
 from rvpsim.radial import RadialInfo, check_radar_name
-from rvpsim.result import Result
+from rvpsim.result import SUMMARY_KEYS, Result
 
 _INFO_KEYS = [field.name for field in fields(RadialInfo)]
-_SUMMARY_KEYS = [field.name for field in fields(Result) if field.name not in ("info", "moments", "detection")]
 _REMEMBERED_RADARS = 100_000
 
 log = logging.getLogger(__name__)
@@ -54,7 +53,7 @@ class Message:
         header = self.header
         supplied = {"noise_h": header["supplied_noise_h"], "noise_v": header["supplied_noise_v"]}
         info = RadialInfo.from_checked({key: header[key] for key in _INFO_KEYS} | supplied)
-        summary = {key: header[key] for key in _SUMMARY_KEYS}
+        summary = {key: header[key] for key in SUMMARY_KEYS}
         summary["notes"] = tuple(summary["notes"])
         moments = np.stack([self.fields[name] for name in MOMENTS])
         return Result(info, moments, self.fields[DETECTION].copy(), **summary)

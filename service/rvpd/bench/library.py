@@ -86,8 +86,9 @@ def cold() -> Rows:
 
 def options() -> Rows:
     emulator = Emulator(load_scene("storm"), impairments=Impairments(clutter_db=40))
-    surveillance, doppler = emulator.radial(40), emulator.radial(400)
-    cases: list[tuple[str, Radial, dict[str, Any]]] = [
+    # Two radials take turns, so that the estimated noise changes each time, as on a radar.
+    surveillance, doppler = ([emulator.radial(index), emulator.radial(index + 1)] for index in (40, 400))
+    cases: list[tuple[str, list[Radial], dict[str, Any]]] = [
         ("noise estimate", surveillance, {"noise": "estimate"}),
         ("despeckle", surveillance, {"despeckle": True}),
         ("matched", surveillance, {"detector": "matched"}),
@@ -97,12 +98,14 @@ def options() -> Rows:
         ("matched", doppler, {"detector": "matched"}),
     ]
     rows = []
-    for name, radial, chosen in cases:
+    for name, radials, chosen in cases:
         # A surveillance radial is remembered for unfolding by default, and so it is here on both sides.
-        common: dict[str, Any] = {"unfold": radial is surveillance}
+        common: dict[str, Any] = {"unfold": radials is surveillance}
         plain, changed = Processor(**common), Processor(**common | chosen)
-        changed.process(surveillance)
-        plain_s, changed_s = interleaved(partial(plain.process, radial), partial(changed.process, radial))
+        for radial in (*surveillance, *radials):
+            changed.process(radial)
+        turns = (partial(_on_next, processor.process, cycle(radials)) for processor in (plain, changed))
+        plain_s, changed_s = interleaved(*turns)
         rows.append(
             {
                 "option": name,

@@ -16,11 +16,11 @@ from rvpd.daemon.radars import Radar
 from rvpd.daemon.stats import Stats
 from rvpsim.fields import MOMENTS
 from rvpsim.options import Options
-from rvpsim.radial import RadialInfo
 from rvpsim.result import Result
 
 _NOWAIT, _MORE = int(zmq.DONTWAIT), int(zmq.SNDMORE)
 _ROWS = len(MOMENTS)
+_NO_MOMENTS, _NO_GATES = np.empty((_ROWS, 0), np.float32), np.empty(0, np.int8)
 
 
 class Publisher:
@@ -64,12 +64,13 @@ class Publisher:
         radar: Radar,
         job: Job,
         summary: dict[str, Any],
-        gates: int,
+        echo_levels: bytes | None,
         classes: list[int],
         started_s: float,
         compute_s: float,
     ) -> None:
         info, stats, send = job.info, self._stats, self.socket.send
+        gates = sum(classes)
         row = 4 * gates
         data = self._arena.memory[job.fields_at : job.fields_at + wire.BYTES_PER_GATE * gates]
         total_s, budget_s = time.monotonic() - job.received_s, info.dwell_s
@@ -110,7 +111,4 @@ class Publisher:
             send(data[at : at + row], _MORE)
         send(data[_ROWS * row :])
 
-        if gates != info.gates:
-            info = RadialInfo.from_checked(vars(info) | {"gates": gates})
-        moments = np.ndarray((_ROWS, gates), np.float32, data)
-        radar.memory.remember(Result(info, moments, np.ndarray(gates, np.int8, data, _ROWS * row), **summary))
+        radar.memory.remember(Result(info, _NO_MOMENTS, _NO_GATES, **summary, echo_levels=echo_levels))

@@ -17,9 +17,9 @@ from rvpd.daemon.arena import attach
 from rvpd.daemon.jobs import DONE, FAILED, FATAL, OFFSET, READY, REFUSED, STARTED, WANTED
 from rvpd.daemon.solving import Solutions
 from rvpsim.arrays import Samples
+from rvpsim.dsp.moments import count_classes
 from rvpsim.dsp.packing import unpack
 from rvpsim.errors import InputError
-from rvpsim.fields import Detection
 from rvpsim.memory import Context
 from rvpsim.processor import Processor
 from rvpsim.radial import Radial
@@ -91,8 +91,8 @@ class Worker:
         moments, detection = result.moments, result.detection
         np.ndarray(moments.shape, np.float32, self._memory, fields_at)[:] = moments
         np.ndarray(detection.shape, np.int8, self._memory, fields_at + moments.nbytes)[:] = detection
-        classes = np.bincount(detection, minlength=len(Detection)).tolist()
-        self._answer(DONE, result.summary(), len(detection), classes, started_s, time.monotonic() - started_s)
+        summary, classes = result.summary(), count_classes(detection)
+        self._answer(DONE, summary, result.echo_levels, classes, started_s, time.monotonic() - started_s)
 
     def _samples(self, header: dict[str, Any], at: int, channel: int) -> Samples:
         pulses, gates = header["pulses"], header["gates"]
