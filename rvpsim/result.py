@@ -54,11 +54,11 @@ class Result:
 
     def summary(self) -> dict[str, Any]:
         """The scalars, from `detector` to `flops`, by name."""
-        return dict(zip(SUMMARY_KEYS, _summary_values(self), strict=True))
+        return dict(zip(SUMMARY_KEYS, summary_values(self), strict=True))
 
 
 SUMMARY_KEYS = [each.name for each in fields(Result) if each.repr and each.name != "info"]
-_summary_values = attrgetter(*SUMMARY_KEYS)
+summary_values = attrgetter(*SUMMARY_KEYS)
 
 
 def is_significant(detection: Classes) -> Mask:

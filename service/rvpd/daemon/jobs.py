@@ -1,19 +1,27 @@
 """A radial on its way through the daemon, and what the daemon and a worker say of it.
 
-A job's slot in the arena holds its order (the pickled description and context), then H and V, then room for
-the fields. The worker is sent only the slot's offset, and answers in msgpack.
+A job's slot in the arena holds a byte that is 1 while a worker is on it, the order (the description and
+context), H and V, and then room for the fields. The worker is sent only the slot's offset, and answers in
+msgpack.
 """
 
+import pickle
 import struct
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
+from operator import itemgetter
 from typing import Any
 
+from rvpsim.memory import Context
 from rvpsim.radial import RadialInfo
+from rvpsim.surveillance import Surveillance
 
 OFFSET = struct.Struct("<Q")
 
-READY, FATAL, STARTED, DONE, REFUSED, FAILED, WANTED = range(7)
+READY, FATAL, DONE, REFUSED, FAILED, WANTED = range(6)
 """The first item of each answer. WANTED asks for a threshold to be solved."""
+
+_KEYS = [field.name for field in fields(RadialInfo)]
+_values = itemgetter(*_KEYS)
 
 
 @dataclass(slots=True, eq=False)
@@ -29,3 +37,18 @@ class Job:
     """How many workers died while they had begun it."""
     outcome: list[Any] | None = None
     """The worker's DONE, REFUSED or FAILED answer."""
+
+
+def write_order(memory: memoryview, job: Job, context: Context) -> None:
+    # Plain tuples pickle several times faster than dicts and classes.
+    *noise, surveillance = context
+    places = job.h_at, job.v_at, job.fields_at
+    order = b"\0" + pickle.dumps((_values(vars(job.info)), noise, surveillance and surveillance[:], places))
+    memory[job.offset : job.h_at][: len(order)] = order
+
+
+def read_order(memory: memoryview, offset: int) -> tuple[dict[str, Any], Context, tuple[Any, ...]]:
+    """A job's description and context, and where its H, V and fields are."""
+    values, (recent_h, recent_v, sample_noise), surveillance, places = pickle.loads(memory[offset + 1 :])
+    context = Context(recent_h, recent_v, sample_noise, surveillance and Surveillance(*surveillance))
+    return dict(zip(_KEYS, values, strict=True)), context, places

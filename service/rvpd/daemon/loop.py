@@ -33,7 +33,7 @@ TICK_S, STALLED_S = 0.25, 10.0
 QUIET_S, LAST_CALL_S = 0.05, 1.0
 """After a signal, ingest goes on until it has been quiet for the first, or for at most the second."""
 
-_BATCH = 4
+_BATCH = 8
 _READABLE = int(zmq.POLLIN)
 
 log = logging.getLogger(__name__)
@@ -66,7 +66,7 @@ class _Daemon:
         self._scheduler = Scheduler(settings, arena, stats)
         self._ingest = Ingest(ingest, arena, self._scheduler, stats, settings.max_samples)
         self._publisher = Publisher(publish, arena, stats, settings.processing())
-        self._pool = Pool(settings, arena.descriptor, stats, self._watch, self._finished)
+        self._pool = Pool(settings, arena, stats, self._watch, self._finished)
         self._watch(publish, self._publisher.count_subscriptions)
 
         registry = make_registry(stats, self._scheduler.radars, self._pool, settings.processing()["detector"])
@@ -139,11 +139,12 @@ class _Daemon:
             self._ticked_s = now_s
             pool.supervise(now_s)
             self._scheduler.forget_idle(now_s, keep=ingest.held[0].radar if ingest.held else None)
-        pool.dispatch(next_job)
+        pool.assign(next_job)
         for _ in range(_BATCH if arrived else ingest.held is not None):
             if not ingest.take():
                 break
-            pool.dispatch(next_job)
+            pool.assign(next_job)
+        pool.dispatch()
 
     def _finished(self, job: Job) -> None:
         radar = self._scheduler.radars[job.info.radar]

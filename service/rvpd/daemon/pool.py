@@ -13,13 +13,14 @@ from typing import Any
 import msgpack
 
 from rvpd.daemon import children
-from rvpd.daemon.jobs import FAILED, FATAL, OFFSET, READY, STARTED, WANTED, Job
+from rvpd.daemon.arena import Arena
+from rvpd.daemon.jobs import FAILED, FATAL, OFFSET, READY, WANTED, Job
 from rvpd.daemon.solving import Solver
 from rvpd.daemon.stats import Stats
 from rvpd.settings import Settings
 from rvpsim.errors import InputError
 
-DEPTH = 3
+DEPTH = 8
 """Jobs that a worker holds at once, so that it need not wait for the daemon between them."""
 CRASH_LOOP_DEATHS, CRASH_LOOP_S = 5, 60.0
 START_TIMEOUT_S, RESTART_PAUSE_S = 300.0, 0.5
@@ -38,21 +39,23 @@ class _Worker:
         self.requests, self.answers = self.process.stdin.fileno(), self.process.stdout.fileno()
         self.unpacker = msgpack.Unpacker(read_size=65536)
         self.jobs: deque[Job] = deque()
-        self.ready = self.started = False
+        self.unsent = b""
+        self.ready = False
         self.deadline_s = time.monotonic() + START_TIMEOUT_S
 
 
 class Pool:
     def __init__(
-        self, settings: Settings, arena: int, stats: Stats, watch: Watch, finished: Callable[[Job], None]
+        self, settings: Settings, arena: Arena, stats: Stats, watch: Watch, finished: Callable[[Job], None]
     ) -> None:
         setup = {"logging": (settings.log_level, settings.log_json)}
         self._solver = Solver(setup, watch)
         self._setup = setup | {
             "processing": settings.processing(),
-            "arena": arena,
+            "arena": arena.descriptor,
             "solutions": self._solver.solutions,
         }
+        self._memory = arena.memory
         self._size, self._timeout_s = settings.workers, settings.worker_timeout_s
         self._stats, self._watch, self._finished = stats, watch, finished
         self._workers: list[_Worker] = []
@@ -71,8 +74,8 @@ class Pool:
     def crash_looping(self) -> bool:
         return time.monotonic() - self._deaths_s[0] < CRASH_LOOP_S
 
-    def dispatch(self, next_job: Callable[[], Job | None]) -> None:
-        """Hand out jobs while a worker has room, those to be redone first."""
+    def assign(self, next_job: Callable[[], Job | None]) -> None:
+        """Share out jobs while a worker has room, those to be redone first."""
         while self._ready:
             worker = min(self._ready, key=_load)
             if len(worker.jobs) >= DEPTH:
@@ -83,8 +86,15 @@ class Pool:
             if not worker.jobs:
                 worker.deadline_s = time.monotonic() + self._timeout_s
             worker.jobs.append(job)
-            with contextlib.suppress(BrokenPipeError):  # Its death shows as the end of its answers.
-                os.write(worker.requests, OFFSET.pack(job.offset))
+            worker.unsent += OFFSET.pack(job.offset)
+
+    def dispatch(self) -> None:
+        """Tell each worker of its new jobs, in one write."""
+        for worker in self._ready:
+            if worker.unsent:
+                with contextlib.suppress(BrokenPipeError):  # Its death shows as the end of its answers.
+                    os.write(worker.requests, worker.unsent)
+                worker.unsent = b""
 
     def supervise(self, now_s: float) -> None:
         """Kill workers that hang, and start any that are missing."""
@@ -113,9 +123,7 @@ class Pool:
         worker.unpacker.feed(data)
         for answer in worker.unpacker:
             kind = answer[0]
-            if kind == STARTED:
-                worker.started = True
-            elif kind == WANTED:
+            if kind == WANTED:
                 self._solver.want(answer[1], answer[2])
             elif kind == READY:
                 worker.ready, worker.deadline_s = True, math.inf
@@ -127,7 +135,7 @@ class Pool:
                 log.error("a worker cannot start: %s", answer[1])
             else:
                 job = worker.jobs.popleft()
-                job.outcome, worker.started = answer, False
+                job.outcome = answer
                 worker.deadline_s = time.monotonic() + self._timeout_s if worker.jobs else math.inf
                 self._finished(job)
 
@@ -137,12 +145,14 @@ class Pool:
         if worker.ready:
             self._ready.remove(worker)
         ending = children.reap(worker.process)
-        if worker.started:  # Only the job that it had begun can be to blame.
-            job = worker.jobs[0]
+        # Only the job that it was on can be to blame.
+        for job in [job for job in worker.jobs if self._memory[job.offset]]:
+            self._memory[job.offset] = 0
             job.strikes += 1
             if job.strikes == 2:
                 job.outcome = [FAILED, "worker_crash", "two workers died or hung on it"]
-                self._finished(worker.jobs.popleft())
+                worker.jobs.remove(job)
+                self._finished(job)
         self._redo.extendleft(reversed(worker.jobs))
         story = f"worker {worker.process.pid} {cause or f'ended with {ending}'}"
         self._count_death(f"{story}; {len(worker.jobs)} radials will be redone", pause=not worker.ready)

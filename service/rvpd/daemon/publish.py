@@ -16,7 +16,7 @@ from rvpd.daemon.radars import Radar
 from rvpd.daemon.stats import Stats
 from rvpsim.fields import MOMENTS
 from rvpsim.options import Options
-from rvpsim.result import Result
+from rvpsim.result import SUMMARY_KEYS, Result
 
 _NOWAIT, _MORE = int(zmq.DONTWAIT), int(zmq.SNDMORE)
 _ROWS = len(MOMENTS)
@@ -63,14 +63,14 @@ class Publisher:
         self,
         radar: Radar,
         job: Job,
-        summary: dict[str, Any],
+        values: list[Any],
         echo_levels: bytes | None,
         classes: list[int],
         started_s: float,
         compute_s: float,
     ) -> None:
         info, stats, send = job.info, self._stats, self.socket.send
-        gates = sum(classes)
+        summary, gates = dict(zip(SUMMARY_KEYS, values, strict=True)), sum(classes)
         row = 4 * gates
         data = self._arena.memory[job.fields_at : job.fields_at + wire.BYTES_PER_GATE * gates]
         total_s, budget_s = time.monotonic() - job.received_s, info.dwell_s
@@ -111,4 +111,4 @@ class Publisher:
             send(data[at : at + row], _MORE)
         send(data[_ROWS * row :])
 
-        radar.memory.remember(Result(info, _NO_MOMENTS, _NO_GATES, **summary, echo_levels=echo_levels))
+        radar.memory.remember(Result(info, _NO_MOMENTS, _NO_GATES, *[*values, echo_levels]))

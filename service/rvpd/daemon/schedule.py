@@ -1,11 +1,10 @@
 """Which radial goes to a worker next. Radars take turns, so one that floods cannot starve the rest."""
 
 import logging
-import pickle
 from collections import deque
 
 from rvpd.daemon.arena import Arena
-from rvpd.daemon.jobs import Job
+from rvpd.daemon.jobs import Job, write_order
 from rvpd.daemon.radars import Radar
 from rvpd.daemon.stats import Stats
 from rvpd.settings import Settings
@@ -85,10 +84,7 @@ class Scheduler:
             radar.running.append(radar.waiting.popleft())
             self.waiting -= 1
             self.wake(radar)
-            order = pickle.dumps(
-                (vars(job.info), radar.memory.recall(job.info, dual), job.h_at, job.v_at, job.fields_at)
-            )
-            self._arena.memory[job.offset : job.h_at][: len(order)] = order
+            write_order(self._arena.memory, job, radar.memory.recall(job.info, dual))
             return job
         return None
 

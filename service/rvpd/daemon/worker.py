@@ -14,7 +14,7 @@ import numpy as np
 
 from rvpd.daemon import children
 from rvpd.daemon.arena import attach
-from rvpd.daemon.jobs import DONE, FAILED, FATAL, OFFSET, READY, REFUSED, STARTED, WANTED
+from rvpd.daemon.jobs import DONE, FAILED, FATAL, OFFSET, READY, REFUSED, WANTED, read_order
 from rvpd.daemon.solving import Solutions
 from rvpsim.arrays import Samples
 from rvpsim.dsp.moments import count_classes
@@ -23,8 +23,11 @@ from rvpsim.errors import InputError
 from rvpsim.memory import Context
 from rvpsim.processor import Processor
 from rvpsim.radial import Radial
-from rvpsim.result import Result
+from rvpsim.result import Result, summary_values
 from rvpsim.thresholds.store import Case, NotReadyError, Solution, Store
+
+HOLD_S = 0.0003
+"""With more jobs in hand, answers wait this long for company, because waking the daemon is costly."""
 
 _PLAIN_HYBRID = {"detector": "hybrid", "pfa": None, "weights": (1.0, 1.0, 1.0)}
 
@@ -74,9 +77,13 @@ class Worker:
                     continue  # These settings may never meet a radial of this shape.
 
     def run(self, offset: int) -> None:
-        self._answer(STARTED)
+        self._memory[offset] = 1
+        self._run(offset)
+        self._memory[offset] = 0
+
+    def _run(self, offset: int) -> None:
         started_s = time.monotonic()
-        header, context, h_at, v_at, fields_at = pickle.loads(self._memory[offset:])
+        header, context, (h_at, v_at, fields_at) = read_order(self._memory, offset)
         try:
             header["h"] = self._samples(header, h_at, 0)
             header["v"] = None if v_at is None else self._samples(header, v_at, 1)
@@ -91,7 +98,7 @@ class Worker:
         moments, detection = result.moments, result.detection
         np.ndarray(moments.shape, np.float32, self._memory, fields_at)[:] = moments
         np.ndarray(detection.shape, np.int8, self._memory, fields_at + moments.nbytes)[:] = detection
-        summary, classes = result.summary(), count_classes(detection)
+        summary, classes = summary_values(result), count_classes(detection)
         self._answer(DONE, summary, result.echo_levels, classes, started_s, time.monotonic() - started_s)
 
     def _samples(self, header: dict[str, Any], at: int, channel: int) -> Samples:
@@ -118,21 +125,36 @@ class Worker:
 
 def main() -> None:
     setup, answers = children.settle()
-    pack = msgpack.Packer(default=lambda number: number.item()).pack
+    packer = msgpack.Packer(default=lambda number: number.item(), autoreset=False)
 
     def answer(*items: object) -> None:
-        os.write(answers, pack(items))
+        packer.pack(items)
 
-    try:
-        worker = Worker(setup, answer)
-    except (InputError, OSError) as error:
-        answer(FATAL, str(error))
-        return
-    worker.warm_up()
-    gc.freeze()  # A full collection over all that numba loads would make one radial late.
-    answer(READY)
-    while request := sys.stdin.buffer.read(OFFSET.size):
-        worker.run(OFFSET.unpack(request)[0])
+    def flush() -> None:
+        pipe.write(packer.bytes())
+        pipe.flush()
+        packer.reset()
+
+    with open(answers, "wb") as pipe:
+        try:
+            worker = Worker(setup, answer)
+        except (InputError, OSError) as error:
+            answer(FATAL, str(error))
+            flush()
+            return
+        worker.warm_up()
+        gc.freeze()  # A full collection over all that numba loads would make one radial late.
+        answer(READY)
+        flush()
+        # The daemon writes whole offsets, too few at once for a pipe to split them.
+        while requests := os.read(sys.stdin.fileno(), 512 * OFFSET.size):
+            due_s = time.monotonic() + HOLD_S
+            for (offset,) in OFFSET.iter_unpack(requests):
+                if time.monotonic() > due_s:
+                    flush()
+                    due_s = time.monotonic() + HOLD_S
+                worker.run(offset)
+            flush()
 
 
 if __name__ == "__main__":
