@@ -111,4 +111,6 @@ class Publisher:
             send(data[at : at + row], _MORE)
         send(data[_ROWS * row :])
 
-        radar.memory.remember(Result(info, _NO_MOMENTS, _NO_GATES, *[*values, echo_levels]))
+        result = Result(info, _NO_MOMENTS, _NO_GATES, *values)
+        result.echo_levels = echo_levels
+        radar.memory.remember(result)
