@@ -1,5 +1,16 @@
-.PHONY: detector-thresholds
+.PHONY: detector-thresholds detectors
 
 # Remake rvpsim/thresholds/data/{matched,likelihood}.solved.json.
 detector-thresholds: .venv/.all
 	$(BIN)/python -m rvpsim.censor.shipped
+
+# The figures and pictures of docs/detectors.md. LEVEL2 names a NEXRAD Level II file.
+detectors: .venv/.all
+	$(BIN)/rvpsim evaluate curves --out build/curves
+	$(BIN)/rvpsim evaluate curves --grid --detector matched --detector uniform-sum --trials 20000
+	$(BIN)/rvpsim thresholds pfa --detector matched --count 1e8
+	$(BIN)/rvpsim thresholds pfa --detector matched --count 1e8 --pulses 52 --waveform doppler
+	$(BIN)/rvpsim evaluate noise-ratio
+	$(BIN)/rvpsim evaluate doubling storm --out build/storm
+	$(if $(LEVEL2),$(BIN)/rvpsim evaluate doubling $(LEVEL2) --out build/level2)
+	$(BIN)/rvpsim budget
