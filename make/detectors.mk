@@ -9,8 +9,8 @@ detectors: .venv/.all
 	$(BIN)/rvpsim evaluate curves --out build/curves
 	$(BIN)/rvpsim evaluate curves --grid --detector matched --detector uniform-sum --trials 20000
 	$(BIN)/rvpsim thresholds pfa --detector matched --count 1e8
-	$(BIN)/rvpsim thresholds pfa --detector matched --count 1e8 --pulses 52 --waveform doppler
-	$(BIN)/rvpsim evaluate noise-ratio
+	$(BIN)/rvpsim thresholds pfa --detector matched --count 1e8 --pulses 52 --waveform doppler --prt-s 986.7e-6
+	$(BIN)/rvpsim evaluate noise-ratio --prt-s 3106.7e-6
 	$(BIN)/rvpsim evaluate doubling storm --out build/storm
 	$(if $(LEVEL2),$(BIN)/rvpsim evaluate doubling $(LEVEL2) --out build/level2)
 	$(BIN)/rvpsim budget
