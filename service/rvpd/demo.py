@@ -53,7 +53,7 @@ def summarise(messages: Sequence[Message], received: int) -> dict[str, Any]:
     }
 
 
-def draw_comparison(messages: Sequence[Message], path: Path) -> None:
+def draw_comparison(messages: Sequence[Message], path: Path, synthetic: bool) -> None:
     """The first sweep as a power threshold would leave it, beside what was published."""
     from rvpsim.study.ppi import Panel, draw
 
@@ -70,7 +70,7 @@ def draw_comparison(messages: Sequence[Message], path: Path) -> None:
             Panel(f"{name}: {sum(int(result.significant.sum()) for result in results):,} gates", results)
             for name, results in panels.items()
         ],
-        f"{first['radar']}, {first['elevation_deg']:.1f}° elevation",
+        f"{first['radar']}, {first['elevation_deg']:.1f}° elevation" + " (synthetic I/Q)" * synthetic,
     )
 
 

@@ -23,6 +23,7 @@ def demo(
 ) -> None:
     """Run a daemon, a replay and a subscriber on free loopback ports; then summarise and draw one sweep."""
     from rvpd.demo import draw_comparison, run_chain, summarise
+    from rvpsim.sources import source_kind
 
     if not out.parent.is_dir():
         raise InputError(f"cannot write {out}: there is no folder {out.parent}")
@@ -34,7 +35,7 @@ def demo(
     report = summarise(messages, received)
     report["picture"] = str(out)
     try:
-        draw_comparison(messages, out)
+        draw_comparison(messages, out, "://" not in source and source_kind(source) != "timeseries")
     except MissingExtraError as error:
         print(f"rvpsim: no picture: {error}", file=sys.stderr)
         report["picture"] = None
