@@ -8,8 +8,10 @@ detector-thresholds: .venv/.all
 detectors: .venv/.all
 	$(BIN)/rvpsim evaluate curves --out build/curves
 	$(BIN)/rvpsim evaluate curves --grid --detector matched --detector uniform-sum --trials 20000
-	$(BIN)/rvpsim thresholds pfa --detector matched --count 1e8
-	$(BIN)/rvpsim thresholds pfa --detector matched --count 1e8 --pulses 52 --waveform doppler --prt-s 986.7e-6
+	for scan in "" "--pulses 52 --waveform doppler --prt-s 986.7e-6"; do \
+		$(BIN)/rvpsim thresholds pfa --detector matched $$scan --count 1e8 || exit; \
+		$(BIN)/rvpsim thresholds pfa --detector matched $$scan --count 1e7 --pfa 1e-4 || exit; \
+	done
 	$(BIN)/rvpsim evaluate noise-ratio --prt-s 3106.7e-6
 	$(BIN)/rvpsim evaluate doubling storm --out build/storm
 	$(if $(LEVEL2),$(BIN)/rvpsim evaluate doubling $(LEVEL2) --out build/level2)
