@@ -35,7 +35,9 @@ def _paced(radials: Iterable[AnyRadial], speed: float) -> Iterator[AnyRadial]:
             due = time.monotonic()
         else:
             step_s = (radial.time_ns - last.time_ns) / 1e9
-            if not 0 < step_s <= last.dwell_s + LONGEST_PAUSE_S:
+            # Another radar's radial may have begun before the last one, and yet end after it.
+            earliest_s = 0 if radial.radar == last.radar else -LONGEST_PAUSE_S
+            if not earliest_s < step_s <= last.dwell_s + LONGEST_PAUSE_S:
                 step_s = last.dwell_s
             # A radial exists once its last pulse is in.
             due += (step_s - last.dwell_s + radial.dwell_s) / speed

@@ -42,6 +42,16 @@ def test_recorded_pauses_are_kept_and_jumps_of_the_clock_are_not(clock):
     assert released == pytest.approx([0, 2, 2.05, 2.1, 2.15], abs=0.006)
 
 
+def test_overlapping_radars_each_keep_their_pace(clock):
+    def radar(name, pulses):
+        common = {"radar": name, "pulses": pulses, "prt_s": 1e-3, "wavelength_m": 0.1, "gates": 1}
+        return [RadialInfo(time_ns=ms * 10**6, **common) for ms in range(0, 7000, pulses)]
+
+    both = sorted(radar("A", 7) + radar("B", 50), key=lambda info: info.time_ns / 1e9 + info.dwell_s)
+    assert len(list(pacing.paced(both))) == 1140
+    assert clock.now - 100 == pytest.approx(7 - 0.007, abs=0.006)
+
+
 def test_falling_behind_is_reported(clock, caplog):
     for _ in pacing.paced(radials(0.05 * n for n in range(40))):
         clock.now += 0.1

@@ -25,7 +25,9 @@ from rvpsim.errors import InputError
 GRACE_S = 30.0
 """How long after its duration a soak waits for radials that are still owed."""
 KILL_EVERY_S = 60.0
-MAX_MEMORY_GROWTH, MAX_DESCRIPTOR_GROWTH, JUDGE_GROWTH_FROM_S = 0.05, 2, 120.0
+MAX_MEMORY_GROWTH, MAX_DESCRIPTOR_GROWTH, MIN_PACE = 0.05, 2, 0.98
+LONG_S = 120.0
+"""Those three are judged only in a soak that lasts this long."""
 
 
 @dataclass(frozen=True)
@@ -150,6 +152,7 @@ def _report(plan: Plan, source: Source, audit: Audit, watch: _Watch) -> dict[str
     report: dict[str, Any] = {
         "duration_s": plan.duration_s,
         "radars": plan.radars,
+        "pace": source.dwells_s / plan.radars / plan.duration_s,
         "sent": source.sent,
         "sent_malformed": source.malformed,
         "published": published,
@@ -183,7 +186,8 @@ def _report(plan: Plan, source: Source, audit: Audit, watch: _Watch) -> dict[str
 
 def _breaches(plan: Plan, r: dict[str, Any]) -> list[str]:
     expected = r["false_alarms_expected"]
-    judged = plan.duration_s >= JUDGE_GROWTH_FROM_S and r["memory_growth"] is not None
+    long = plan.duration_s >= LONG_S
+    judged = long and r["memory_growth"] is not None
     faults = {
         "sent is not published + rejected + dropped": r["sent"]
         != r["published"] + r["rejected"] + r["dropped"],
@@ -194,6 +198,7 @@ def _breaches(plan: Plan, r: dict[str, Any]) -> list[str]:
         "no output could be compared with the library's": not r["compared"],
         "workers died that the soak did not kill": r["worker_restarts"] > r["workers_killed"],
         f"over {plan.max_late:.1%} of radials were late": r["late_share"] > plan.max_late,
+        "the radars did not keep their pace": long and r["pace"] < MIN_PACE,
         "too many false alarms": r["false_alarms"] > 1.5 * expected + 5 * math.sqrt(expected) + 3,
         f"memory grew over {MAX_MEMORY_GROWTH:.0%}": judged and r["memory_growth"] > MAX_MEMORY_GROWTH,
         "descriptors leaked": judged and r["descriptor_growth"] > MAX_DESCRIPTOR_GROWTH,

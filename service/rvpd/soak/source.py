@@ -27,6 +27,8 @@ class Source(threading.Thread):
         self.names = [f"soak-{run}-{number}" for number in range(radars)]
         self.unaudited: dict[str, deque[Radial]] = {name: deque() for name in self.names}
         self.sent = self.malformed = 0
+        self.dwells_s = 0.0
+        """The radar time in all the radials sent."""
         self.failure: Exception | None = None
         self.stop = threading.Event()
         streams, scene, now_ns = min(radars, STREAMS), load_scene("storm"), time.time_ns()
@@ -58,6 +60,7 @@ class Source(threading.Thread):
             copy = Radial.from_checked(vars(radial) | {"radar": name})
             self.unaudited[name].append(copy)
             sender.send(copy)
+            self.dwells_s += radial.dwell_s
             self.sent += 1
             if self._faults and self.sent % MALFORMED_EVERY == 1:
                 sender.send_frames([b"not a header", b"", b""])
