@@ -13,8 +13,8 @@ from rvpd.sender import Sender
 from rvpsim.emulator import Emulator, load_scene
 from rvpsim.radial import Radial
 
-STREAMS = 8
-"""Synthesis costs far more than processing, so radars beyond this many repeat another's samples."""
+STREAMS = 3
+"""Synthesis takes a tenth of a core for each radar, so those beyond this many repeat another's samples."""
 MALFORMED_EVERY = 500
 
 
