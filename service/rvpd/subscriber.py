@@ -21,6 +21,7 @@ from rvpsim.radial import RadialInfo, check_radar_name
 from rvpsim.result import SUMMARY_KEYS, Result
 
 _INFO_KEYS = [field.name for field in fields(RadialInfo)]
+_NOWAIT, _MORE = int(zmq.DONTWAIT), int(zmq.RCVMORE)
 _REMEMBERED_RADARS = 100_000
 
 log = logging.getLogger(__name__)
@@ -86,13 +87,21 @@ class Subscriber(Link):
         timeout_ms = -1 if timeout_s is None else max(round(1000 * timeout_s), 0)
         if timeout_ms != self._timeout_ms:
             self._socket.rcvtimeo = self._timeout_ms = timeout_ms
+        socket = self._socket
         try:
-            _, packed, *frames = self._socket.recv_multipart()
-            header = msgpack.unpackb(packed)
-            return Message(header, frames, self._count_missed(header))
+            socket.recv()
         except zmq.Again:
             return None
-        except (ValueError, KeyError, TypeError) as error:
+        # The header says how many frames follow. Asking after each one would cost more than reading it.
+        try:
+            header = msgpack.unpackb(socket.recv(_NOWAIT))
+            frames = [socket.recv(_NOWAIT) for _ in header["fields"]]
+            if socket.get(_MORE):
+                raise ValueError("the frames do not match the header's fields")
+            return Message(header, frames, self._count_missed(header))
+        except (zmq.Again, ValueError, KeyError, TypeError) as error:
+            while socket.get(_MORE):
+                socket.recv()
             raise InputError(f"{self.endpoint} does not speak wire protocol 1: {error!r}") from None
 
     def __iter__(self) -> Iterator[Message]:

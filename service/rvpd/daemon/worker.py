@@ -26,7 +26,7 @@ from rvpsim.radial import Radial
 from rvpsim.result import Result, summary_values
 from rvpsim.thresholds.store import Case, NotReadyError, Solution, Store
 
-HOLD_S = 0.0003
+HOLD_S = 0.001
 """With more jobs in hand, answers wait this long for company, because waking the daemon is costly."""
 
 _PLAIN_HYBRID = {"detector": "hybrid", "pfa": None, "weights": (1.0, 1.0, 1.0)}
