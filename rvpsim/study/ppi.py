@@ -82,7 +82,8 @@ def draw(path: str | Path, panels: Sequence[Panel], title: str = "") -> None:
     sweeps = [_Sweep(panel) for panel in panels]
     columns = 2 if len(panels) == 4 else min(len(panels), _COLUMNS)
     rows = math.ceil(len(panels) / columns)
-    figure = canvas.new_figure(_PANEL_IN * columns, (_PANEL_IN + 1.2) * rows + 0.3, title)
+    extra_lines = max(panel.title.count("\n") for panel in panels)
+    figure = canvas.new_figure(_PANEL_IN * columns, (_PANEL_IN + 0.9 + 0.4 * extra_lines) * rows, title)
     for index, (panel, sweep) in enumerate(zip(panels, sweeps, strict=True)):
         box = _frame([other for other in sweeps if other.rhi == sweep.rhi])
         _draw_panel(figure.add_subplot(rows, columns, index + 1), panel, sweep, box)
