@@ -49,7 +49,7 @@ def test_a_hung_worker_is_replaced_and_its_radials_are_redone():
 
 
 POISON = """
-import os, sys
+import os, sys, time
 if "rvpd.daemon.worker" in sys.orig_argv:
     from rvpsim.processor import Processor
     process = Processor.process
@@ -60,12 +60,22 @@ if "rvpd.daemon.worker" in sys.orig_argv:
             raise ZeroDivisionError
         return process(self, radial, context)
     Processor.process = faulty
+if "serve" in sys.orig_argv:
+    from rvpd.daemon.publish import Publisher
+    retire = Publisher.retire
+    def lingering(self, radar):
+        retire(self, radar)
+        time.sleep(0.3)
+    Publisher.retire = lingering
 """
 
 
 @pytest.fixture
 def poisoned(tmp_path, monkeypatch):
-    """Workers die on a radial at 13°, and raise on one at 14°."""
+    """Workers die on a radial at 13°, and raise on one at 14°.
+
+    The daemon pauses after it ends a radial, so a scrape finds only what it had counted by then.
+    """
     (tmp_path / "sitecustomize.py").write_text(POISON)
     monkeypatch.setenv("PYTHONPATH", str(tmp_path))
 
@@ -75,6 +85,8 @@ def test_a_radial_that_kills_two_workers_is_dropped_and_a_crash_loop_fails_healt
     with daemon_with(workers=2) as daemon, daemon.subscribe() as subscriber, Sender(daemon.ingest) as sender:
         for seq, azimuth in enumerate((0, 13, 0, 14, 0)):
             sender.send(small(seq, azimuth_deg=azimuth))
+        at_the_drop = daemon.wait_for(lambda m: m['rvpsim_radials_dropped_total{reason="worker_crash"}'])
+        assert at_the_drop["rvpsim_worker_restarts_total"] == 2
         assert seqs(take(subscriber, 3)) == [0, 2, 4]
         metrics = daemon.metrics()
         assert metrics['rvpsim_radials_dropped_total{reason="worker_crash"}'] == 1

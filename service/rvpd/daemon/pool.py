@@ -145,17 +145,21 @@ class Pool:
         if worker.ready:
             self._ready.remove(worker)
         ending = children.reap(worker.process)
+        dropped = []
         # Only the job that it was on can be to blame.
         for job in [job for job in worker.jobs if self._memory[job.offset]]:
             self._memory[job.offset] = 0
             job.strikes += 1
             if job.strikes == 2:
-                job.outcome = [FAILED, "worker_crash", "two workers died or hung on it"]
                 worker.jobs.remove(job)
-                self._finished(job)
+                dropped.append(job)
         self._redo.extendleft(reversed(worker.jobs))
         story = f"worker {worker.process.pid} {cause or f'ended with {ending}'}"
+        # Counted first: a drop releases the radials behind it, and whoever has those may scrape at once.
         self._count_death(f"{story}; {len(worker.jobs)} radials will be redone", pause=not worker.ready)
+        for job in dropped:
+            job.outcome = [FAILED, "worker_crash", "two workers died or hung on it"]
+            self._finished(job)
 
     def _count_death(self, story: str, pause: bool) -> None:
         now_s = time.monotonic()
