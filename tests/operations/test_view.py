@@ -190,11 +190,12 @@ def test_the_pointer_reads_the_values_that_the_library_computes(open_page):
 
 def test_fit_echo_brings_the_echo_to_the_middle_and_dragging_moves_it(open_page):
     page = open_page("fit")
-    page.send(sector("fit", 93))
-    page.painted(96)
+    page.send(beam("fit", azimuth_deg) for azimuth_deg in range(81, 100))  # No gaps, and even about east.
+    page.painted(99)
     page["fit"].click()
     page.point(0, 0)
     page.reads("Range", "59.50 km")
+    page.reads("Azimuth, elevation", "90.0°")
     drag = webdriver.ActionChains(page.browser, duration=0)
     drag.drag_and_drop_by_offset(page["grid"], 300, 0).perform()
     page.point(0, 0)
@@ -277,6 +278,14 @@ def test_a_range_height_scan_is_drawn_by_elevation(open_page):
     page.painted(90 - 30)
     assert page.colour(200, 60.5) == BLANK
     assert "RHI at 200.0°" in page["scan"].text
+
+
+def test_the_picture_stays_put_when_a_radar_falls_silent_or_another_appears(open_page):
+    page = open_page("still")
+    before = page["grid"].rect
+    page.send(sector("still", 90) + sector("a-radar-with-a-rather-long-name", 90))
+    until(lambda: "Silent for" in page["status"].text and "long-name" in page["radar"].text)
+    assert page["grid"].rect == before
 
 
 def test_a_late_radial_is_counted(open_page):
