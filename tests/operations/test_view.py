@@ -7,7 +7,6 @@ import shutil
 import signal
 import socket
 import subprocess
-import time
 from contextlib import closing, contextmanager
 from http.client import HTTPConnection
 from urllib.parse import urlsplit
@@ -17,6 +16,7 @@ import pytest
 from selenium import webdriver
 from selenium.webdriver.support.ui import Select
 
+from daemons import until
 from rvpd import Sender
 from rvpd.curve import make_keys
 from rvpd.launch import LocalDaemon
@@ -30,14 +30,6 @@ FLAGS = (
     "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking "
     "--disable-component-update --disable-sync --window-size=1280,900"
 )
-
-
-def until(condition):
-    deadline_s = time.monotonic() + 60
-    while not (value := condition()):
-        assert time.monotonic() < deadline_s, "it did not happen"
-        time.sleep(0.05)
-    return value
 
 
 @contextmanager
