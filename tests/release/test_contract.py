@@ -1,0 +1,120 @@
+"""What was written against a release, or stored with one, still works. record.py wrote the folders."""
+
+import json
+from functools import reduce
+from importlib import import_module
+from pathlib import Path
+
+import netCDF4
+import numpy as np
+import pytest
+from release import record
+
+from rvpd.settings import load_settings
+from rvpsim import Processor
+from rvpsim.formats import read_radials, write_cfradial
+
+RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("*/contract.json"))
+
+
+@pytest.fixture(params=RELEASES, ids=lambda folder: folder.name)
+def folder(request):
+    return request.param
+
+
+@pytest.fixture
+def contract(folder):
+    return json.loads((folder / "contract.json").read_text())
+
+
+def still_takes(old, new):
+    """Whether every call that fitted the old arguments fits the new ones."""
+    old, new = old.split(), new.split()
+    by_name = {word.strip("*="): word for word in new}
+    positional = [[word.strip("=") for word in words if word[0] != "*"] for words in (old, new)]
+    kept = all(
+        (name := word.strip("*=")) in by_name and ("=" not in word or "=" in by_name[name]) for word in old
+    )
+    added = set(by_name) - {word.strip("*=") for word in old}
+    optional = all("=" in by_name[name] or "..." in name for name in added)
+    return kept and optional and positional[1][: len(positional[0])] == positional[0]
+
+
+@pytest.mark.parametrize("new", ["a *c=", "b= a *c=", "a b *c=", "a b= d *c=", "a *b= *c="])
+def test_the_check_on_arguments_sees_a_break(new):
+    assert still_takes("a b= *c=", "a= b= c= *d=")
+    assert not still_takes("a b= *c=", new)
+
+
+def test_every_name_is_at_its_import_path_and_takes_its_arguments(contract):
+    broken = []
+    for module, names in contract["names"].items():
+        for name, old in names.items():
+            try:
+                new = record.arguments(reduce(getattr, name.split("."), import_module(module)))
+            except (ImportError, AttributeError) as error:
+                broken.append(f"{module}.{name}: {error}")
+            else:
+                if old and not still_takes(old, new):
+                    broken.append(f"{module}.{name}({old}) is now ({new})")
+    assert not broken, "\n".join(broken)
+
+
+def test_every_command_has_its_flags(contract):
+    now = record.flags()
+    assert {name: lost for name, old in contract["flags"].items() if (lost := {*old} - {*now[name]})} == {}
+
+
+def test_every_setting_has_its_default(contract):
+    now = record.settings()
+    assert {key: now[key] for key in contract["settings"]} == contract["settings"]
+
+
+def test_a_version_1_message_gets_the_same_answer_and_metrics(contract):
+    (header, metrics), old = record.daemon_answer(), contract["header"]
+    assert set(old.pop("timing")) <= set(header["timing"])
+    assert old.pop("stream") != header["stream"]
+    assert {key: header[key] for key in old} == {
+        key: pytest.approx(value, abs=1e-4) if "mismatch" in key else value for key, value in old.items()
+    }
+    assert set(contract["metrics"]) <= set(metrics)
+
+
+@pytest.mark.parametrize("setup", record.SETUPS)
+def test_seeded_radials_give_the_same_results(folder, setup):
+    stored, now = np.load(folder / "results.npz"), record.seeded_results(setup)
+    np.testing.assert_array_equal(now[f"{setup} detection"], stored[f"{setup} detection"])
+    np.testing.assert_allclose(now[f"{setup} moments"], stored[f"{setup} moments"], rtol=1e-4, atol=5e-3)
+    np.testing.assert_allclose(now[f"{setup} noise"], stored[f"{setup} noise"], rtol=1e-5)
+
+
+def test_a_settings_file_and_a_threshold_table_load(folder, contract):
+    settings = json.loads(load_settings(folder / "settings.toml").model_dump_json())
+    assert {key: settings[key] for key in contract["settings"]} == contract["settings"]
+    _, _, a, _, c, *_ = map(float, (folder / "table.csv").read_text().splitlines()[-1].split(","))
+    thresholds = Processor("uniform-sum", table=folder / "table.csv").detector.thresholds
+    assert thresholds.get(20, 1.0, 1.0) == pytest.approx(np.exp(a + c), rel=1e-9)
+
+
+@pytest.mark.parametrize("kind", ["rvp8", "iwrf"])
+def test_time_series_with_our_supplement_read_the_same(folder, kind):
+    stored = json.loads((folder / "series.json").read_text())[kind]
+    for radial, old in zip(read_radials(folder / f"series.{kind}"), stored, strict=True):
+        assert np.sum(abs(radial.h) ** 2 + 2 * abs(radial.v) ** 2) == pytest.approx(old.pop("power"))
+        assert {key: getattr(radial, key) for key in old} == pytest.approx(old)
+
+
+def test_cfradial_keeps_its_variables_attributes_and_values(folder, tmp_path):
+    processor = Processor()
+    results = map(processor.process, read_radials(folder / "series.iwrf"))
+    write_cfradial(tmp_path / "now.nc", results, processor.options)
+    with netCDF4.Dataset(folder / "moments.nc") as old, netCDF4.Dataset(tmp_path / "now.nc") as now:
+        assert set(old.ncattrs()) <= set(now.ncattrs())
+        for name, variable in old.variables.items():
+            assert (now[name].dimensions, now[name].dtype) == (variable.dimensions, variable.dtype)
+            assert set(variable.ncattrs()) <= set(now[name].ncattrs())
+            if variable.dtype.kind == "S":
+                assert now[name][:].tobytes() == variable[:].tobytes()
+            elif name != "time":  # It was the dwell's start, which `pulse_time` still is.
+                values = (np.ma.filled(each[:], -99) for each in (now[name], variable))
+                np.testing.assert_allclose(*values, rtol=1e-4, atol=5e-3, err_msg=name)
