@@ -14,6 +14,7 @@ lint: .venv/.dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	PYTHONPATH=.:service $(BIN)/lint-imports --no-cache --no-logo
 
 bench: .venv/.all
 	$(BIN)/rvpsim bench --all

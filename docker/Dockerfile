@@ -23,7 +23,7 @@ VOLUME /var/cache/rvpsim
 USER 10001:10001
 EXPOSE 5555 5556 9555
 HEALTHCHECK --interval=10s --timeout=5s --start-period=120s CMD ["python3", "-c", \
-    "from rvpd.probe import Probe; get = Probe('127.0.0.1:9555').get; \
+    "from rvpd.client.probe import Probe; get = Probe('127.0.0.1:9555').get; \
 raise SystemExit(next((text for status, text in map(get, ('/healthz', '/readyz')) if status != 200), 0))"]
 ENTRYPOINT ["rvpsim"]
 CMD ["serve", "--ingest", "tcp://0.0.0.0:5555", "--publish", "tcp://0.0.0.0:5556", "--metrics", "0.0.0.0:9555"]

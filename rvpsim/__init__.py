@@ -6,10 +6,10 @@ from rvpsim.lazy import lazy_exports
 
 if TYPE_CHECKING:
     from rvpsim.errors import InputError
-    from rvpsim.fields import Detection
-    from rvpsim.processor import Processor
-    from rvpsim.radial import Radial, RadialInfo
-    from rvpsim.result import Result
+    from rvpsim.model.fields import Detection
+    from rvpsim.model.radial import Radial, RadialInfo
+    from rvpsim.model.result import Result
+    from rvpsim.pipeline.processor import Processor
     from rvpsim.thresholds import threshold
 
 __version__ = "0.1.0"
@@ -17,11 +17,11 @@ __all__ = ["Detection", "InputError", "Processor", "Radial", "RadialInfo", "Resu
 
 __getattr__ = lazy_exports(
     __name__,
-    Detection="fields",
+    Detection="model.fields",
     InputError="errors",
-    Processor="processor",
-    Radial="radial",
-    RadialInfo="radial",
-    Result="result",
+    Processor="pipeline.processor",
+    Radial="model.radial",
+    RadialInfo="model.radial",
+    Result="model.result",
     threshold="thresholds",
 )

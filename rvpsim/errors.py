@@ -18,3 +18,7 @@ def unknown(kind: str, name: object, known: Iterable[str]) -> InputError:
     nearest = get_close_matches(str(name), choices, n=1)
     hint = f"did you mean {nearest[0]!r}?" if nearest else f"choose from {', '.join(choices)}"
     return InputError(f"unknown {kind} {name!r}: {hint}")
+
+
+class KeywordError(InputError, TypeError):
+    """A keyword argument that is unknown or missing."""

@@ -5,7 +5,7 @@ from contextlib import contextmanager
 
 import numpy as np
 
-from rvpd.launch import LocalDaemon
+from rvpd.tools.launch import LocalDaemon
 from support import noise_radial
 
 

@@ -9,9 +9,9 @@ import pytest
 
 from rvpsim import Processor, RadialInfo, Result
 from rvpsim.dsp.unfold import echo_levels
-from rvpsim.memory import RadarMemory
-from rvpsim.options import Options
-from rvpsim.processor import MAX_RADARS
+from rvpsim.model.options import Options
+from rvpsim.pipeline.history import RadarMemory
+from rvpsim.pipeline.processor import MAX_RADARS
 from support import RATIO, radial, weather, white
 
 
@@ -23,7 +23,7 @@ def result(gates=1862, mismatch_db=None, **info):
 
 
 def test_it_imports_neither_numba_nor_scipy():
-    check = "import sys, rvpsim.memory; sys.exit('numba' in sys.modules or 'scipy' in sys.modules)"
+    check = "import sys, rvpsim.pipeline.history; sys.exit('numba' in sys.modules or 'scipy' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", check]).returncode == 0
 
 

@@ -1,16 +1,16 @@
 """Detectors, which decide whether each gate holds an echo or only noise.
 
-To add one, subclass `Detector` in a new module here and name it in `rvpsim.options.DETECTORS`.
+To add one, subclass `Detector` in a new module here and name it in `rvpsim.model.options.DETECTORS`.
 """
 
 from abc import ABC, abstractmethod
-from importlib import import_module
 from typing import NamedTuple
 
-from rvpsim.arrays import Classes, Floats, Samples
-from rvpsim.options import DETECTORS, Options
-from rvpsim.radial import RadialInfo
-from rvpsim.thresholds.store import Store
+from rvpsim.lazy import registered
+from rvpsim.model.arrays import Classes, Floats, Samples
+from rvpsim.model.options import DETECTORS, Options
+from rvpsim.model.radial import RadialInfo
+from rvpsim.thresholds.store import Case, Store
 
 
 class Observation(NamedTuple):
@@ -43,6 +43,10 @@ class Detector(ABC):
     def flops(self, pulses: int, dual: bool) -> int:
         """Operations a gate, beyond those of the core functions."""
 
+    def cases(self, info: RadialInfo, dual: bool, removed: int = 0) -> list[Case]:
+        """What `classify` will ask of the store for such a radial."""
+        return []
+
     def true_pfa(
         self, info: RadialInfo, noise_h: float, noise_v: float | None, removed: int = 0
     ) -> tuple[float, float]:
@@ -54,6 +58,5 @@ class Detector(ABC):
 
 
 def make_detector(options: Options, store: Store) -> Detector:
-    module, _, name = DETECTORS[options.detector].partition(":")
-    detector: Detector = getattr(import_module(f"{__name__}.{module}"), name)(options, store)
+    detector: Detector = registered(__name__, DETECTORS[options.detector])(options, store)
     return detector

@@ -13,10 +13,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from rvpsim.arrays import Doubles, Floats, Samples
 from rvpsim.dsp.elementary import f32
 from rvpsim.dsp.jit import helper, kernel, reads, writes
 from rvpsim.dsp.simd import LANES, load, multiply_add, store_pairs, swap_pairs, zeros
+from rvpsim.model.arrays import Doubles, Floats, Samples
 
 _BLOCK = LANES // 2
 _CHUNK_VALUES = 65_536  # The spectra of one chunk of gates stay in the second-level cache.

@@ -11,10 +11,10 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.optimize import brentq
 
-from rvpsim.arrays import Doubles, Floats, Mask, Samples
 from rvpsim.censor.trials import Channels, TrialCase, Trials, mix
 from rvpsim.emulator.synthesis import noise_samples
 from rvpsim.errors import InputError
+from rvpsim.model.arrays import Doubles, Floats, Mask, Samples
 from rvpsim.thresholds.problem import Estimate, kept_space
 
 _SOLVE_SEED, _MEASURE_SEED = 1, 2

@@ -10,9 +10,9 @@ from functools import cached_property, reduce
 
 import numpy as np
 
-from rvpsim.arrays import Doubles, Floats, Samples
 from rvpsim.censor.trials import Channels, TrialCase, TrialDetector, correlation, mix, turns
-from rvpsim.radial import RadialInfo
+from rvpsim.model.arrays import Doubles, Floats, Samples
+from rvpsim.model.radial import RadialInfo
 from rvpsim.thresholds.store import Solution
 
 TRIAL_RHOHV = 0.96

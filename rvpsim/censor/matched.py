@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rvpsim.arrays import Doubles, Floats, Samples
 from rvpsim.censor.bank import Balance, Bank, Filter, bank_flops
 from rvpsim.censor.trials import Channels, TrialCase, TrialDetector, correlation, mix, turns
-from rvpsim.radial import RadialInfo
+from rvpsim.model.arrays import Doubles, Floats, Samples
+from rvpsim.model.radial import RadialInfo
 from rvpsim.thresholds.store import Solution
 
 WIDTHS_M_S, WIDTH_PRIORS = (1.0, 2.0, 4.5), (0.2, 0.6, 0.2)

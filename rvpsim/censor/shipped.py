@@ -6,8 +6,8 @@ from rvpsim.censor.likelihood import LikelihoodRatio
 from rvpsim.censor.matched import Matched
 from rvpsim.censor.trials import TrialCase
 from rvpsim.emulator.scans import KOUN, VCPS, Dwell, cuts
-from rvpsim.options import Options
-from rvpsim.radial import RadialInfo
+from rvpsim.model.options import Options
+from rvpsim.model.radial import RadialInfo
 from rvpsim.thresholds.store import Store, dump_solutions
 
 _VCP_212 = (Dwell("surveillance", 15, 3106.7e-6), Dwell("doppler", 64, 986.7e-6))

@@ -5,17 +5,17 @@ from abc import abstractmethod
 
 import numpy as np
 
-from rvpsim.arrays import Classes, Floats
 from rvpsim.censor import Detector, Observation
 from rvpsim.dsp.core import PH, PV, RH_IM, RH_RE, RHV_IM, RHV_RE, RV_IM, RV_RE
 from rvpsim.dsp.elementary import f32
 from rvpsim.dsp.jit import kernel, reads, writes
-from rvpsim.options import Options
-from rvpsim.radial import RadialInfo
+from rvpsim.model.arrays import Classes, Floats
+from rvpsim.model.options import Options
+from rvpsim.model.radial import RadialInfo
 from rvpsim.thresholds.lookup import SumThresholds
 from rvpsim.thresholds.power import power_snr
 from rvpsim.thresholds.problem import NoiseSum, noise_ratio
-from rvpsim.thresholds.store import Store
+from rvpsim.thresholds.store import Case, Store
 
 HYBRID_MAX_PULSES = 89
 NEVER, ALWAYS = math.inf, -1.0
@@ -55,13 +55,18 @@ class SumDetector(Detector):
         noise, by_power = noise_h * kept / pulses, snr if snr < sure else sure
         return noise * (1 + by_power), noise * (1 + sure), noise * (1 + floor), level, *self.options.weights
 
+    def cases(self, info: RadialInfo, dual: bool, removed: int = 0) -> list[Case]:
+        _, floor = self.rule(info.pulses - removed, 1.0)
+        case = None if floor == NEVER else self.thresholds.case(info.pulses, dual, removed)
+        return [] if case is None else [case]
+
     def flops(self, pulses: int, dual: bool) -> int:
         return 20 if dual else 9
 
     def true_pfa(
         self, info: RadialInfo, noise_h: float, noise_v: float | None, removed: int = 0
     ) -> tuple[float, float]:
-        from rvpsim.thresholds.conditional import false_alarm_rate
+        from rvpsim.thresholds.solve.conditional import false_alarm_rate
 
         kept = info.pulses - removed
         sure, floor = self.rule(kept, 10 ** (info.threshold_db / 10))

@@ -8,14 +8,14 @@ from typing import Any, ClassVar, Protocol
 
 import numpy as np
 
-from rvpsim.arrays import Classes, Doubles, Floats, Samples
 from rvpsim.censor import Detector, Observation
 from rvpsim.dsp.core import PH, PV
 from rvpsim.dsp.elementary import f32
 from rvpsim.dsp.jit import kernel, reads, writes
-from rvpsim.radial import RadialInfo
+from rvpsim.model.arrays import Classes, Doubles, Floats, Samples
+from rvpsim.model.radial import RadialInfo
 from rvpsim.thresholds.problem import check_pulses, default_pfa
-from rvpsim.thresholds.store import Solution
+from rvpsim.thresholds.store import Case, Solution
 
 Channels = tuple[Samples, Samples | None]
 
@@ -75,6 +75,9 @@ class TrialDetector(Detector):
     @abstractmethod
     def case(self, info: RadialInfo, dual: bool, removed: int = 0) -> TrialCase:
         """The threshold problem of such a radial."""
+
+    def cases(self, info: RadialInfo, dual: bool, removed: int = 0) -> list[Case]:
+        return [self.case(info, dual, removed)]
 
     def classify(self, seen: Observation) -> Classes:
         info = seen.info

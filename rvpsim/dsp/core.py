@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from rvpsim.arrays import Floats, Samples
 from rvpsim.dsp.elementary import f32
 from rvpsim.dsp.jit import kernel, reads, writes
 from rvpsim.dsp.simd import LANES, load, multiply_add, prefetch, store_pairs, swap_pairs, zeros
+from rvpsim.model.arrays import Floats, Samples
 
 PH, RH_RE, RH_IM, PV, RV_RE, RV_IM, RHV_RE, RHV_IM = range(8)
 """The rows of a core array."""

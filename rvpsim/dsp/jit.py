@@ -1,27 +1,34 @@
 """How kernels are compiled: at import, for fixed types, and cached where a folder can be written."""
 
 import hashlib
+import inspect
 import logging
 import os
 import shutil
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import cache
 from pathlib import Path
+from types import CodeType, ModuleType
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 from numba import types
 
 from rvpsim.cache import cache_folder
+from rvpsim.errors import InputError
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Fast-math without `nnan` and `ninf`, which would let LLVM delete the checks for bad samples. NumPy's error
 # model drops the test for zero before each division, which would stop a loop from being vectorised.
 _OPTIONS = {"fastmath": {"contract", "nsz"}, "error_model": "numpy", "nogil": True}
-_INLINED_ACROSS_FILES = ("jit.py", "simd.py", "elementary.py")
+_LIBRARIES = ("math", "numpy", "numba", "llvmlite")
 
 log = logging.getLogger(__name__)
+
+if numba.config.DISABLE_JIT:
+    raise InputError("NUMBA_DISABLE_JIT is set, but rvpsim's kernels cannot run uncompiled: unset it")
 
 
 def reads(dtype: str, ndim: int = 1) -> Any:
@@ -44,8 +51,8 @@ def kernel(*arguments: Any, reorder_sums: bool = False) -> Callable[[Function], 
     options = _OPTIONS | ({"fastmath": {"contract", "nsz", "reassoc"}} if reorder_sums else {})
 
     def compile_now(function: Function) -> Function:
-        folder = _writable_folder()
-        if folder:
+        if root := _writable_folder():
+            folder = root / _fingerprint(function)
             usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
             try:
                 return cast(Function, numba.njit(signature, cache=True, **options)(function))
@@ -66,11 +73,47 @@ def helper(function: Function, /) -> Function:
     return cast(Function, numba.njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function))
 
 
+def _fingerprint(function: Callable[..., Any]) -> str:
+    """Numba notices a change only in a kernel's own file. This covers all else that is compiled into it."""
+    digest, seen = hashlib.sha256(_source(__file__)), set()
+
+    def take(value: Any, names: list[str]) -> None:
+        value = getattr(value, "py_func", getattr(value, "_defn", value))  # A helper's, or an intrinsic's.
+        if inspect.isfunction(value):
+            if value not in seen and value.__module__.partition(".")[0] not in _LIBRARIES:
+                seen.add(value)
+                digest.update(_source(value.__code__.co_filename))
+                used = list(_names(value.__code__))
+                for name in used:
+                    take(value.__globals__.get(name), used)
+        elif isinstance(value, ModuleType):
+            if value.__name__.partition(".")[0] not in _LIBRARIES:
+                for name in names:
+                    take(vars(value).get(name), [])
+        elif isinstance(value, np.ndarray):
+            digest.update(value.tobytes())
+        elif isinstance(value, int | float | complex | str | tuple | np.generic):
+            digest.update(repr(value).encode())
+
+    take(function, [])
+    return digest.hexdigest()[:16]
+
+
+def _names(code: CodeType) -> Iterator[str]:
+    yield from code.co_names
+    for inner in code.co_consts:
+        if isinstance(inner, CodeType):
+            yield from _names(inner)
+
+
+@cache
+def _source(path: str) -> bytes:
+    return hashlib.sha256(Path(path).read_bytes()).digest()
+
+
 @cache
 def _writable_folder() -> Path | None:
-    # Numba notices a change only in a kernel's own file, so the shared helpers name the folder.
-    shared = b"".join(Path(__file__).with_name(name).read_bytes() for name in _INLINED_ACROSS_FILES)
-    folder = cache_folder("kernels", hashlib.sha256(shared).hexdigest()[:12])
+    folder = cache_folder("kernels")
     try:
         folder.mkdir(parents=True, exist_ok=True)
         if os.access(folder, os.W_OK):

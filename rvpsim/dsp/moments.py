@@ -4,27 +4,36 @@ import math
 
 import numpy as np
 
-from rvpsim.arrays import Classes, Floats
 from rvpsim.dsp.core import PH, PV, RH_IM, RH_RE, RHV_IM, RHV_RE, RV_IM, RV_RE
 from rvpsim.dsp.elementary import arctan2, f32, log
 from rvpsim.dsp.jit import kernel, reads, writes
-from rvpsim.fields import Detection
-from rvpsim.radial import RadialInfo
+from rvpsim.model.arrays import Classes, Floats
+from rvpsim.model.fields import ROWS, Detection
+from rvpsim.model.radial import RadialInfo
 
-_DBZH, _VRADH, _WRADH, _ZDR, _PHIDP, _RHOHV, _SNRH = range(7)
+_DBZH, _VRADH, _WRADH, _SNRH = ROWS["DBZH"], ROWS["VRADH"], ROWS["WRADH"], ROWS["SNRH"]
+_ZDR, _PHIDP, _RHOHV = ROWS["ZDR"], ROWS["PHIDP"], ROWS["RHOHV"]
 _POWER, _RECOVERED, _NON_FINITE = Detection.POWER.value, Detection.RECOVERED.value, Detection.NON_FINITE.value
+_POOLED = Detection.POOLED.value
 _DB = 10 / math.log(10)
 
 
 def moments(
-    core: Floats, detection: Classes, info: RadialInfo, noise_h: float, noise_v: float | None, dbz0: float
+    core: Floats,
+    detection: Classes,
+    info: RadialInfo,
+    noise_h: float,
+    noise_v: float | None,
+    dbz0: float,
+    spare_rows: int = 0,
 ) -> Floats:
-    """The fields of `rvpsim.fields.MOMENTS`, shaped (7, gates), and NaN where a gate is not significant.
+    """The fields of `rvpsim.model.fields.MOMENTS`, a row each, NaN where a gate is not significant.
 
     Gates with non-finite samples are marked in `detection`. `dbz0` belongs to the noise that the radial
-    supplied, so reflectivity does not move when `noise_h` is an estimate.
+    supplied, so reflectivity does not move when `noise_h` is an estimate. `spare_rows` more are left
+    unset, for the caller to fill.
     """
-    out = np.empty((7, len(detection)), np.float32)
+    out = np.empty((len(ROWS) + spare_rows, len(detection)), np.float32)
     if info.noise_h is not None and info.noise_h != noise_h:
         dbz0 += _DB * math.log(noise_h / info.noise_h)
     _moments(
@@ -53,7 +62,7 @@ def moment_flops(dual: bool) -> int:
 @kernel(reads("int8"))
 def count_classes(detection: Classes) -> tuple[int, ...]:
     """How many gates are of each `Detection` class. `np.bincount` takes four times as long."""
-    noise = power = recovered = overlaid = non_finite = removed = 0
+    noise = power = recovered = overlaid = non_finite = removed = pooled = 0
     for found in detection:
         noise += found == 0
         power += found == 1
@@ -61,7 +70,8 @@ def count_classes(detection: Classes) -> tuple[int, ...]:
         overlaid += found == 3
         non_finite += found == 4
         removed += found == 5
-    return noise, power, recovered, overlaid, non_finite, removed
+        pooled += found == 6
+    return noise, power, recovered, overlaid, non_finite, removed, pooled
 
 
 @kernel(reads("float32", 2), writes("int8"), writes("float32", 2), *["float64"] * 10)
@@ -88,7 +98,7 @@ def _moments(
     for g in range(gates):
         found = detection[g] if core[PH, g] + core[PV, g] < f32(math.inf) else np.int8(_NON_FINITE)
         detection[g] = found
-        blank[g] = f32(0) if (found == _POWER) | (found == _RECOVERED) else nan
+        blank[g] = f32(0) if (found == _POWER) | (found == _RECOVERED) | (found == _POOLED) else nan
 
     for g in range(gates):
         signal = core[PH, g] - nh

@@ -12,10 +12,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import digamma, fdtri, gammainc, gammainccinv, gammaincinv, polygamma
 
-from rvpsim.arrays import Doubles, Floats
 from rvpsim.dsp.core import PH, PV
 from rvpsim.dsp.noise_kernel import BLOCK, SKIPPED_FAR, SKIPPED_NEAR, search
-from rvpsim.radial import LIMITS
+from rvpsim.model.arrays import Doubles, Floats
+from rvpsim.model.radial import LIMITS
 
 MIN_SAMPLES = 800
 LOWEST, HIGHEST = LIMITS["noise_h"]

@@ -11,10 +11,10 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
-from rvpsim.arrays import Doubles, Floats
 from rvpsim.dsp.core import PH, PV, RHV_RE
 from rvpsim.dsp.elementary import f32, log
 from rvpsim.dsp.jit import helper, kernel, reads
+from rvpsim.model.arrays import Doubles, Floats
 
 BLOCK, SKIPPED_NEAR, SKIPPED_FAR = 8, 4, 2
 

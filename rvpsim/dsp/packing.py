@@ -6,10 +6,10 @@ vectorised where a table look-up would not be.
 
 import numpy as np
 
-from rvpsim.arrays import Floats, Samples, Words
 from rvpsim.dsp.elementary import f32
 from rvpsim.dsp.jit import kernel, reads, writes
 from rvpsim.errors import InputError
+from rvpsim.model.arrays import Floats, Samples, Words
 
 LARGEST, SMALLEST, STEP = 4095 / 1024, -4.0, 2.0**-24
 

@@ -6,17 +6,18 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from rvpsim.arrays import Classes, Floats
 from rvpsim.dsp.core import PH, PV
 from rvpsim.dsp.elementary import f32
 from rvpsim.dsp.jit import kernel, reads, writes
-from rvpsim.fields import SNRH_ROW, Detection
-from rvpsim.radial import RadialInfo
-from rvpsim.surveillance import LEVEL_STEP_DB, LEVEL_ZERO_DB, Surveillance
+from rvpsim.model.arrays import Classes, Floats
+from rvpsim.model.fields import SNRH_ROW, Detection
+from rvpsim.model.radial import RadialInfo
+from rvpsim.model.surveillance import LEVEL_STEP_DB, LEVEL_ZERO_DB, Surveillance
 
 OVERLAY_DB = 5.0
 
-_NOISE, _POWER, _RECOVERED, _OVERLAID, _NON_FINITE, _REMOVED = (kind.value for kind in Detection)
+_NOISE, _OVERLAID = Detection.NOISE.value, Detection.OVERLAID.value
+_NON_FINITE, _REMOVED = Detection.NON_FINITE.value, Detection.REMOVED.value
 # Levels exactly 5 dB apart must pass, whichever way their powers were rounded.
 _OVERLAY = 10 ** (OVERLAY_DB / 10) * (1 - 1e-5)
 _LEVEL_POWERS = (10 ** ((LEVEL_ZERO_DB + LEVEL_STEP_DB * np.arange(256)) / 10)).astype(np.float32)
@@ -64,10 +65,12 @@ def unfold(
     surveillance: Surveillance,
     noise_h: float,
     noise_v: float | None,
+    sources: NDArray[np.int32] | None = None,
 ) -> Unfolded:
     """Move gate g to g + round(k·Ra / spacing), for the trip k that is 5 dB above all the others together.
 
     The other trips with an echo are overlaid. The winner keeps only its share of the gate's signal.
+    `sources`, as long as the result, is told which gate each placed or removed one came from.
     """
     gates = surveillance.extent(info)
     placed, classes = np.zeros((len(core), gates), np.float32), np.zeros(gates, np.int8)
@@ -77,6 +80,7 @@ def unfold(
         np.frombuffer(surveillance.levels, np.uint8),
         placed,
         classes,
+        np.empty(gates, np.int32) if sources is None else sources,
         (info.first_gate_m - surveillance.first_gate_m) / surveillance.gate_spacing_m,
         info.gate_spacing_m / surveillance.gate_spacing_m,
         info.unambiguous_range_m / info.gate_spacing_m,
@@ -92,7 +96,13 @@ def unfold_flops(gates: int, output_gates: int) -> int:
 
 
 @kernel(
-    reads("float32", 2), reads("int8"), reads("uint8"), writes("float32", 2), writes("int8"), *["float64"] * 5
+    reads("float32", 2),
+    reads("int8"),
+    reads("uint8"),
+    writes("float32", 2),
+    writes("int8"),
+    writes("int32"),
+    *["float64"] * 5,
 )
 def _place(
     core: Floats,
@@ -100,6 +110,7 @@ def _place(
     levels: NDArray[np.uint8],
     placed: Floats,
     classes: Classes,
+    sources: NDArray[np.int32],
     first_level: float,
     levels_a_gate: float,
     trip_gates: float,
@@ -112,7 +123,7 @@ def _place(
         if found == _NOISE:
             continue
         if found == _REMOVED:  # Clutter is near, so it belongs to the first trip.
-            classes[g] = _REMOVED
+            classes[g], sources[g] = _REMOVED, g
             continue
         if found == _NON_FINITE:
             classes[g] = _NON_FINITE
@@ -133,7 +144,7 @@ def _place(
         if total == 0:
             unplaced += 1
         elif strongest >= _OVERLAY * (total - strongest):
-            classes[winner] = found
+            classes[winner], sources[winner] = found, g
             share = strongest / total
             for row in range(len(core)):
                 placed[row, winner] = share * core[row, g]

@@ -10,12 +10,12 @@ from typing import Any
 
 import numpy as np
 
-from rvpsim.arrays import Doubles
 from rvpsim.emulator.scans import Dwell
 from rvpsim.emulator.synthesis import Echo
 from rvpsim.errors import InputError
 from rvpsim.lazy import require
-from rvpsim.radial import LIGHT_SPEED_M_S, RadialInfo
+from rvpsim.model.arrays import Doubles
+from rvpsim.model.radial import LIGHT_SPEED_M_S, RadialInfo
 
 SATURATION_DBM = 6.0
 """An RVP8 sample of magnitude 1."""

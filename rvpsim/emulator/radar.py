@@ -8,11 +8,11 @@ from itertools import accumulate, count
 
 import numpy as np
 
-from rvpsim.arrays import Doubles, Mask
 from rvpsim.emulator.scenes import Scene
 from rvpsim.emulator.synthesis import Echo, echo_samples, noise_samples
 from rvpsim.errors import InputError
-from rvpsim.radial import Radial, RadialInfo, check_radar_name
+from rvpsim.model.arrays import Doubles, Mask
+from rvpsim.model.radial import Radial, RadialInfo, check_radar_name
 
 FARTHEST_ECHO_M = 460_000
 SUN_TO_NOISE, BEAMWIDTH_DEG = 10.0, 1.0

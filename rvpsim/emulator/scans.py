@@ -8,8 +8,8 @@ from itertools import count
 from typing import Any, NamedTuple
 
 from rvpsim.errors import InputError
-from rvpsim.options import KOUN_DBZ0
-from rvpsim.radial import LIGHT_SPEED_M_S, RadialInfo, Waveform
+from rvpsim.model.options import KOUN_DBZ0
+from rvpsim.model.radial import LIGHT_SPEED_M_S, RadialInfo, Waveform
 
 VCPS = (11, 12, 21, 31, 32)
 GATE_SPACING_M = 250.0

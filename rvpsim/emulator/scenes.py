@@ -5,12 +5,12 @@ from typing import Protocol
 
 import numpy as np
 
-from rvpsim.arrays import Doubles
 from rvpsim.emulator.level2 import Level2Scene
 from rvpsim.emulator.scans import volume
 from rvpsim.emulator.synthesis import Echo
 from rvpsim.errors import InputError
-from rvpsim.radial import RadialInfo
+from rvpsim.model.arrays import Doubles
+from rvpsim.model.radial import RadialInfo
 
 WEAKEST_DB = -15.0
 """A built-in scene has no echo at all below this SNR, so that a false alarm is well defined."""

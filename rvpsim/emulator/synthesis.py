@@ -8,8 +8,8 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rvpsim.arrays import Doubles, Floats, Samples
-from rvpsim.radial import RadialInfo
+from rvpsim.model.arrays import Doubles, Floats, Samples
+from rvpsim.model.radial import RadialInfo
 
 # Gates whose widths round to the same step of 2 % share one covariance factor.
 _LOG_WIDTH_STEP = 0.02

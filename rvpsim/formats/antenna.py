@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rvpsim.arrays import Doubles
-from rvpsim.radial import Radial
+from rvpsim.model.arrays import Doubles
+from rvpsim.model.radial import Radial
 
 _AHEAD = 2  # The two radials of a batch cut share an angle, so the next angle may be two radials on.
 _WIDEST_DEG = 3.0

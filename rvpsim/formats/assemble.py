@@ -10,7 +10,7 @@ from rvpsim.formats.options import ReadOptions
 from rvpsim.formats.pulses import Pulse
 from rvpsim.formats.samples import decode
 from rvpsim.formats.stream import Complaints
-from rvpsim.radial import Radial, Waveform
+from rvpsim.model.radial import Radial, Waveform
 
 SURVEILLANCE_PRT_S, DOPPLER_PRT_RATIO = 1.5e-3, 0.8
 

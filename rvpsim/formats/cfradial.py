@@ -13,13 +13,13 @@ import numpy as np
 
 from rvpsim import __version__
 from rvpsim.errors import InputError
-from rvpsim.fields import DETECTION, MOMENTS, Detection
 from rvpsim.formats.files import atomic, prepare
 from rvpsim.formats.spool import NO_CLASS, NOISE_SOURCES, RAY, Spool, Sweep
 from rvpsim.lazy import require
-from rvpsim.options import DETECTORS, Options
-from rvpsim.radial import LIGHT_SPEED_M_S, RadialInfo
-from rvpsim.result import Result
+from rvpsim.model.fields import DETECTION, MOMENTS, Detection
+from rvpsim.model.options import DETECTORS, Options
+from rvpsim.model.radial import LIGHT_SPEED_M_S, RadialInfo
+from rvpsim.model.result import Result
 
 FORMAT_VERSION = 1
 FILL = -9999.0

@@ -8,11 +8,11 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from rvpsim.arrays import Doubles
 from rvpsim.formats.options import ReadOptions
 from rvpsim.formats.pulses import STAGGERED, Pulse, Setup
 from rvpsim.formats.stream import Complaints
-from rvpsim.radial import MAX_PULSES, MIN_PULSES, SweepMode
+from rvpsim.model.arrays import Doubles
+from rvpsim.model.radial import MAX_PULSES, MIN_PULSES, SweepMode
 
 DEFAULT_PULSES = 32
 PRT_TOLERANCE = 5e-4

@@ -12,7 +12,7 @@ from rvpsim.formats import supplement
 from rvpsim.formats.pulses import ALTERNATING, ONE_CHANNEL, PHASE_CODED, STAGGERED, Pulse, Setup, radar_name
 from rvpsim.formats.samples import SCALARS, Layout
 from rvpsim.formats.stream import Complaints, Stream, from_db
-from rvpsim.radial import MAX_GATES, SweepMode
+from rvpsim.model.radial import MAX_GATES, SweepMode
 
 SATURATION_DBM = 6.0
 H_ONLY, SIMULTANEOUS, V_ONLY = 1, 5, 10

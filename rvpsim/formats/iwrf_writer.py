@@ -14,7 +14,7 @@ from rvpsim.formats.iwrf import END_OF_SWEEP, H_ONLY, SCAN_MODES, SIMULTANEOUS, 
 from rvpsim.formats.iwrf_packets import MISSING
 from rvpsim.formats.samples import SCALARS, encode
 from rvpsim.formats.stream import Complaints
-from rvpsim.radial import Radial
+from rvpsim.model.radial import Radial
 
 ENCODINGS = tuple(SCALARS)
 

@@ -5,7 +5,7 @@ from typing import Any
 
 from rvpsim.errors import InputError
 from rvpsim.formats.stream import from_db
-from rvpsim.radial import DEFAULTS, MAX_PULSES, MIN_PULSES, RadialInfo, SweepMode, Waveform
+from rvpsim.model.radial import DEFAULTS, MAX_PULSES, MIN_PULSES, RadialInfo, SweepMode, Waveform
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -23,7 +23,7 @@ from rvpsim.formats.pulses import (
 )
 from rvpsim.formats.samples import Layout
 from rvpsim.formats.stream import Complaints, Stream, from_db
-from rvpsim.radial import MAX_GATES
+from rvpsim.model.radial import MAX_GATES
 
 DEGREES_PER_COUNT = 360 / 65536
 MASK_BITS = 8192

@@ -11,7 +11,7 @@ from rvpsim.formats.antenna import trains
 from rvpsim.formats.rvp8 import DEGREES_PER_COUNT, MASK_BITS, SUPPLEMENT_KEY, Acquisition
 from rvpsim.formats.samples import encode
 from rvpsim.formats.stream import Complaints
-from rvpsim.radial import Radial
+from rvpsim.model.radial import Radial
 
 ENCODINGS = ("packed16",)
 CLOCK_MHZ = 100.0

@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from rvpsim.arrays import Floats, Samples
 from rvpsim.dsp.packing import LARGEST, SMALLEST, STEP, pack, unpack
 from rvpsim.errors import InputError
 from rvpsim.formats.stream import Complaints
-from rvpsim.radial import Radial
+from rvpsim.model.arrays import Floats, Samples
+from rvpsim.model.radial import Radial
 
 if TYPE_CHECKING:
     from rvpsim.formats.pulses import Pulse

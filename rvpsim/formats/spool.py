@@ -11,12 +11,12 @@ from typing import Any, NamedTuple, get_args
 import numpy as np
 from numpy.typing import NDArray
 
-from rvpsim.arrays import Classes, Floats
 from rvpsim.errors import InputError
-from rvpsim.fields import MOMENTS
-from rvpsim.options import DETECTORS
-from rvpsim.radial import RadialInfo
-from rvpsim.result import NoiseSource, Result
+from rvpsim.model.arrays import Classes, Floats
+from rvpsim.model.fields import MOMENTS
+from rvpsim.model.options import DETECTORS
+from rvpsim.model.radial import RadialInfo
+from rvpsim.model.result import NoiseSource, Result
 
 NO_CLASS = -128
 NOISE_SOURCES = get_args(NoiseSource)

@@ -8,7 +8,7 @@ from typing import Any
 from rvpsim.errors import InputError
 from rvpsim.formats.options import check_description
 from rvpsim.formats.pulses import Setup
-from rvpsim.radial import DEFAULTS, RadialInfo
+from rvpsim.model.radial import DEFAULTS, RadialInfo
 
 VERSION = 1
 

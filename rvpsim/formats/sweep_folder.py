@@ -17,9 +17,9 @@ from rvpsim.formats.cfradial import describe, write_spool
 from rvpsim.formats.files import ExistsError, make_folder
 from rvpsim.formats.spool import Spool, sweep_key
 from rvpsim.lazy import require
-from rvpsim.options import Options
-from rvpsim.radial import RadialInfo
-from rvpsim.result import Result
+from rvpsim.model.options import Options
+from rvpsim.model.radial import RadialInfo
+from rvpsim.model.result import Result
 
 MAX_RAYS, MAX_RADARS, IDLE_S = 3600, 256, 30.0
 """Past any of these a sweep is written as it stands: an endless one, the stalest, or a quiet one."""

@@ -12,7 +12,7 @@ from rvpsim.formats.files import atomic
 from rvpsim.formats.options import ReadOptions
 from rvpsim.formats.pulses import Pulse
 from rvpsim.formats.stream import Complaints, Stream, open_stream
-from rvpsim.radial import Radial
+from rvpsim.model.radial import Radial
 
 _START_BYTES = 32
 

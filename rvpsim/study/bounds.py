@@ -5,9 +5,9 @@ import math
 import numpy as np
 from scipy.special import i0e, logsumexp
 
-from rvpsim.arrays import Doubles
 from rvpsim.censor.calibration import tail_threshold
 from rvpsim.censor.trials import correlation, turns
+from rvpsim.model.arrays import Doubles
 from rvpsim.study.scenario import Gates, Scenario
 
 ALL_KNOWN, PHASES_UNKNOWN = "bound: all known", "bound: velocity and phidp unknown"

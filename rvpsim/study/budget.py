@@ -16,10 +16,10 @@ from rvpsim.dsp.moments import moment_flops
 from rvpsim.emulator.scans import GATE_SPACING_M, KOUN, Dwell, cuts
 from rvpsim.emulator.synthesis import noise_samples
 from rvpsim.errors import InputError
-from rvpsim.memory import Context
-from rvpsim.options import DETECTORS, Options
-from rvpsim.processor import Processor
-from rvpsim.radial import Radial, RadialInfo
+from rvpsim.model.options import DETECTORS, Options
+from rvpsim.model.radial import Radial, RadialInfo
+from rvpsim.pipeline.history import Context
+from rvpsim.pipeline.processor import Processor
 from rvpsim.thresholds.problem import UNIFORM
 
 RVP8_GFLOPS = 8.0

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from rvpsim.study import canvas
+from rvpsim.plots import canvas
 from rvpsim.study.bounds import ALL_KNOWN, PHASES_UNKNOWN
 from rvpsim.study.sensitivity import NOMINAL, Curve, Sensitivity
 

@@ -13,17 +13,17 @@ from typing import Any
 
 import numpy as np
 
-from rvpsim.arrays import Doubles, Mask
 from rvpsim.emulator import Emulator, load_scene
 from rvpsim.emulator.radar import FARTHEST_ECHO_M
 from rvpsim.emulator.synthesis import Echo, noise_samples
 from rvpsim.errors import InputError
-from rvpsim.fields import SNRH_ROW
-from rvpsim.memory import RadarMemory
-from rvpsim.processor import Processor
-from rvpsim.radial import LIMITS, Radial, RadialInfo
-from rvpsim.result import Result
-from rvpsim.sources import open_source, source_kind
+from rvpsim.formats.sources import open_source, source_kind
+from rvpsim.model.arrays import Doubles, Mask
+from rvpsim.model.fields import SNRH_ROW
+from rvpsim.model.radial import LIMITS, Radial, RadialInfo
+from rvpsim.model.result import Result
+from rvpsim.pipeline.history import RadarMemory
+from rvpsim.pipeline.processor import Processor
 from rvpsim.thresholds.problem import UNIFORM, generator
 
 Truth = Callable[[RadialInfo, Doubles], Echo]

@@ -4,10 +4,10 @@ from pathlib import Path
 
 import numpy as np
 
-from rvpsim.result import Result
-from rvpsim.study import canvas
+from rvpsim.model.result import Result
+from rvpsim.plots import canvas
+from rvpsim.plots.ppi import ClassPanel, Panel, draw
 from rvpsim.study.doubling import ORIGINAL, POWER, Experiment, is_bounded
-from rvpsim.study.ppi import ClassPanel, Panel, draw
 
 _STRENGTHS = {1: ("strong", canvas.GREY), 2: ("within 3 dB of the threshold", canvas.ORANGE)}
 _OUTCOMES = {3: ("kept", canvas.GREY), 1: ("missed", canvas.VERMILION), 2: ("additional", canvas.BLUE)}

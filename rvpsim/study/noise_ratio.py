@@ -6,12 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rvpsim.processor import Processor
+from rvpsim.pipeline.processor import Processor
 from rvpsim.study.scenario import Scenario
 from rvpsim.study.sensitivity import NOMINAL
 from rvpsim.thresholds import threshold
-from rvpsim.thresholds.conditional import false_alarm_rate
 from rvpsim.thresholds.problem import NoiseSum
+from rvpsim.thresholds.solve.conditional import false_alarm_rate
 
 OFFSETS = (-0.06, -0.04, -0.02, -0.01, 0.0, 0.01, 0.02, 0.04, 0.06)
 

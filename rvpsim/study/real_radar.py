@@ -6,13 +6,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from rvpsim.arrays import Doubles
 from rvpsim.dsp.clutter import default_order, remove_polynomial
 from rvpsim.emulator import Echo, Emulator, Impairments, load_scene
 from rvpsim.emulator.synthesis import echo_samples, noise_samples
-from rvpsim.memory import Context
-from rvpsim.processor import Processor
-from rvpsim.radial import Radial, RadialInfo
+from rvpsim.model.arrays import Doubles
+from rvpsim.model.radial import Radial, RadialInfo
+from rvpsim.pipeline.history import Context
+from rvpsim.pipeline.processor import Processor
 
 RATIO = 0.8269
 _KOUN: dict[str, Any] = {"wavelength_m": 0.1108, "noise_h": 1.0, "noise_v": RATIO}

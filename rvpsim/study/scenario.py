@@ -7,13 +7,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from rvpsim.arrays import Doubles, Mask, Samples
 from rvpsim.emulator.synthesis import Echo, echo_samples, noise_samples
 from rvpsim.errors import InputError
-from rvpsim.memory import Context
-from rvpsim.options import DEFAULT_PFA
-from rvpsim.processor import Processor
-from rvpsim.radial import MAX_GATES, Radial, RadialInfo
+from rvpsim.model.arrays import Doubles, Mask, Samples
+from rvpsim.model.options import DEFAULT_PFA
+from rvpsim.model.radial import MAX_GATES, Radial, RadialInfo
+from rvpsim.pipeline.history import Context
+from rvpsim.pipeline.processor import Processor
 from rvpsim.thresholds.problem import KOUN_RATIO, KOUN_WAVELENGTH_M, check_pfa, generator, noise_ratio
 
 MIN_TRIALS, MAX_TRIALS = 100, 10**7

@@ -11,8 +11,8 @@ from scipy.special import ndtri
 
 from rvpsim.censor.sums import HYBRID_MAX_PULSES
 from rvpsim.errors import InputError
-from rvpsim.options import DETECTORS, MIN_PFA
-from rvpsim.processor import Processor
+from rvpsim.model.options import DETECTORS, MIN_PFA
+from rvpsim.pipeline.processor import Processor
 from rvpsim.study.bounds import BestTests, best_pod
 from rvpsim.study.scenario import Scenario
 from rvpsim.thresholds.power import power_snr

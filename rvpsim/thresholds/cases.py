@@ -11,9 +11,9 @@ from itertools import product
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from rvpsim.arrays import Doubles
-from rvpsim.options import MAX_PFA, MIN_PFA
-from rvpsim.radial import MAX_PULSES, MIN_PULSES
+from rvpsim.model.arrays import Doubles
+from rvpsim.model.options import MAX_PFA, MIN_PFA
+from rvpsim.model.radial import MAX_PULSES, MIN_PULSES
 from rvpsim.thresholds.problem import MAX_RATIO, MIN_RATIO, UNIFORM, NoiseSum, Weights
 from rvpsim.thresholds.store import Solution
 
@@ -38,7 +38,7 @@ class UniformSurface:
         return 7, 5, 7 if self.dual else 1
 
     def solve(self) -> Solution:
-        from rvpsim.thresholds.conditional import solve
+        from rvpsim.thresholds.solve.conditional import solve
 
         rng = np.random.default_rng(0)
         least, most = np.sqrt(-np.log(_SURFACE_PFA))
@@ -84,7 +84,7 @@ class SumCurve:
     removed: int = 0
 
     def solve(self) -> Solution:
-        from rvpsim.thresholds.conditional import solve
+        from rvpsim.thresholds.solve.conditional import solve
 
         rng = np.random.default_rng(0)
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rvpsim.errors import InputError
-from rvpsim.options import Options
+from rvpsim.model.options import Options
 from rvpsim.thresholds.cases import SumCurve, UniformSurface
 from rvpsim.thresholds.problem import (
     MAX_RATIO,
@@ -93,14 +93,19 @@ class SumThresholds:
         own = [] if removed else [row.pfa for row in self._own.get(pulses, ())]
         return own[0] if own and usual not in own else usual
 
-    def _add_curve(self, pulses: int, dual: bool, removed: int) -> _Curve:
+    def case(self, pulses: int, dual: bool, removed: int = 0) -> SumCurve | None:
+        """What the store must have for such a radial, beyond what always ships."""
         check_pulses(pulses, removed)
-        pfa = self.pfa(pulses, removed)
         alpha, beta, gamma = map(float, self._weights)
         weights = (alpha, beta, gamma) if dual else (1.0, beta, 1.0)
+        if not removed and weights == UNIFORM:
+            return None
+        return SumCurve(int(pulses), self.pfa(pulses, removed), dual, weights, int(removed))
+
+    def _add_curve(self, pulses: int, dual: bool, removed: int) -> _Curve:
+        case, pfa = self.case(pulses, dual, removed), self.pfa(pulses, removed)
         rows = []
-        if removed or weights != UNIFORM:
-            case = SumCurve(int(pulses), pfa, dual, weights, int(removed))
+        if case is not None:
             levels = case.levels(self._store.get(case), _RATIOS)
         else:
             levels = UniformSurface(dual).levels(self._surfaces[dual], pulses, pfa, _RATIOS)

@@ -7,10 +7,10 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from rvpsim.arrays import Doubles
 from rvpsim.errors import InputError
-from rvpsim.options import DEFAULT_PFA, MAX_PFA, MIN_PFA
-from rvpsim.radial import LIMITS, MAX_PULSES, MIN_PULSES
+from rvpsim.model.arrays import Doubles
+from rvpsim.model.options import DEFAULT_PFA, MAX_PFA, MIN_PFA
+from rvpsim.model.radial import LIMITS, MAX_PULSES, MIN_PULSES
 
 Weights = tuple[float, float, float]
 Seed: TypeAlias = "int | np.random.Generator"

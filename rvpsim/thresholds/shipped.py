@@ -6,7 +6,7 @@ from rich.progress import track
 
 from rvpsim.dsp.clutter import default_order
 from rvpsim.emulator.scans import VCPS, cuts
-from rvpsim.radial import MIN_PULSES
+from rvpsim.model.radial import MIN_PULSES
 from rvpsim.thresholds.cases import SumCurve, UniformSurface
 from rvpsim.thresholds.problem import default_pfa
 from rvpsim.thresholds.store import Case, dump_solutions

@@ -5,9 +5,11 @@ from typing import TYPE_CHECKING
 from rvpsim.lazy import lazy_exports
 
 if TYPE_CHECKING:
-    from rvpd.sender import Sender
-    from rvpd.subscriber import Message, Subscriber
+    from rvpd.client.sender import Sender
+    from rvpd.client.subscriber import Message, Subscriber
 
 __all__ = ["Message", "Sender", "Subscriber"]
 
-__getattr__ = lazy_exports(__name__, Message="subscriber", Sender="sender", Subscriber="subscriber")
+__getattr__ = lazy_exports(
+    __name__, Message="client.subscriber", Sender="client.sender", Subscriber="client.subscriber"
+)

@@ -12,10 +12,10 @@ from typing import Annotated, Any, Literal
 from pydantic import Field, ValidationError, create_model
 from pydantic_settings import BaseSettings, EnvSettingsSource, SettingsConfigDict, SettingsError
 
-from rvpd.endpoints import HTTP, INGEST, PUBLISH
+from rvpd.transport.endpoints import HTTP, INGEST, PUBLISH
 from rvpsim.errors import InputError, unknown
-from rvpsim.options import Options
-from rvpsim.radial import MAX_GATES, MAX_PULSES
+from rvpsim.model.options import Options
+from rvpsim.model.radial import MAX_GATES, MAX_PULSES
 
 PREFIX = "RVPSIM_"
 _OTHER_VARIABLES = ("cache_dir", "test_data")
@@ -27,28 +27,30 @@ log = logging.getLogger(__name__)
 
 
 class Settings(BaseSettings):
-    """The daemon's keys. `load_settings` adds the fields of `rvpsim.options.Options` to them."""
+    """The daemon's keys. `load_settings` adds the fields of `rvpsim.model.options.Options` to them."""
 
     model_config = SettingsConfigDict(env_prefix=PREFIX, env_ignore_empty=True, extra="forbid", frozen=True)
 
     version: int = Field(1, ge=1, le=1)
-    ingest: str = INGEST
-    publish: str = PUBLISH
-    metrics: str = HTTP
-    workers: int = Field(2, ge=1, le=256)
-    overload: Literal["block", "drop-oldest"] = "block"
-    queue_radials: int = Field(8, ge=1, le=100_000)
-    buffer_mb: int = Field(40, ge=1, le=65_536)
-    subscriber_queue: int = Field(1000, ge=1, le=1_000_000)
-    max_samples: int = Field(2**20, ge=3, le=MAX_PULSES * MAX_GATES)
-    max_radars: int = Field(256, ge=1, le=100_000)
-    radar_idle_s: Seconds = 600.0
-    worker_timeout_s: Seconds = 10.0
-    drain_s: Seconds = 10.0
-    secret_key: Path | None = None
-    allowed_clients: tuple[Path, ...] = ()
-    log_level: Literal["debug", "info", "warning", "error"] = "info"
-    log_json: bool = False
+    ingest: str = Field(INGEST, description="Where radials come in.")
+    publish: str = Field(PUBLISH, description="Where moments go out.")
+    metrics: str = Field(HTTP, description="HOST:PORT for metrics and health.")
+    workers: int = Field(2, ge=1, le=256, description="Worker processes.")
+    overload: Literal["block", "drop-oldest"] = Field("block", description="What to do when behind.")
+    queue_radials: int = Field(8, ge=1, le=100_000, description="Radials that may wait for a worker.")
+    buffer_mb: int = Field(40, ge=1, le=65_536, description="Memory for radials in progress.")
+    subscriber_queue: int = Field(1000, ge=1, le=1_000_000, description="Radials held for a slow subscriber.")
+    max_samples: int = Field(2**20, ge=3, le=MAX_PULSES * MAX_GATES, description="The most pulses × gates.")
+    max_radars: int = Field(256, ge=1, le=100_000, description="Radars at once.")
+    radar_idle_s: Seconds = Field(600.0, description="A radar is forgotten after this much silence.")
+    worker_timeout_s: Seconds = Field(10.0, description="A worker is killed after this long on a radial.")
+    drain_s: Seconds = Field(10.0, description="The time to finish accepted radials after SIGTERM.")
+    secret_key: Path | None = Field(None, description="The daemon's key file, for encryption.")
+    allowed_clients: tuple[Path, ...] = Field(
+        (), description="Clients' public key files, or folders of them."
+    )
+    log_level: Literal["debug", "info", "warning", "error"] = Field("info", description="How much to log.")
+    log_json: bool = Field(False, description="Log in JSON.")
 
     def processing(self) -> dict[str, Any]:
         """The keyword arguments of `Processor`."""

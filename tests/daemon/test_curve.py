@@ -9,9 +9,9 @@ import zmq
 
 from daemons import daemon_with, seqs, small, take
 from rvpd import Sender, Subscriber
-from rvpd.curve import secure_client
-from rvpd.endpoints import is_local
-from rvpd.sender import encode
+from rvpd.client.sender import encode
+from rvpd.transport.curve import secure_client
+from rvpd.transport.endpoints import is_local
 from rvpsim import InputError
 from support import rvpsim
 

@@ -5,8 +5,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from daemons import small
-from rvpd.sender import encode
-from rvpd.wire import REJECTIONS, RejectedError, decode_header
+from rvpd.client.sender import encode
+from rvpd.transport.wire import REJECTIONS, RejectedError, decode_header
 from rvpsim import RadialInfo
 
 GOOD = encode(small(3))[0]

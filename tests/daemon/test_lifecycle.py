@@ -9,7 +9,7 @@ import pytest
 
 from daemons import daemon_with, seqs, small, take, until
 from rvpd import Sender
-from rvpd.launch import LocalDaemon
+from rvpd.tools.launch import LocalDaemon
 from support import rvpsim
 
 FREE = {"--ingest": "tcp://127.0.0.1:0", "--publish": "tcp://127.0.0.1:0", "--metrics": "127.0.0.1:0"}

@@ -8,8 +8,8 @@ import zmq
 
 from daemons import daemon_with, seqs, small, take, until
 from rvpd import Sender
+from rvpd.client.sender import encode
 from rvpd.daemon.pool import DEPTH
-from rvpd.sender import encode
 
 RECEIVED = "rvpsim_radials_received_total"
 

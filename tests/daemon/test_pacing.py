@@ -2,7 +2,7 @@
 
 import pytest
 
-from rvpd import pacing
+from rvpd.client import pacing
 from rvpsim import InputError, RadialInfo
 
 

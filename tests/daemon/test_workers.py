@@ -51,7 +51,7 @@ def test_a_hung_worker_is_replaced_and_its_radials_are_redone():
 POISON = """
 import os, sys, time
 if "rvpd.daemon.worker" in sys.orig_argv:
-    from rvpsim.processor import Processor
+    from rvpsim.pipeline.processor import Processor
     process = Processor.process
     def faulty(self, radial, context=None):
         if radial.azimuth_deg == 13:

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 
 from rvpsim import Detection, Processor
 from rvpsim.dsp.noise import constants, noise_bound
-from rvpsim.memory import Context
+from rvpsim.pipeline.history import Context
 from rvpsim.study import real_radar as study
 from support import RATIO, noise_radial, radial, weather, white
 

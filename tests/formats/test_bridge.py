@@ -8,9 +8,9 @@ from itertools import islice
 import pytest
 from formats.recordings import iwrf, iwrf_metadata, iwrf_pulse, spans, train
 
-from rvpd import bridge
-from rvpd.bridge import live_radials
-from rvpd.launch import LocalDaemon
+from rvpd.client import bridge
+from rvpd.client.bridge import live_radials
+from rvpd.tools.launch import LocalDaemon
 from support import rvpsim
 
 PULSES = train(96, fields=lambda n: {64: ("i", 8)})  # Full-circle PPI.

@@ -10,9 +10,9 @@ import pytest
 
 from rvpsim import InputError, Processor
 from rvpsim.emulator import Emulator, load_scene
-from rvpsim.fields import MOMENTS
 from rvpsim.formats import sweep_folder, write_cfradial
 from rvpsim.formats.sweep_folder import SweepFolder
+from rvpsim.model.fields import MOMENTS
 from support import noise_radial
 
 START = np.datetime64("2013-05-20T19:46:01.730", "ns")

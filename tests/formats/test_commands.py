@@ -13,13 +13,13 @@ import pytest
 from formats.recordings import iwrf, rvp8, train
 
 from rvpd import Sender
-from rvpd.launch import LocalDaemon
+from rvpd.tools.launch import LocalDaemon
 from rvpsim import InputError
-from rvpsim.batch import output_paths
 from rvpsim.emulator import Emulator, load_scene
-from rvpsim.fields import MOMENTS
 from rvpsim.formats import write_timeseries
-from rvpsim.sources import open_source
+from rvpsim.formats.batch import output_paths
+from rvpsim.formats.sources import open_source
+from rvpsim.model.fields import MOMENTS
 from support import RVPSIM, rvpsim
 
 SCAN = [*range(40, 44), *range(400, 404), *range(1520, 1526)]  # A split cut and a batch cut, in a storm.

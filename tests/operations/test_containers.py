@@ -8,9 +8,9 @@ import subprocess
 import sys
 from pathlib import Path
 
-from rvpd.endpoints import HTTP
-from rvpd.launch import LocalDaemon
-from rvpd.web import TEXT, WebServer
+from rvpd.tools.launch import LocalDaemon
+from rvpd.transport.endpoints import HTTP
+from rvpd.transport.web import TEXT, WebServer
 from support import rvpsim
 
 DOCKER = Path(__file__).parents[2] / "docker"

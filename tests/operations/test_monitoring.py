@@ -15,9 +15,9 @@ import numpy as np
 import pytest
 
 from rvpd import Sender
-from rvpd.launch import LocalDaemon
-from rvpd.probe import Probe
-from rvpsim.memory import MISMATCH_LIMIT_DB
+from rvpd.client.probe import Probe
+from rvpd.tools.launch import LocalDaemon
+from rvpsim.pipeline.history import MISMATCH_LIMIT_DB
 from support import noise_radial
 
 ROOT = Path(__file__).parents[2]

@@ -8,9 +8,9 @@ import numpy as np
 import pytest
 
 from rvpd import Sender
-from rvpd.launch import LocalDaemon
-from rvpd.view import recent as limits
-from rvpd.view.recent import Recent
+from rvpd.tools.launch import LocalDaemon
+from rvpd.tools.view import recent as limits
+from rvpd.tools.view.recent import Recent
 from support import radial, weather
 
 

@@ -18,9 +18,9 @@ from selenium.webdriver.support.ui import Select
 
 from daemons import until
 from rvpd import Sender
-from rvpd.curve import make_keys
-from rvpd.launch import LocalDaemon
-from rvpd.probe import Probe
+from rvpd.client.probe import Probe
+from rvpd.tools.launch import LocalDaemon
+from rvpd.transport.curve import make_keys
 from rvpsim import Processor
 from support import RVPSIM, noise_radial, radial, rvpsim, weather
 

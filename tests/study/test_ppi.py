@@ -5,7 +5,7 @@ import pytest
 from matplotlib.image import imread
 
 from rvpsim import InputError, Processor
-from rvpsim.study.ppi import ClassPanel, Panel, draw
+from rvpsim.plots.ppi import ClassPanel, Panel, draw
 from support import radial, weather
 
 RED, GREEN = (1, 0, 0), (0, 1, 0)

@@ -11,14 +11,14 @@ import numpy as np
 import pytest
 
 from rvpsim import InputError, Processor, threshold
-from rvpsim.options import Options
-from rvpsim.thresholds.calibrate import verify, verify_generated
+from rvpsim.model.options import Options
 from rvpsim.thresholds.cases import SumCurve
-from rvpsim.thresholds.conditional import false_alarm_rate
 from rvpsim.thresholds.lookup import NOT_HELD, SumThresholds, generated_threshold
 from rvpsim.thresholds.power import power_pfa
 from rvpsim.thresholds.problem import UNIFORM, NoiseSum, default_pfa
 from rvpsim.thresholds.shipped import shipped_cases
+from rvpsim.thresholds.solve.calibrate import verify, verify_generated
+from rvpsim.thresholds.solve.conditional import false_alarm_rate
 from rvpsim.thresholds.store import NotReadyError, Store
 from rvpsim.thresholds.table import published
 from support import data_file, noise_radial

@@ -6,12 +6,12 @@ import numpy as np
 import pytest
 
 from rvpsim import Processor, threshold
+from rvpsim.study.rates import count_agrees, count_false_alarms
 from rvpsim.thresholds import true_pfa
-from rvpsim.thresholds.candidates import compare
 from rvpsim.thresholds.problem import Estimate
-from rvpsim.thresholds.rates import count_agrees, count_false_alarms
-from rvpsim.thresholds.weather import Signal
-from rvpsim.thresholds.weights import optimise, published_weights
+from rvpsim.thresholds.solve.candidates import compare
+from rvpsim.thresholds.solve.weather import Signal
+from rvpsim.thresholds.solve.weights import optimise, published_weights
 from support import RATIO, core_twin, radial, weather, white
 
 

@@ -8,9 +8,9 @@ import pytest
 from scipy import integrate, special, stats
 
 from rvpsim import InputError
-from rvpsim.thresholds import conditional, cross_entropy, plain
-from rvpsim.thresholds.noise_moments import closed_form, generalised_gamma, moments
 from rvpsim.thresholds.problem import Estimate, NoiseSum, kept_space
+from rvpsim.thresholds.solve import conditional, cross_entropy, plain
+from rvpsim.thresholds.solve.noise_moments import closed_form, generalised_gamma, moments
 from support import RATIO, core_twin, white
 
 

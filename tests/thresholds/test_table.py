@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from rvpsim import InputError, Processor, threshold
-from rvpsim.options import Options
-from rvpsim.thresholds.calibrate import fit, verify
+from rvpsim.model.options import Options
 from rvpsim.thresholds.lookup import SumThresholds
+from rvpsim.thresholds.solve.calibrate import fit, verify
 from rvpsim.thresholds.store import Store
 from rvpsim.thresholds.table import format_table, load_table, published, read_table
 

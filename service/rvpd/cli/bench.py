@@ -6,8 +6,8 @@ from typing import Annotated
 
 import typer
 
-from rvpd.bench import QUICK, SECTIONS, run_section
 from rvpd.cli.common import JsonFlag, command, print_json, print_table, progress
+from rvpd.tools.bench import QUICK, SECTIONS, run_section
 from rvpsim.errors import unknown
 
 app = command()

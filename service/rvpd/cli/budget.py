@@ -5,7 +5,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from rvpd.cli.common import ConfigOption, DetectorOption, JsonFlag, command, print_json, print_table, progress
+from rvpd.cli.common import ConfigOption, JsonFlag, command, print_json, print_table, progress
+from rvpd.cli.groups import PROCESSING, Given, with_groups
 from rvpsim.errors import InputError
 
 if TYPE_CHECKING:
@@ -15,16 +16,15 @@ app = command()
 
 
 @app.command()
+@with_groups(flags=PROCESSING)
 def budget(
+    flags: Given,
     vcp: Annotated[
         int | None, typer.Option(help="The scan strategy: 11 (default), 12, 21, 31 or 32.")
     ] = None,
     pulses: Annotated[int | None, typer.Option(help="With --prt-s, a dwell of your own instead.")] = None,
     prt_s: Annotated[float | None, typer.Option(help="The pulse repetition time of that dwell.")] = None,
-    detector: DetectorOption = None,
     gflops: Annotated[float, typer.Option(help="The rate of a reference processor. 8 is the RVP8's.")] = 8.0,
-    trial_velocities: Annotated[int | None, typer.Option(help="Velocities of likelihood-ratio.")] = None,
-    trial_phases: Annotated[int | None, typer.Option(help="Phases of likelihood-ratio.")] = None,
     single: Annotated[bool, typer.Option("--single", help="Single polarisation.")] = False,
     measure: Annotated[bool, typer.Option(help="Time each detector on this machine.")] = True,
     config: ConfigOption = None,
@@ -41,7 +41,6 @@ def budget(
         raise InputError("give either --vcp, or both --pulses and --prt-s")
     else:
         dwells = [Dwell("surveillance", pulses, prt_s)]
-    flags = {"detector": detector, "trial_velocities": trial_velocities, "trial_phases": trial_phases}
     options = load_settings(config, **flags).processing()
     with progress() as bars:
         task = bars.add_task("Dwells", total=len(dwells))

@@ -22,8 +22,8 @@ def demo(
     as_json: JsonFlag = False,
 ) -> None:
     """Run a daemon, a replay and a subscriber on free loopback ports; then summarise and draw one sweep."""
-    from rvpd.demo import draw_comparison, run_chain, summarise
-    from rvpsim.sources import source_kind
+    from rvpd.tools.demo import draw_comparison, run_chain, summarise
+    from rvpsim.formats.sources import source_kind
 
     if not out.parent.is_dir():
         raise InputError(f"cannot write {out}: there is no folder {out.parent}")

@@ -11,17 +11,15 @@ import typer
 from rvpd.cli.common import (
     ConfigOption,
     JsonFlag,
-    NoiseOption,
-    PfaOption,
     command,
     print_json,
     print_table,
     progress,
 )
-from rvpd.cli.groups import READING, SCENE, Given, with_groups
+from rvpd.cli.groups import PROCESSING, READING, SCENE, Given, with_groups, without
 from rvpsim.errors import InputError
 from rvpsim.lazy import require
-from rvpsim.options import DEFAULT_PFA, DETECTORS
+from rvpsim.model.options import DEFAULT_PFA, DETECTORS
 from rvpsim.thresholds.problem import KOUN_PRT_S, KOUN_RATIO, KOUN_WAVELENGTH_M, Estimate
 
 if TYPE_CHECKING:
@@ -83,16 +81,17 @@ def curves(
 
 
 @app.command()
-@with_groups(given={name: spec for name, spec in {**SCENE, **READING}.items() if name != "seed"})
+@with_groups(
+    given=without({**SCENE, **READING}, "seed"), flags=without(PROCESSING, "detector", *READING, *SCENE)
+)
 def doubling(
     given: Given,
+    flags: Given,
     source: Annotated[str, typer.Argument(help="A scene, or a Level II or time-series file.")] = "storm",
     detector: Annotated[
         list[str] | None,
         typer.Option(help="May be repeated; the first is drawn. Default: hybrid, two sums and matched."),
     ] = None,
-    pfa: PfaOption = None,
-    noise: NoiseOption = None,
     sweeps: Annotated[int, typer.Option(min=1, help="How many sweeps to score.")] = 2,
     radials: Annotated[int | None, typer.Option(min=1, help="Stop after so many radials.")] = None,
     seed: Seed = 0,
@@ -105,7 +104,7 @@ def doubling(
     from rvpsim.study.doubling import DEFAULT_DETECTORS, first_sweeps, open_with_truth, run_experiment
     from rvpsim.study.maps import draw_experiment
 
-    options = load_settings(config, pfa=pfa, noise=noise).processing()
+    options = load_settings(config, **flags).processing()
     del options["detector"]
     opened, truth = open_with_truth(source, seed, **given)
     _prepare(out)

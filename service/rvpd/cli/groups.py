@@ -1,53 +1,69 @@
-"""Groups of options that `replay`, `simulate` and `process` share."""
+"""Groups of flags that commands share."""
 
 import inspect
 from collections.abc import Callable, Mapping
+from dataclasses import fields
 from functools import wraps
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal, get_args, get_origin
 
 import typer
 
-Group = Mapping[str, tuple[type, str] | tuple[type, str, str]]
-"""Each option's type and help, and its flag if that is not its name. A flag sets a bool to True, but one
-with a name of its own sets it to False."""
+from rvpd.cli.reading import READING as READING
+from rvpd.cli.scene import SCENE as SCENE
+from rvpsim.model.options import Options
+
+Group = Mapping[str, tuple[Any, ...]]
+"""Each option's type and help, and its flag if that is not its name. A flag sets a bool to True, but a lone
+one with a name of its own sets it to False."""
 
 Given = dict[str, Any]
 
-SCENE: Group = {
-    "vcp": (int, "Scenes: the scan strategy, 11 (default), 12, 21, 31 or 32."),
-    "seed": (int, "Scenes and Level II: the seed of the samples (0)."),
-    "loss_db": (float, "Scenes and Level II: weaken every echo by this much."),
-    "noise_ripple_db": (float, "Scenes and Level II: the noise varies with azimuth by this much."),
-    "noise_header_error_db": (float, "Scenes and Level II: the header's noise is wrong by this much."),
-    "sun_azimuth_deg": (float, "Scenes and Level II: add a sun strobe here."),
-    "clutter_db": (float, "Scenes and Level II: add ground clutter this far above the noise."),
-    "noise_header": (bool, "Scenes and Level II: leave the noise out of the header.", "--no-noise-header"),
-    "dual": (bool, "Scenes and Level II: H only.", "--single-pol"),
-}
 
-READING: Group = {
-    "radar": (str, "The radar's name, in place of the source's."),
-    "pulses": (int, "Time series: pulses in a radial. Default: the file's."),
-    "index_deg": (float, "Time series: make a radial of each sector this wide, in place of --pulses."),
-    "waveform": (str, "Time series: surveillance or doppler. Default: judged from the PRTs."),
-    "sweep_mode": (str, "Time series: azimuth_surveillance, sector, rhi, vertical_pointing or pointing."),
-    "snr_threshold_db": (float, "Time series: in place of the waveform's 2 or 3.5 dB."),
-    "noise_h_dbm": (float, "Time series: the noise in H."),
-    "noise_v_dbm": (float, "Time series: the noise in V."),
-    "dbz0": (float, "Time series: dBZ at SNR 0 dB and 1 km."),
-    "gas_db_per_km": (float, "Time series: two-way attenuation by gases."),
-    "wavelength_m": (float, "Time series: the wavelength."),
-    "first_gate_m": (float, "Time series: the range of the first gate's centre."),
-    "gate_spacing_m": (float, "Time series: the distance between gates."),
-    "latitude_deg": (float, "Time series: the site, north of the equator."),
-    "longitude_deg": (float, "Time series: the site, east of Greenwich."),
-    "altitude_m": (float, "Time series: the antenna, above sea level."),
-    "zdr_offset_db": (float, "Time series: added to ZDR."),
-    "phidp_offset_deg": (float, "Time series: added to PHIDP, after any flip."),
-    "flip_velocity": (bool, "Time series: reverse the sign of velocity."),
-    "flip_phidp": (bool, "Time series: reverse the sign of PHIDP."),
-    "legacy_packing": (bool, "Time series: 16-bit floats are the RVP8's older kind."),
-}
+def flag_for(name: str, kind: Any, default: Any, meaning: str) -> tuple[Any, ...]:
+    """A setting's entry in a group. `load_settings` checks what is given, and names the flag."""
+    parts, dashed = get_args(kind), name.replace("_", "-")
+    if kind is bool:
+        return bool, f"{meaning} Default: {'on' if default else 'off'}.", f"--{dashed}/--no-{dashed}"
+    if get_origin(kind) is tuple:
+        kind, meaning, default = (
+            list[str],
+            f"{meaning} Join with commas.",
+            ",".join(map(str, default)) or None,
+        )
+    elif get_origin(kind) is Literal:
+        kind, meaning = str, f"{meaning} One of {', '.join(parts)}."
+    elif parts:
+        kind = parts[0]
+    return kind, meaning if default is None else f"{meaning} Default: {default}."
+
+
+PROCESSING: Group = {f.name: flag_for(f.name, f.type, f.default, f.metadata["help"]) for f in fields(Options)}
+
+
+def without(group: Group, *names: str) -> Group:
+    return {name: spec for name, spec in group.items() if name not in names}
+
+
+def as_flags(given: Given) -> list[str]:
+    """Settings as the command line spells them, for a daemon that a command starts."""
+    words = []
+    for name, value in given.items():
+        words.append(("--no-" if value is False else "--") + name.replace("_", "-"))
+        if not isinstance(value, bool):
+            words.append(",".join(map(str, value)) if isinstance(value, list | tuple) else str(value))
+    return words
+
+
+def _heading(name: str, description: str) -> str:
+    headings = {"Processing": PROCESSING, "Scenes and Level II": SCENE, "Recordings": READING}
+    found = (title for title, group in headings.items() if name in group and group[name][1] == description)
+    return next(found, "The daemon")
+
+
+def _given(spec: tuple[Any, ...], value: Any) -> Any:
+    if spec[0] == list[str]:
+        return [item.strip() for text in value for item in text.split(",") if item.strip()]
+    return not value if len(spec) == 3 and "/" not in spec[2] else value
 
 
 def with_groups(**groups: Group) -> Callable[[Callable[..., None]], Callable[..., None]]:
@@ -57,7 +73,11 @@ def with_groups(**groups: Group) -> Callable[[Callable[..., None]], Callable[...
         parameters = [p for p in inspect.signature(function).parameters.values() if p.name not in groups]
         for group in groups.values():
             for name, (kind, description, *flag) in group.items():
-                option = typer.Option(*(flag or ["--" + name.replace("_", "-")]), help=description)
+                option = typer.Option(
+                    *(flag or ["--" + name.replace("_", "-")]),
+                    help=description,
+                    rich_help_panel=_heading(name, description),
+                )
                 annotation = Annotated[kind | None, option]  # type: ignore[valid-type]
                 parameters.append(
                     inspect.Parameter(
@@ -69,7 +89,7 @@ def with_groups(**groups: Group) -> Callable[[Callable[..., None]], Callable[...
         def command(**values: Any) -> None:
             for parameter, group in groups.items():
                 values[parameter] = {
-                    name: not value if len(spec) == 3 else value
+                    name: _given(spec, value)
                     for name, spec in group.items()
                     if (value := values.pop(name)) is not None
                 }

@@ -12,7 +12,7 @@ import typer
 
 from rvpd.cli.common import FromOption, JsonFlag, KeyOption, ServerKeyOption, command, print_json
 from rvpd.cli.stopping import stop_flag
-from rvpd.endpoints import PUBLISH
+from rvpd.transport.endpoints import PUBLISH
 
 app = command()
 log = logging.getLogger(__name__)
@@ -37,8 +37,8 @@ def listen(
     It exits 1 if a sweep could not be written.
     """
     stop = stop_flag()
-    from rvpd.subscriber import Subscriber
-    from rvpd.tally import Tally
+    from rvpd.client.subscriber import Subscriber
+    from rvpd.client.tally import Tally
 
     lines = sys.stderr if as_json else sys.stdout
     total, recent, folder = Tally(), Tally(), None

@@ -12,15 +12,12 @@ import typer
 
 from rvpd.cli.common import (
     ConfigOption,
-    DetectorOption,
     JsonFlag,
-    NoiseOption,
-    PfaOption,
     command,
     print_json,
     progress,
 )
-from rvpd.cli.groups import READING, Given, with_groups
+from rvpd.cli.groups import PROCESSING, READING, Given, with_groups, without
 from rvpd.cli.stopping import interrupt_on_sigterm
 from rvpsim.errors import InputError
 from rvpsim.lazy import require
@@ -30,24 +27,13 @@ log = logging.getLogger(__name__)
 
 
 @app.command()
-@with_groups(reading=READING)
+@with_groups(reading=READING, flags=without(PROCESSING, *READING))
 def process(
     reading: Given,
+    flags: Given,
     files: Annotated[list[Path], typer.Argument(help="RVP8 or IWRF files, plain or in gzip or bzip2.")],
     out: Annotated[str, typer.Option(help="A file for one input, or a folder for many.")],
     config: ConfigOption = None,
-    detector: DetectorOption = None,
-    pfa: PfaOption = None,
-    noise: NoiseOption = None,
-    clutter: Annotated[
-        str | None, typer.Option(help="The clutter filter: off (default), range or auto.")
-    ] = None,
-    clutter_range_m: Annotated[float | None, typer.Option(help="Filter out to this range.")] = None,
-    clutter_order: Annotated[int | None, typer.Option(help="The order of the polynomial removed.")] = None,
-    unfold: Annotated[
-        bool | None, typer.Option(help="Place Doppler echoes at their true range (on).")
-    ] = None,
-    despeckle: Annotated[bool | None, typer.Option(help="Remove isolated gates (off).")] = None,
     plot: Annotated[
         bool, typer.Option("--plot", help="Draw each file's first sweep beside it, as PNG.")
     ] = False,
@@ -63,9 +49,9 @@ def process(
 
     One bad file does not stop the rest. It exits 2 if an input could not be used, and 1 on any other failure.
     """
-    from rvpd import runners
     from rvpd.settings import load_settings
-    from rvpsim.batch import Existing, Job, output_paths
+    from rvpd.tools import runners
+    from rvpsim.formats.batch import Existing, Job, output_paths
     from rvpsim.formats.options import ReadOptions
 
     if resume and overwrite:
@@ -73,17 +59,7 @@ def process(
     if scheduler and jobs > 1:
         raise InputError("--jobs does not apply with --scheduler: the cluster's workers set the pace")
     ReadOptions(**reading)
-    processing = load_settings(
-        config,
-        detector=detector,
-        pfa=pfa,
-        noise=noise,
-        clutter=clutter,
-        clutter_range_m=clutter_range_m,
-        clutter_order=clutter_order,
-        unfold=unfold,
-        despeckle=despeckle,
-    ).processing()
+    processing = load_settings(config, **flags).processing()
     require("netCDF4", "netcdf")
     if plot:
         require("matplotlib", "plot")

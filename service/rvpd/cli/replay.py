@@ -9,7 +9,7 @@ import typer
 from rvpd.cli.common import JsonFlag, KeyOption, ServerKeyOption, command, print_json
 from rvpd.cli.groups import READING, SCENE, Given, with_groups
 from rvpd.cli.stopping import interrupt_on_sigterm
-from rvpd.endpoints import INGEST
+from rvpd.transport.endpoints import INGEST
 from rvpsim.errors import InputError
 
 app = command()
@@ -41,12 +41,12 @@ def replay(
 
     A scene goes on into later volumes if --radials asks for more than one holds.
     """
-    from rvpd.pacing import paced
-    from rvpd.sender import Sender
-    from rvpsim.sources import check_options, open_source, source_kind
+    from rvpd.client.pacing import paced
+    from rvpd.client.sender import Sender
+    from rvpsim.formats.sources import check_options, open_source, source_kind
 
     if "://" in source:
-        from rvpd.bridge import SCHEME, live_radials
+        from rvpd.client.bridge import SCHEME, live_radials
 
         if not source.startswith(SCHEME):
             raise InputError(f"{source} is not a source: a live one is {SCHEME}HOST:PORT")

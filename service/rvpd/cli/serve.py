@@ -5,24 +5,25 @@ from typing import Annotated
 import typer
 
 from rvpd import logs
-from rvpd.cli.common import ConfigOption, DetectorOption, NoiseOption, PfaOption, command
-from rvpd.endpoints import HTTP, INGEST, PUBLISH
+from rvpd.cli.common import ConfigOption, command
+from rvpd.cli.groups import PROCESSING, Given, flag_for, with_groups
+from rvpd.settings import Settings, load_settings
 
 app = command()
 
 
+_DAEMON = {
+    name: flag_for(name, field.annotation, field.default, field.description)
+    for name, field in Settings.model_fields.items()
+    if field.description
+}
+
+
 @app.command()
+@with_groups(flags={**_DAEMON, **PROCESSING})
 def serve(
+    flags: Given,
     config: ConfigOption = None,
-    ingest: Annotated[str | None, typer.Option(help=f"Where radials come in ({INGEST}).")] = None,
-    publish: Annotated[str | None, typer.Option(help=f"Where moments go out ({PUBLISH}).")] = None,
-    metrics: Annotated[str | None, typer.Option(help=f"HOST:PORT for metrics and health ({HTTP}).")] = None,
-    workers: Annotated[int | None, typer.Option(help="Worker processes (2).")] = None,
-    detector: DetectorOption = None,
-    pfa: PfaOption = None,
-    noise: NoiseOption = None,
-    overload: Annotated[str | None, typer.Option(help="block (default) or drop-oldest.")] = None,
-    log_json: Annotated[bool | None, typer.Option("--log-json", help="Log in JSON.")] = None,
     check: Annotated[
         bool, typer.Option("--check", help="Print the settings in force as JSON, and stop.")
     ] = False,
@@ -32,22 +33,10 @@ def serve(
     Every setting can also come from the file or from a variable such as RVPSIM_WORKERS.
     """
     from rvpd.daemon import loop
-    from rvpd.settings import load_settings
 
-    settings = load_settings(
-        config,
-        ingest=ingest,
-        publish=publish,
-        metrics=metrics,
-        workers=workers,
-        detector=detector,
-        pfa=pfa,
-        noise=noise,
-        overload=overload,
-        log_json=log_json,
-    )
+    settings = load_settings(config, **flags)
     if check:
-        from rvpsim.processor import Processor
+        from rvpsim.pipeline.processor import Processor
 
         Processor(**settings.processing())
         print(settings.model_dump_json(indent=2))

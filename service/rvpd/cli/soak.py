@@ -14,7 +14,7 @@ from rvpd.cli.common import (
     print_table,
     progress,
 )
-from rvpd.endpoints import HTTP, INGEST, PUBLISH
+from rvpd.transport.endpoints import HTTP, INGEST, PUBLISH
 from rvpsim.errors import InputError
 
 app = command()
@@ -42,7 +42,7 @@ def soak(
 
     It starts a daemon of its own, unless it is given the addresses of a running one.
     """
-    from rvpd.soak import run
+    from rvpd.tools.soak import run
 
     if not 0 < duration <= 7 * 86_400:
         raise InputError(f"--duration must be above 0 and up to a week, in seconds, not {duration:g}")

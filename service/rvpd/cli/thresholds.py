@@ -9,7 +9,6 @@ import typer
 
 from rvpd.cli.common import (
     ConfigOption,
-    DetectorOption,
     JsonFlag,
     PfaOption,
     command,
@@ -17,8 +16,9 @@ from rvpd.cli.common import (
     print_table,
     progress,
 )
+from rvpd.cli.groups import PROCESSING, Given, with_groups
 from rvpsim.errors import InputError, unknown
-from rvpsim.options import DEFAULT_PFA
+from rvpsim.model.options import DEFAULT_PFA
 from rvpsim.thresholds import problem
 from rvpsim.thresholds.problem import KOUN_PRT_S, KOUN_RATIO, KOUN_WAVELENGTH_M, PRECISION, Estimate
 
@@ -74,22 +74,20 @@ def solve(
             raise unknown("solver", name, SOLVERS)
     rows = []
     for name in _track(solver or ["conditional"], "Solvers"):
-        module = import_module(f"rvpsim.thresholds.{SOLVERS[name]}")
+        module = import_module(f"rvpsim.thresholds.solve.{SOLVERS[name]}")
         level = module.solve(noise, pfa, seed, module.PRECISION if precision is None else precision)
         rows.append({"solver": name, "threshold": level})
     _report(vars(noise) | {"pfa": pfa}, rows, as_json)
 
 
 @app.command(name="pfa")
+@with_groups(flags=PROCESSING)
 def rate(
+    flags: Given,
     pulses: Pulses = 17,
     ratio: Ratio = KOUN_RATIO,
     single: Single = False,
     config: ConfigOption = None,
-    detector: DetectorOption = None,
-    pfa: PfaOption = None,
-    weights: Weights = None,
-    table: Table = None,
     waveform: Waveform = "surveillance",
     snr_threshold_db: SnrThreshold = None,
     removed: Removed = 0,
@@ -104,11 +102,10 @@ def rate(
     """The true false-alarm rate of a detector as configured. Exits 1 if a count disagrees with it."""
     from rvpd.settings import load_settings
     from rvpsim import Processor
-    from rvpsim.thresholds.rates import count_agrees, count_false_alarms, true_pfa
+    from rvpsim.study.rates import count_agrees, count_false_alarms, true_pfa
 
     if count is not None and not 1 <= count <= 1e13:
         raise InputError(f"count must be from 1 to 1e13 gates, not {count:g}")
-    flags: Row = {"detector": detector, "pfa": pfa, "weights": _weights(weights), "table": table}
     options, noise_v = load_settings(config, **flags).processing(), None if single else ratio
     info: Row = {"waveform": waveform, "snr_threshold_db": snr_threshold_db}
     info |= {"prt_s": prt_s, "wavelength_m": wavelength_m}
@@ -143,7 +140,7 @@ def fit(
     as_json: JsonFlag = False,
 ) -> None:
     """Fit a table of uniform-sum coefficients by least squares."""
-    from rvpsim.thresholds import calibrate
+    from rvpsim.thresholds.solve import calibrate
     from rvpsim.thresholds.table import format_table
 
     if out.is_dir() or not out.parent.is_dir():
@@ -170,8 +167,8 @@ def verify(
     as_json: JsonFlag = False,
 ) -> None:
     """Measure the true rate of every set in a table. Exits 1 if one in use misses its stated rate."""
-    from rvpsim.thresholds import calibrate
     from rvpsim.thresholds.lookup import NOT_HELD
+    from rvpsim.thresholds.solve import calibrate
     from rvpsim.thresholds.table import published, read_table
 
     rng = problem.generator(seed)
@@ -216,8 +213,8 @@ def optimise(
     """Search for the weights that detect an echo most often, and compare them with the uniform sum."""
     from dataclasses import replace
 
-    from rvpsim.thresholds import weights as search
-    from rvpsim.thresholds.weather import Signal
+    from rvpsim.thresholds.solve import weights as search
+    from rvpsim.thresholds.solve.weather import Signal
 
     signal = Signal(snr_db, width_m_s, zdr_db, rhohv, prt_s, wavelength_m)
     given = _weights(weights)
@@ -248,8 +245,8 @@ def candidates(
     as_json: JsonFlag = False,
 ) -> None:
     """Compare the dissertation's ten statistics at one false-alarm rate. Number 7 is the uniform sum."""
-    from rvpsim.thresholds.candidates import compare
-    from rvpsim.thresholds.weather import Signal
+    from rvpsim.thresholds.solve.candidates import compare
+    from rvpsim.thresholds.solve.weather import Signal
 
     signal = Signal(snr_db, width_m_s, zdr_db, rhohv, prt_s, wavelength_m)
     with progress() as bars:

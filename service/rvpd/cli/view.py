@@ -6,7 +6,7 @@ import typer
 
 from rvpd.cli.common import FromOption, KeyOption, ServerKeyOption, command
 from rvpd.cli.stopping import stop_flag
-from rvpd.endpoints import PUBLISH
+from rvpd.transport.endpoints import PUBLISH
 
 _POLL_S = 0.2
 """A signal that reaches one of the HTTP threads does not end a wait for a radial."""
@@ -25,9 +25,9 @@ def view(
     server_key: ServerKeyOption = None,
 ) -> None:
     """Serve a live display of a daemon's output, until Ctrl-C. It prints the address to open."""
-    from rvpd.subscriber import Subscriber
-    from rvpd.view.recent import Recent
-    from rvpd.view.server import Display
+    from rvpd.client.subscriber import Subscriber
+    from rvpd.tools.view.recent import Recent
+    from rvpd.tools.view.server import Display
 
     recent, stop = Recent(), stop_flag()
     with Subscriber(source, radar, key, server_key) as subscriber:

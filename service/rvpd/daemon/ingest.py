@@ -4,29 +4,27 @@ import time
 
 import zmq
 
-from rvpd import wire
 from rvpd.daemon.arena import Arena
 from rvpd.daemon.jobs import Job
 from rvpd.daemon.schedule import Scheduler
 from rvpd.daemon.stats import Stats
-from rvpd.wire import RejectedError
-from rvpsim.radial import MAX_GATES, RadialInfo
+from rvpd.transport import wire
+from rvpd.transport.wire import RejectedError
+from rvpsim.model.radial import MAX_GATES, RadialInfo
 
 _ORDER_BYTES = 4096
 _NOWAIT, _MORE = int(zmq.DONTWAIT), int(zmq.RCVMORE)
 
 
-def slot_layout(frame_bytes: int, gates: int, unfolds: bool) -> tuple[int, int, int, int]:
-    """Where H, V and the fields start within a slot, and its size."""
-    h_at = _ORDER_BYTES + (MAX_GATES if unfolds else 0)  # Unfolding adds a byte a gate to the order.
-    aligned = -(-frame_bytes // 64) * 64
+def slot_layout(
+    frame_bytes: int, gates: int, unfolds: bool = False, order_bytes: int = 0, extra_fields: int = 0
+) -> tuple[int, int, int, int]:
+    """Where H, V and the fields start within a slot, and its size. With `unfolds`, any result fits."""
+    if unfolds:
+        gates, order_bytes = MAX_GATES, order_bytes + MAX_GATES
+    h_at, aligned = _ORDER_BYTES + -(-order_bytes // 64) * 64, -(-frame_bytes // 64) * 64
     fields_at = h_at + 2 * aligned
-    return (
-        h_at,
-        h_at + aligned,
-        fields_at,
-        fields_at + wire.BYTES_PER_GATE * (MAX_GATES if unfolds else gates),
-    )
+    return h_at, h_at + aligned, fields_at, fields_at + (wire.BYTES_PER_GATE + 4 * extra_fields) * gates
 
 
 class Ingest:
@@ -39,6 +37,7 @@ class Ingest:
         self._stats = stats
         self._max_samples = max_samples
         self._header = memoryview(bytearray(wire.MAX_HEADER_BYTES + 1))
+        self._header_bytes = 0
         self.held: tuple[RadialInfo, float] | None = None
         """A radial whose header is read, and whose samples wait in the socket until there is room."""
 
@@ -59,7 +58,8 @@ class Ingest:
                 self._stats.received += 1
                 info = wire.decode_header(self._header[:size], self._max_samples)
                 self._scheduler.admit(info, received_s)
-                self.held = info, received_s
+                # Pickle takes at most 9 bytes for a number, and msgpack at least 1.
+                self.held, self._header_bytes = (info, received_s), size + 8 * len(info.tx_phases_deg or ())
             info, received_s = self.held
             return self._receive_samples(info, received_s)
         except zmq.Again:
@@ -74,7 +74,12 @@ class Ingest:
     def _receive_samples(self, info: RadialInfo, received_s: float) -> bool:
         socket, arena = self.socket, self._arena
         expected = wire.frame_bytes(info)
-        h_at, v_at, fields_at, size = slot_layout(expected, info.gates, info.waveform == "doppler")
+        context_bytes, gates = self._scheduler.radars[info.radar].memory.room(info)
+        order_bytes, extra_fields = (
+            self._header_bytes + context_bytes,
+            len(self._scheduler.options.extra_fields),
+        )
+        h_at, v_at, fields_at, size = slot_layout(expected, gates, False, order_bytes, extra_fields)
         while (offset := arena.allocate(size)) is None:
             if not self._scheduler.make_room():
                 return False

@@ -7,21 +7,16 @@ msgpack.
 
 import pickle
 import struct
-from dataclasses import dataclass, fields
-from operator import itemgetter
+from dataclasses import dataclass
 from typing import Any
 
-from rvpsim.memory import Context
-from rvpsim.radial import RadialInfo
-from rvpsim.surveillance import Surveillance
+from rvpsim.model.radial import RadialInfo
+from rvpsim.pipeline.history import Context
 
 OFFSET = struct.Struct("<Q")
 
 READY, FATAL, DONE, REFUSED, FAILED, WANTED = range(6)
 """The first item of each answer. WANTED asks for a threshold to be solved."""
-
-_KEYS = [field.name for field in fields(RadialInfo)]
-_values = itemgetter(*_KEYS)
 
 
 @dataclass(slots=True, eq=False)
@@ -40,15 +35,12 @@ class Job:
 
 
 def write_order(memory: memoryview, job: Job, context: Context) -> None:
-    # Plain tuples pickle several times faster than dicts and classes.
-    *noise, surveillance = context
     places = job.h_at, job.v_at, job.fields_at
-    order = b"\0" + pickle.dumps((_values(vars(job.info)), noise, surveillance and surveillance[:], places))
+    order = b"\0" + pickle.dumps((vars(job.info), context.plain(), places))
     memory[job.offset : job.h_at][: len(order)] = order
 
 
 def read_order(memory: memoryview, offset: int) -> tuple[dict[str, Any], Context, tuple[Any, ...]]:
     """A job's description and context, and where its H, V and fields are."""
-    values, (recent_h, recent_v, sample_noise), surveillance, places = pickle.loads(memory[offset + 1 :])
-    context = Context(recent_h, recent_v, sample_noise, surveillance and Surveillance(*surveillance))
-    return dict(zip(_KEYS, values, strict=True)), context, places
+    header, context, places = pickle.loads(memory[offset + 1 :])
+    return header, Context.from_plain(context), places

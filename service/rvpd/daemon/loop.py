@@ -13,7 +13,6 @@ from typing import Any
 import zmq
 from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 
-from rvpd import wire
 from rvpd.daemon.arena import Arena
 from rvpd.daemon.ingest import Ingest, slot_layout
 from rvpd.daemon.jobs import Job
@@ -23,11 +22,13 @@ from rvpd.daemon.publish import Publisher
 from rvpd.daemon.schedule import Scheduler
 from rvpd.daemon.sockets import bound_sockets
 from rvpd.daemon.stats import Stats
-from rvpd.endpoints import is_local
 from rvpd.settings import Settings
-from rvpd.web import TEXT, WebServer
+from rvpd.transport import wire
+from rvpd.transport.endpoints import is_local
+from rvpd.transport.web import TEXT, WebServer
 from rvpsim.errors import InputError
-from rvpsim.radial import MAX_GATES
+from rvpsim.model.fields import EXTRA_FIELDS
+from rvpsim.model.radial import MAX_GATES
 
 TICK_S, STALLED_S = 0.25, 10.0
 QUIET_S, LAST_CALL_S = 0.05, 1.0
@@ -44,7 +45,10 @@ def serve(settings: Settings, on_ready: Callable[[dict[str, str]], None]) -> boo
 
     `on_ready` gets the addresses in use once every worker is warm.
     """
-    largest = slot_layout(settings.max_samples * max(wire.SAMPLE_BYTES.values()), MAX_GATES, True)[-1]
+    frame_bytes, extra_fields = settings.max_samples * max(wire.SAMPLE_BYTES.values()), len(EXTRA_FIELDS)
+    largest = slot_layout(frame_bytes, MAX_GATES, True, wire.MAX_HEADER_BYTES + 8 * MAX_GATES, extra_fields)[
+        -1
+    ]
     if largest > settings.buffer_mb << 20:
         raise InputError(f"for that max_samples, buffer_mb must be at least {-(-largest >> 20)}")
     sys.setswitchinterval(0.0005)  # A scrape must not hold up the radials.

@@ -18,7 +18,8 @@ from rvpd.daemon.pool import Pool
 from rvpd.daemon.radars import Radar
 from rvpd.daemon.stats import BUCKETS_S, Histogram, Stats
 from rvpsim import __version__
-from rvpsim.fields import Detection
+from rvpsim.model.fields import Detection
+from rvpsim.pipeline.history import GAUGES
 
 _COUNTERS = {
     "radials_received": ("received", "Messages taken from the ingest socket."),
@@ -100,12 +101,12 @@ def _per_radar(radars: list[Radar]) -> Iterator[Metric]:
         (radar, channel): header[f"noise_{channel}"] for radar, header in last.items() for channel in "hv"
     }
     yield _gauge("noise_power", "The noise used for a radar's last radial.", ["radar", "channel"], noise)
-    mismatch = {
-        (r.name, channel): getattr(r.memory, f"mismatch_{channel}_db") for r in radars for channel in "hv"
-    }
-    yield _gauge(
-        "noise_mismatch_db", "Estimated over supplied noise, smoothed.", ["radar", "channel"], mismatch
-    )
+    watched = [(radar.name, radar.memory.gauges()) for radar in radars]
+    for name, meaning in GAUGES.items():
+        kept = {
+            (r, channel): v for r, gauges in watched for (key, channel), v in gauges.items() if key == name
+        }
+        yield _gauge(name, meaning, ["radar", "channel"], kept)
 
 
 def _gauge(name: str, meaning: str, labels: list[str], values: dict[Any, Any]) -> Metric:

@@ -6,21 +6,17 @@ from pathlib import Path
 from typing import Any
 
 import msgpack
-import numpy as np
 import zmq
 
-from rvpd import wire
 from rvpd.daemon.arena import Arena
 from rvpd.daemon.jobs import DONE, REFUSED, Job
 from rvpd.daemon.radars import Radar
 from rvpd.daemon.stats import Stats
-from rvpsim.fields import MOMENTS
-from rvpsim.options import Options
-from rvpsim.result import SUMMARY_KEYS, Result
+from rvpd.transport import wire
+from rvpsim.model.options import Options
+from rvpsim.model.result import SUMMARY_KEYS
 
 _NOWAIT, _MORE = int(zmq.DONTWAIT), int(zmq.SNDMORE)
-_ROWS = len(MOMENTS)
-_NO_MOMENTS, _NO_GATES = np.empty((_ROWS, 0), np.float32), np.empty(0, np.int8)
 
 
 class Publisher:
@@ -31,6 +27,8 @@ class Publisher:
         self._arena = arena
         self._stats = stats
         self._pack = msgpack.Packer().pack
+        self._fields = wire.field_list(Options(**processing).extra_fields)
+        self._rows = len(self._fields) - 1
         defaults = vars(Options())
         changed = {key: value for key, value in processing.items() if value != defaults[key]}
         self._options = {
@@ -64,7 +62,7 @@ class Publisher:
         radar: Radar,
         job: Job,
         values: list[Any],
-        echo_levels: bytes | None,
+        kept: list[Any],
         classes: list[int],
         started_s: float,
         compute_s: float,
@@ -72,7 +70,7 @@ class Publisher:
         info, stats, send = job.info, self._stats, self.socket.send
         summary, gates = dict(zip(SUMMARY_KEYS, values, strict=True)), sum(classes)
         row = 4 * gates
-        data = self._arena.memory[job.fields_at : job.fields_at + wire.BYTES_PER_GATE * gates]
+        data = self._arena.memory[job.fields_at : job.fields_at + self._rows * row + gates]
         total_s, budget_s = time.monotonic() - job.received_s, info.dwell_s
         header = radar.last = {
             **vars(info),
@@ -83,7 +81,7 @@ class Publisher:
             "options": self._options,
             "stream": radar.stream,
             "index": radar.published,
-            "fields": wire.FIELDS,
+            "fields": self._fields,
             "timing": {
                 "queue_s": started_s - job.received_s,
                 "compute_s": compute_s,
@@ -107,10 +105,8 @@ class Publisher:
         # Each send copies its frame, so the slot may be reused at once.
         send(wire.topic(radar.name), _MORE)
         send(self._pack(header), _MORE)
-        for at in range(0, _ROWS * row, row):
+        for at in range(0, self._rows * row, row):
             send(data[at : at + row], _MORE)
-        send(data[_ROWS * row :])
+        send(data[self._rows * row :])
 
-        result = Result(info, _NO_MOMENTS, _NO_GATES, *values)
-        result.echo_levels = echo_levels
-        radar.memory.remember(result)
+        radar.memory.remember_apart(info, summary, kept)

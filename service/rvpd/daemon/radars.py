@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from rvpd.daemon.jobs import Job
-from rvpsim.memory import RadarMemory
+from rvpsim.pipeline.history import RadarMemory
 
 
 @dataclass(slots=True, eq=False)

@@ -8,10 +8,10 @@ from rvpd.daemon.jobs import Job, write_order
 from rvpd.daemon.radars import Radar
 from rvpd.daemon.stats import Stats
 from rvpd.settings import Settings
-from rvpd.wire import RejectedError
-from rvpsim.memory import RadarMemory
-from rvpsim.options import Options
-from rvpsim.radial import RadialInfo
+from rvpd.transport.wire import RejectedError
+from rvpsim.model.options import Options
+from rvpsim.model.radial import RadialInfo
+from rvpsim.pipeline.history import RadarMemory
 
 log = logging.getLogger(__name__)
 
@@ -21,7 +21,7 @@ class Scheduler:
         self.radars: dict[str, Radar] = {}
         self.waiting = 0
         self._settings = settings
-        self._options = Options(**settings.processing())
+        self.options = Options(**settings.processing())
         self._drops = settings.overload == "drop-oldest"
         self._limit = settings.queue_radials
         self._arena = arena
@@ -38,7 +38,7 @@ class Scheduler:
         if radar is None:
             if len(self.radars) >= self._settings.max_radars:
                 raise RejectedError("radars", f"the daemon is at max_radars ({self._settings.max_radars})")
-            radar = self.radars[info.radar] = Radar(info.radar, RadarMemory(self._options), info.seq - 1)
+            radar = self.radars[info.radar] = Radar(info.radar, RadarMemory(self.options), info.seq - 1)
         step = info.seq - radar.seq
         if step > 1:
             self._stats.gaps += 1

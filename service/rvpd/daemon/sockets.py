@@ -7,11 +7,11 @@ from contextlib import ExitStack, contextmanager
 
 import zmq
 
-from rvpd import wire
-from rvpd.curve import Gatekeeper
-from rvpd.endpoints import bind, is_local
 from rvpd.settings import Settings
-from rvpsim.radial import MAX_GATES, MAX_PULSES
+from rvpd.transport import wire
+from rvpd.transport.curve import Gatekeeper
+from rvpd.transport.endpoints import bind, is_local
+from rvpsim.model.radial import MAX_GATES, MAX_PULSES
 
 SOURCE_QUEUE = 16
 """Messages that ZeroMQ holds for each source, before TCP pushes back."""

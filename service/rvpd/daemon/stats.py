@@ -4,9 +4,9 @@ import logging
 from bisect import bisect_left
 from dataclasses import dataclass, field
 
-from rvpd.wire import REJECTIONS
-from rvpsim.fields import Detection
-from rvpsim.radial import RadialInfo
+from rvpd.transport.wire import REJECTIONS
+from rvpsim.model.fields import Detection
+from rvpsim.model.radial import RadialInfo
 
 DROPS = ("overload", "worker_crash", "error")
 """Every reason for which an accepted radial can be dropped while the daemon runs."""

@@ -16,14 +16,14 @@ from rvpd.daemon import children
 from rvpd.daemon.arena import attach
 from rvpd.daemon.jobs import DONE, FAILED, FATAL, OFFSET, READY, REFUSED, WANTED, read_order
 from rvpd.daemon.solving import Solutions
-from rvpsim.arrays import Samples
 from rvpsim.dsp.moments import count_classes
 from rvpsim.dsp.packing import unpack
 from rvpsim.errors import InputError
-from rvpsim.memory import Context
-from rvpsim.processor import Processor
-from rvpsim.radial import Radial
-from rvpsim.result import Result, summary_values
+from rvpsim.model.arrays import Samples
+from rvpsim.model.radial import Radial
+from rvpsim.model.result import Result, summary_values
+from rvpsim.pipeline.history import Context, keepsake
+from rvpsim.pipeline.processor import Processor
 from rvpsim.thresholds.store import Case, NotReadyError, Solution, Store
 
 HOLD_S = 0.001
@@ -99,7 +99,7 @@ class Worker:
         np.ndarray(moments.shape, np.float32, self._memory, fields_at)[:] = moments
         np.ndarray(detection.shape, np.int8, self._memory, fields_at + moments.nbytes)[:] = detection
         summary, classes = summary_values(result), count_classes(detection)
-        self._answer(DONE, summary, result.echo_levels, classes, started_s, time.monotonic() - started_s)
+        self._answer(DONE, summary, keepsake(result), classes, started_s, time.monotonic() - started_s)
 
     def _samples(self, header: dict[str, Any], at: int, channel: int) -> Samples:
         pulses, gates = header["pulses"], header["gates"]

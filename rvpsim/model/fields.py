@@ -1,0 +1,74 @@
+"""The names, units and meanings of everything a processor outputs per gate."""
+
+from dataclasses import dataclass
+from enum import IntEnum
+
+
+class Detection(IntEnum):
+    """The values of the DETECTION field. NON_FINITE is any unusable sample: also a masked or blanked one."""
+
+    NOISE = 0
+    POWER = 1
+    RECOVERED = 2
+    OVERLAID = 3
+    NON_FINITE = 4
+    REMOVED = 5
+    POOLED = 6
+
+
+SIGNIFICANT = (Detection.POWER, Detection.RECOVERED, Detection.POOLED)
+"""The classes of gates that hold an echo with moments."""
+
+
+@dataclass(frozen=True)
+class Field:
+    """A moment, with its CfRadial attributes and a colour scale (cmweather names) that suits it."""
+
+    units: str
+    long_name: str
+    standard_name: str
+    colormap: str
+    display_range: tuple[float, float]
+
+
+MOMENTS = {
+    "DBZH": Field("dBZ", "Reflectivity", "equivalent_reflectivity_factor", "ChaseSpectral", (-20, 70)),
+    "VRADH": Field(
+        "m/s", "Radial velocity", "radial_velocity_of_scatterers_away_from_instrument", "balance", (-30, 30)
+    ),
+    "WRADH": Field("m/s", "Spectrum width", "doppler_spectrum_width", "HomeyerRainbow", (0, 10)),
+    "ZDR": Field(
+        "dB", "Differential reflectivity", "log_differential_reflectivity_hv", "ChaseSpectral", (-2, 6)
+    ),
+    "PHIDP": Field("degrees", "Differential phase", "differential_phase_hv", "balance", (-180, 180)),
+    "RHOHV": Field("1", "Co-polar correlation", "cross_correlation_ratio_hv", "plasmidis", (0.5, 1.05)),
+    "SNRH": Field(
+        "dB", "Signal-to-noise ratio", "signal_to_noise_ratio_co_polar_h", "HomeyerRainbow", (-5, 60)
+    ),
+}
+"""The float32 fields that every result has, in the order of `Result.moments` and of the wire's frames."""
+
+EXTRA_FIELDS = {
+    "SQIH": Field("1", "Signal quality index", "normalized_coherent_power", "plasmidis", (0, 1)),
+    "KDP": Field(
+        "degrees/km",
+        "Specific differential phase",
+        "specific_differential_phase_hv",
+        "ChaseSpectral",
+        (-1, 5),
+    ),
+    "DBTH": Field(
+        "dBZ",
+        "Reflectivity before the clutter filter",
+        "equivalent_reflectivity_factor",
+        "ChaseSpectral",
+        (-20, 70),
+    ),
+    "CCORH": Field("dB", "Clutter correction", "clutter_correction_h", "HomeyerRainbow", (-60, 0)),
+}
+"""Those that `extra_fields` adds after them."""
+
+FIELDS = MOMENTS | EXTRA_FIELDS
+DETECTION = "DETECTION"
+ROWS = {name: row for row, name in enumerate(MOMENTS)}
+DBZH_ROW, SNRH_ROW = ROWS["DBZH"], ROWS["SNRH"]

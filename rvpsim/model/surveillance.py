@@ -1,0 +1,79 @@
+"""The powers of a radar's last surveillance sweep, a byte a gate, for range unfolding."""
+
+from typing import NamedTuple
+
+from rvpsim.model.radial import MAX_GATES, RadialInfo
+
+MATCH_AZIMUTH_DEG, MATCH_ELEVATION_DEG, MATCH_S = 0.75, 0.25, 120
+LEVEL_STEP_DB, LEVEL_ZERO_DB = 0.5, -20.5
+
+_PER_BIN = 8
+
+
+class Surveillance(NamedTuple):
+    """The significant echoes of one surveillance radial."""
+
+    levels: bytes
+    """Each gate's SNR in steps above LEVEL_ZERO_DB, and 0 for no echo. It stops at the last echo."""
+    gates: int
+    first_gate_m: float
+    gate_spacing_m: float
+
+    def extent(self, info: RadialInfo) -> int:
+        """How many of another radial's gates have their centres within this one's reach."""
+        reach_m = self.first_gate_m + (self.gates - 0.5) * self.gate_spacing_m
+        return min(int((reach_m - info.first_gate_m) // info.gate_spacing_m) + 1, MAX_GATES)
+
+
+_Entry = tuple[int, float, float, int, bytes, int, float, float]
+"""A serial number, azimuth, elevation and time, then the fields of a `Surveillance`."""
+
+
+class SurveillanceSweep:
+    """Radials in 360 bins, each of which holds only the antenna's last pass, and at most MAX_GATES gates.
+
+    The bin is the whole degrees of azimuth plus elevation, which spreads a turn in either one.
+    """
+
+    def __init__(self) -> None:
+        self._bins: dict[int, list[_Entry]] = {}
+        self._added = 0
+
+    def add(self, info: RadialInfo, levels: bytes) -> None:
+        serial = self._added = self._added + 1
+        azimuth, elevation, gates = info.azimuth_deg, info.elevation_deg, info.gates
+        entry = (
+            serial,
+            azimuth,
+            elevation,
+            info.time_ns,
+            levels,
+            gates,
+            info.first_gate_m,
+            info.gate_spacing_m,
+        )
+        key = int((azimuth + elevation) // 1) % 360
+        held = self._bins.get(key)
+        if held is None or serial - held[-1][0] > _PER_BIN or held[-1][5] != gates:
+            self._bins[key] = [entry]
+        else:
+            held.append(entry)
+            if len(held) > _PER_BIN or len(held) * gates > MAX_GATES:
+                del held[0]
+
+    def match(self, info: RadialInfo) -> Surveillance | None:
+        """The recent radial that points nearest to a Doppler radial, and reaches at least as far."""
+        centre = int((info.azimuth_deg + info.elevation_deg) // 1)
+        candidates = []
+        for key in (centre - 1, centre, centre + 1):
+            for entry in self._bins.get(key % 360, ()):
+                across = abs((entry[1] - info.azimuth_deg + 180) % 360 - 180)
+                up = abs(entry[2] - info.elevation_deg)
+                recent = abs(entry[3] - info.time_ns) <= MATCH_S * 10**9
+                if across <= MATCH_AZIMUTH_DEG and up <= MATCH_ELEVATION_DEG and recent:
+                    candidates.append((across + up, -entry[0], entry))
+        for _, _, entry in sorted(candidates):
+            found = Surveillance(*entry[4:])
+            if found.extent(info) >= info.gates:
+                return found
+        return None

@@ -1,0 +1,135 @@
+"""Numbers, flags and samples as people hold them in Python, made plain or refused."""
+
+import re
+from collections.abc import Sequence
+from datetime import UTC, datetime, timedelta
+from decimal import Decimal
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from rvpsim.errors import InputError, unknown
+from rvpsim.model.arrays import Samples
+
+_AXIS_NAMES = {
+    "ray": ("ray", "radial", "azimuth", "elevation", "dwell", "beam", "time"),
+    "channel": ("channel", "polarization", "polarisation", "pol"),
+    "pulse": ("pulse", "slowtime", "time"),
+    "gate": ("gate", "range", "bin", "rangebin", "rangegate", "fasttime"),
+}
+_UNITS = {
+    "_m_s": ("m/s", "m s-1", "meter / second", "meters per second"),
+    "_s": ("s", "sec", "second", "seconds"),
+    "_ns": ("ns", "nanosecond", "nanoseconds"),
+    "_m": ("m", "meter", "meters", "metre", "metres"),
+    "_deg": ("deg", "degree", "degrees", "°", "degrees_north", "degrees_east"),
+}
+
+
+def check_units(name: str, units: object) -> None:
+    """Refuse a value that says that it is in other units than those which its name ends with."""
+    wanted = next((spellings for ending, spellings in _UNITS.items() if name.endswith(ending)), None)
+    if wanted and isinstance(units, str) and units.strip() and units.strip().lower() not in wanted:
+        raise InputError(f"{name} must be in {wanted[0]}, but its units are {units!r}: convert it first")
+
+
+def scalar(name: str, value: Any) -> Any:
+    """The Python value in a NumPy scalar or in any array of one element. A masked one is None."""
+    if isinstance(value, datetime) and name == "time_ns":
+        if value.tzinfo is None:
+            raise InputError(
+                f"time_ns has no time zone ({value}): give it one, or use numpy.datetime64 for UTC"
+            )
+        return (value - datetime.fromtimestamp(0, UTC)) // timedelta(microseconds=1) * 1000
+    if hasattr(value, "__array__") or isinstance(value, list | tuple):
+        if hasattr(value, "units"):
+            check_units(name, str(value.units))
+        array = np.asanyarray(getattr(value, "magnitude", value), None if hasattr(value, "dtype") else object)
+        if array.size != 1:
+            raise InputError(f"{name} must be one value, not {array.size} of them")
+        if np.ma.is_masked(array):
+            return None
+        if array.dtype.kind in "Mm":
+            if not name.endswith("_ns" if array.dtype.kind == "M" else "_s") or np.isnat(array).any():
+                raise InputError(f"{name} cannot be {array.flat[0]!r}")
+            count = array.astype(f"{array.dtype.kind}8[ns]").astype(np.int64).item()
+            return count if array.dtype.kind == "M" else count / 1e9
+        value = array.item()
+        return (
+            scalar(name, value) if isinstance(value, np.generic) and value.dtype != np.longdouble else value
+        )
+    return value.decode(errors="replace") if isinstance(value, bytes) else value
+
+
+def number(name: str, value: Any, low: float, high: float, whole: bool = False) -> Any:
+    """A float or, if `whole`, an int within a closed range."""
+    if not isinstance(value, Real | Decimal) or not low <= float(value) <= float(high):
+        raise InputError(f"{name} must be from {low:g} to {high:g}, not {value!r}")
+    if not whole:
+        return float(value)
+    rounded: Any = round(value)
+    if (rounded != value and name != "time_ns") or rounded > high:
+        raise InputError(f"{name} must be a whole number up to {high}, not {value!r}")
+    return int(rounded)
+
+
+def flag(name: str, value: Any) -> bool:
+    if not isinstance(value, Real) or value not in (0, 1):
+        raise InputError(f"{name} must be True or False, not {value!r}")
+    return bool(value)
+
+
+def choice(name: str, value: Any, known: Sequence[str]) -> str:
+    if not isinstance(value, str) or value not in known:
+        raise unknown(name, value, known)
+    return str(value)
+
+
+def several(name: str, value: Any) -> list[Any]:
+    """The items of a list, a tuple, a set or an array."""
+    if isinstance(value, list | tuple | set | frozenset):
+        return [scalar(name, item) for item in value]
+    if not hasattr(value, "__array__"):
+        raise InputError(f"{name} must be a list, not {value!r}")
+    items: list[Any] = np.asanyarray(value).ravel().tolist()
+    return items
+
+
+def axis_named(dim: object) -> set[str]:
+    """Which of ray, channel, pulse and gate a dimension's name can mean."""
+    word = re.sub(r"^n(um)?(?=ray|pul|gat|bin)|s$", "", re.sub("[^a-z]", "", str(dim).lower()))
+    return {axis for axis, names in _AXIS_NAMES.items() if word in names}
+
+
+def axis_order(name: str, dims: Sequence[object], axes: Sequence[str]) -> list[int]:
+    """Where each of `axes` is among named dimensions. With xarray's stand-in names, they keep their order."""
+    if all(re.fullmatch(r"dim_\d", str(dim)) for dim in dims):
+        return list(range(len(axes)))
+    fits = [axis_named(dim) & set(axes) for dim in dims]
+    places = {next(iter(fit)): place for place, fit in enumerate(fits) if len(fit) == 1}
+    if len(places) == len(axes) - 1:  # The last one follows, unless its name says otherwise.
+        (axis,), (place,) = set(axes) - set(places), set(range(len(dims))) - set(places.values())
+        if axis in fits[place] or not axis_named(dims[place]):
+            places[axis] = place
+    if len(places) != len(axes):
+        raise InputError(
+            f"{name} has the dimensions {tuple(dims)}, which do not say where {', '.join(axes)} are: "
+            "rename them so, or pass a plain array in that order"
+        )
+    return [places[axis] for axis in axes]
+
+
+def samples(name: str, given: Any, axes: Sequence[str] = ("pulse", "gate")) -> Samples:
+    """C-ordered complex64 along `axes`, without a copy where it already is. Masked samples become NaN."""
+    try:
+        array = np.ma.asarray(given) if isinstance(given, list | tuple) else np.asanyarray(given)
+    except ValueError as error:
+        raise InputError(f"{name} is not an array: {error}") from None
+    if array.ndim != len(axes) or array.dtype.kind != "c":
+        shape = ", ".join(f"{axis}s" for axis in axes)
+        raise InputError(f"{name} must be complex and shaped ({shape}), not {array.dtype} {array.shape}")
+    if hasattr(given, "dims"):
+        array = array.transpose(axis_order(name, given.dims, axes))
+    with np.errstate(over="ignore"):  # What float32 cannot hold is infinite, and so unusable.
+        return np.ascontiguousarray(np.ma.filled(array, np.nan), np.complex64)

@@ -1,0 +1,16 @@
+"""Evenly spaced pulses, with H and V sent together or one channel alone."""
+
+from rvpsim.censor import Detector
+from rvpsim.dsp.core import core_flops, core_functions
+from rvpsim.model.options import Options
+from rvpsim.pipeline.work import Stage, Work
+
+
+class Correlate(Stage):
+    def run(self, work: Work) -> None:
+        work.core = core_functions(work.h, work.v)
+        work.flops += core_flops(work.radial.pulses, work.v is not None) * work.radial.gates
+
+
+def arrange(options: Options, detector: Detector, usual: dict[str, Stage]) -> list[Stage]:
+    return [Correlate(options, detector), *usual.values()]

@@ -1,0 +1,170 @@
+"""Sweeps drawn side by side, as plan position indicators or range-height indicators."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rvpsim.errors import InputError, unknown
+from rvpsim.lazy import require
+from rvpsim.model.arrays import Classes, Doubles
+from rvpsim.model.fields import DETECTION, MOMENTS, Detection
+from rvpsim.model.result import Result
+from rvpsim.plots import canvas
+
+Legend = Mapping[int, tuple[str, str]]
+"""The label and colour of each class. A class that it lacks is left blank."""
+
+Box = tuple[float, float, float, float]
+
+_DETECTIONS: Legend = {
+    Detection.POWER: ("by power", canvas.GREY),
+    Detection.RECOVERED: ("recovered", canvas.BLUE),
+    Detection.OVERLAID: ("overlaid", canvas.PURPLE),
+    Detection.NON_FINITE: ("non-finite", canvas.BLACK),
+    Detection.REMOVED: ("removed", canvas.ORANGE),
+}
+_PANEL_IN, _PIXELS, _COLUMNS = 4.8, 900, 3
+_USUAL_BEAM_DEG, _WIDEST_BEAM_DEG = 1.0, 3.0
+_STRAY_SHARE = 5e-4
+_KEY_PLACE = {"location": "bottom", "shrink": 0.9, "aspect": 30, "pad": 0.02}
+
+
+@dataclass(frozen=True)
+class Panel:
+    """One field of one sweep. Radials may come in any order; of two at one angle, the later is shown."""
+
+    title: str
+    results: Sequence[Result]
+    field: str = "DBZH"
+
+    def rows(self) -> list[NDArray[Any]]:
+        """The values along each radial, NaN where there is nothing to show."""
+        legend = self.legend()
+        if legend is None:
+            return [result.fields[self.field] for result in self.results]
+        return [np.where(np.isin(row, list(legend)), row, np.nan) for row in self._classes()]
+
+    def legend(self) -> Legend | None:
+        if self.field != DETECTION and self.field not in MOMENTS:
+            raise unknown("field", self.field, [*MOMENTS, DETECTION])
+        return _DETECTIONS if self.field == DETECTION else None
+
+    def _classes(self) -> Sequence[Classes]:
+        return [result.detection for result in self.results]
+
+
+@dataclass(frozen=True, kw_only=True)
+class ClassPanel(Panel):
+    """Classes of the caller's own: one array for each result, which gives only its geometry."""
+
+    classes: Sequence[Classes]
+    key: Legend
+
+    def legend(self) -> Legend:
+        return self.key
+
+    def _classes(self) -> Sequence[Classes]:
+        return self.classes
+
+
+def draw(path: str | Path, panels: Sequence[Panel], title: str = "") -> None:
+    """Write a picture of the panels, three to a row, on common axes that just hold the echo.
+
+    Distances are along the beam: the Earth's curvature is not drawn.
+    """
+    if not panels or not all(panel.results for panel in panels):
+        raise InputError("there are no radials to draw")
+    sweeps = [_Sweep(panel) for panel in panels]
+    columns = 2 if len(panels) == 4 else min(len(panels), _COLUMNS)
+    rows = math.ceil(len(panels) / columns)
+    extra_lines = max(panel.title.count("\n") for panel in panels)
+    figure = canvas.new_figure(_PANEL_IN * columns, (_PANEL_IN + 0.9 + 0.4 * extra_lines) * rows, title)
+    for index, (panel, sweep) in enumerate(zip(panels, sweeps, strict=True)):
+        box = _frame([other for other in sweeps if other.rhi == sweep.rhi])
+        _draw_panel(figure.add_subplot(rows, columns, index + 1), panel, sweep, box)
+    canvas.save(figure, path)
+
+
+class _Sweep:
+    """A panel's gates in the plane of its scan. Bearings run clockwise from the top of the picture."""
+
+    def __init__(self, panel: Panel) -> None:
+        infos = [result.info for result in panel.results]
+        self.rhi = infos[0].sweep_mode == "rhi"
+        angles = np.array([90 - info.elevation_deg if self.rhi else info.azimuth_deg for info in infos]) % 360
+        self.bearings, from_end = np.unique(angles[::-1], return_index=True)
+        shown, rows = len(infos) - 1 - from_end, panel.rows()
+        self.first_km = np.array([infos[i].first_gate_m for i in shown]) / 1000
+        self.spacing_km = np.array([infos[i].gate_spacing_m for i in shown]) / 1000
+        self.gates = np.array([len(rows[i]) for i in shown])
+        self.values = np.full((len(shown), self.gates.max()), np.nan, np.float32)
+        for row, i in zip(self.values, shown, strict=True):
+            row[: len(rows[i])] = rows[i]
+        # The upper quartile, so that radials in close pairs do not leave the rest of the sweep blank.
+        steps = np.sort(np.diff(self.bearings, append=self.bearings[0] + 360))[:-1]
+        self.beam_deg = min(np.quantile(steps, 0.75), _WIDEST_BEAM_DEG) if len(steps) else _USUAL_BEAM_DEG
+
+    def points(self, echo: bool) -> Doubles:
+        """x and y of the gates that hold a value, or else of both ends of each radial."""
+        if echo:
+            radial, gate = np.nonzero(np.isfinite(self.values))
+        else:
+            radial, gate = np.tile(np.arange(len(self.gates)), 2), np.r_[0 * self.gates, self.gates]
+        bearing = np.radians(self.bearings[radial])
+        km = self.first_km[radial] + self.spacing_km[radial] * gate
+        return np.array([km * np.sin(bearing), km * np.cos(bearing)])
+
+    def raster(self, box: Box) -> NDArray[Any]:
+        """Each pixel takes the nearest gate, which copes with gaps, north and radials of any length."""
+        x, y = np.meshgrid(np.linspace(*box[:2], _PIXELS), np.linspace(*box[2:], _PIXELS))
+        bearing = np.degrees(np.arctan2(x, y)) % 360
+        around = np.r_[self.bearings[-1] - 360, self.bearings, self.bearings[0] + 360]
+        nearest = np.searchsorted((around[1:] + around[:-1]) / 2, bearing)
+        radial = (nearest - 1) % len(self.bearings)
+        gate = np.rint((np.hypot(x, y) - self.first_km[radial]) / self.spacing_km[radial]).astype(int)
+        lit = (abs(bearing - around[nearest]) <= 0.75 * self.beam_deg) & (gate >= 0)
+        lit &= gate < self.gates[radial]
+        return np.where(lit, self.values[radial, np.where(lit, gate, 0)], np.nan)
+
+
+def _frame(sweeps: Sequence[_Sweep]) -> Box:
+    """Left, right, bottom and top in km. A few stray false alarms do not widen it."""
+    points = np.hstack([sweep.points(echo=True) for sweep in sweeps])
+    if points.shape[1] < 10:
+        points = np.hstack([sweep.points(echo=False) for sweep in sweeps])
+    low, high = np.quantile(points, [_STRAY_SHARE, 1 - _STRAY_SHARE], axis=1)
+    middle, half = (low + high) / 2, 0.53 * (high - low) + sweeps[0].spacing_km.max()
+    half = np.maximum(half, half.max() * (0.02 if sweeps[0].rhi else 1))
+    return middle[0] - half[0], middle[0] + half[0], middle[1] - half[1], middle[1] + half[1]
+
+
+def _draw_panel(axes: Any, panel: Panel, sweep: _Sweep, box: Box) -> None:
+    image, legend = sweep.raster(box), panel.legend()
+    placing = {"origin": "lower", "extent": box, "interpolation": "nearest"}
+    placing["aspect"] = "auto" if sweep.rhi else "equal"
+    if legend is None:
+        field = MOMENTS[panel.field]
+        low, high = field.display_range
+        if panel.field == "VRADH":
+            high = max(result.info.nyquist_m_s for result in panel.results)
+            low = -high
+        colours = require("cmweather", "plot").cm_colorblind.cmap_d[field.colormap]
+        shown = axes.imshow(image, cmap=colours, vmin=low, vmax=high, **placing)
+        label = field.long_name + ("" if field.units == "1" else f" ({field.units})")
+        axes.figure.colorbar(shown, ax=axes, label=label, **_KEY_PLACE)
+        if field.colormap == "balance":  # Its middle is nearly white.
+            axes.set_facecolor("#a8a8a8")
+    else:
+        labels, paints = zip(*legend.values(), strict=True)
+        ranks = np.select([image == value for value in legend], list(range(len(legend))), np.nan)
+        colours = require("matplotlib.colors", "plot").ListedColormap(paints)
+        shown = axes.imshow(ranks, cmap=colours, vmin=-0.5, vmax=len(legend) - 0.5, **placing)
+        axes.figure.colorbar(shown, ax=axes, **_KEY_PLACE).set_ticks(range(len(legend)), labels=labels)
+    axes.set_title(panel.title, parse_math=False)
+    axes.set_xlabel("Distance (km)" if sweep.rhi else "East of the radar (km)")
+    axes.set_ylabel("Height above the radar (km)" if sweep.rhi else "North of the radar (km)")

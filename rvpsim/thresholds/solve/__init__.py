@@ -1,0 +1,1 @@
+"""The solvers of thresholds, and the searches and checks that are built on them."""

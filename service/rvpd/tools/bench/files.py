@@ -1,0 +1,40 @@
+"""The speed of decoding."""
+
+from collections import deque
+from functools import partial
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import numpy as np
+
+from rvpd.tools.bench import Rows
+from rvpd.tools.bench.timing import interleaved
+from rvpsim.dsp.packing import pack, unpack
+from rvpsim.emulator import Emulator, load_scene
+from rvpsim.formats import read_radials, write_timeseries
+
+KINDS = [("rvp8", None)] + [("iwrf", e) for e in ("float32", "scaled16", "dbm-phase", "packed16", "scaled32")]
+
+
+def decode() -> Rows:
+    emulator = Emulator(load_scene("storm"))
+    radials = [emulator.radial(index) for index in (*range(330, 360), *range(360, 390))]
+    first = radials[0]
+    words, out = pack(first.h), np.empty_like(first.h)
+    (channel_s,) = interleaved(partial(unpack, words, out))
+    timings = {"rvp16 on the wire": (2 * channel_s, first.dwell_s, 2 * words.nbytes)}
+    with TemporaryDirectory() as folder:
+        for name, encoding in KINDS:
+            path = Path(folder, "samples")
+            write_timeseries(path, radials, name, encoding=encoding, overwrite=True)
+            (read_s,) = interleaved(partial(read_through, path), rounds=5)
+            duration_s = sum(radial.dwell_s for radial in radials)
+            timings[f"{name} {encoding or 'file'}"] = read_s, duration_s, path.stat().st_size
+    return [
+        {"input": name, "mb_per_s": size / taken_s / 1e6, "times_radar_pace": duration_s / taken_s}
+        for name, (taken_s, duration_s, size) in timings.items()
+    ]
+
+
+def read_through(path: Path) -> None:
+    deque(read_radials(path), maxlen=0)

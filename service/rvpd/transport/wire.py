@@ -1,0 +1,124 @@
+"""The wire protocol (docs/wire.md): the header of a radial going in, and the message coming out."""
+
+from collections.abc import Sequence
+from dataclasses import fields
+from typing import Annotated, Any, NotRequired
+
+import msgpack
+from pydantic import Field, TypeAdapter, ValidationError
+from typing_extensions import TypedDict
+
+from rvpsim.errors import InputError
+from rvpsim.model.fields import DETECTION, MOMENTS
+from rvpsim.model.radial import FIRST_KEYS, LIMITS, RADAR_NAME, RadialInfo
+
+VERSION = 1
+MAX_HEADER_BYTES = 16 * 1024
+SAMPLE_BYTES = {"complex64": 8, "rvp16": 4}
+BYTES_PER_GATE = 4 * len(MOMENTS) + 1
+
+REJECTIONS = ("header", "version", "value", "limit", "frames", "size", "radars", "unprocessable")
+"""Every reason for which a message can be rejected."""
+
+_LATER_KEYS = [field.name for field in fields(RadialInfo) if field.name not in FIRST_KEYS]
+_REQUIRED = {"version", "radar", "seq", "time_ns", "azimuth_deg", "elevation_deg"}
+_REQUIRED |= {"pulses", "gates", "prt_s", "wavelength_m"}
+
+
+class RejectedError(Exception):
+    """A message that the daemon will not process, with one of `REJECTIONS` and the cause in words."""
+
+    def __init__(self, reason: str, cause: str) -> None:
+        super().__init__(cause)
+        self.reason = reason
+
+
+def topic(radar: str | None) -> bytes:
+    """The topic of one radar, or the prefix of them all."""
+    return b"moments/" if radar is None else f"moments/{radar}/".encode()
+
+
+def field_list(extra_fields: Sequence[str] = ()) -> list[dict[str, str]]:
+    """The `fields` of a published map."""
+    floats = [{"name": name, "dtype": "<f4"} for name in (*MOMENTS, *extra_fields)]
+    return [*floats, {"name": DETECTION, "dtype": "|i1"}]
+
+
+FIELDS = field_list()
+
+
+def _header_type() -> Any:
+    """The keys of version 1 and their limits as a TypedDict, which pydantic checks in compiled code."""
+    keys: dict[str, Any] = {}
+    for field in fields(RadialInfo):
+        if field.name not in FIRST_KEYS:
+            continue
+        kind: Any = field.type
+        if field.name in LIMITS:
+            low, high = LIMITS[field.name]
+            kind = Annotated[int if kind is int else float, Field(strict=True, ge=low, le=high)]
+        elif field.name == "radar":
+            kind = Annotated[str, Field(strict=True, pattern=f"^{RADAR_NAME.pattern}$")]
+        keys[field.name] = kind if field.name in _REQUIRED else NotRequired[kind]
+    return TypedDict("Header", keys)  # type: ignore[operator]
+
+
+_validate = TypeAdapter(_header_type()).validator.validate_python
+
+
+def decode_header(frame: bytes | memoryview, max_samples: int) -> RadialInfo:
+    """The description in a message's first frame. Raises `RejectedError`, and nothing else."""
+    if len(frame) > MAX_HEADER_BYTES:
+        raise RejectedError("limit", f"the header is over the limit of {MAX_HEADER_BYTES} bytes")
+    try:
+        raw = msgpack.unpackb(frame, strict_map_key=False)
+    except (ValueError, TypeError, OverflowError, msgpack.UnpackException) as error:
+        raise RejectedError("header", f"the header is not msgpack ({type(error).__name__})") from None
+    if not isinstance(raw, dict):
+        raise RejectedError("header", f"the header is a {type(raw).__name__}, not a map")
+    if None in raw.values():
+        raw = {key: value for key, value in raw.items() if value is not None}
+    try:
+        values = _validate(raw)
+    except ValidationError as error:
+        raise _rejection(error) from None
+    usual = len(values) == len(raw) and values["version"] == VERSION
+    info = RadialInfo.from_checked(values) if usual else _with_later_keys(values, raw)
+    if info.pulses * info.gates > max_samples:
+        raise RejectedError(
+            "limit", f"{info.pulses} pulses × {info.gates} gates is over max_samples ({max_samples})"
+        )
+    return info
+
+
+def _with_later_keys(values: dict[str, Any], raw: dict[Any, Any]) -> RadialInfo:
+    """Few messages have these, so the library's own, slower checks serve."""
+    try:
+        info = RadialInfo(**values, **{key: raw[key] for key in _LATER_KEYS if key in raw})
+    except InputError as error:
+        raise RejectedError("value", str(error)[:200]) from None
+    if info.version != values["version"]:
+        raise RejectedError("version", f"a header with these keys must say version {info.version}")
+    return info
+
+
+def frame_bytes(info: RadialInfo) -> int:
+    """The size of each frame of samples."""
+    return info.pulses * info.gates * SAMPLE_BYTES[info.encoding]
+
+
+def _rejection(error: ValidationError) -> RejectedError:
+    problems = error.errors()
+    problem = next((each for each in problems if each["loc"] == ("version",)), problems[0])
+    key = str(problem["loc"][0]) if problem["loc"] else "header"
+    if problem["type"] == "missing":
+        return RejectedError("version" if key == "version" else "value", f"the header has no {key}")
+    given = problem["input"]
+    shown = repr(given)[:60] if isinstance(given, str | bytes | float | int) else f"a {type(given).__name__}"
+    if key == "version":
+        return RejectedError("version", f"protocol version {shown} is not supported, only 1 and 2")
+    if problem["type"] in ("greater_than_equal", "less_than_equal"):
+        low, high = LIMITS[key]
+        reason = "limit" if key in ("pulses", "gates") else "value"
+        return RejectedError(reason, f"{key} must be from {low:g} to {high:g}, not {shown}")
+    return RejectedError("value", f"{key}: {problem['msg'].replace('Input ', '')}, not {shown}")
