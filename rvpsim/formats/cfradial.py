@@ -1,7 +1,6 @@
 """Writing moments as compressed CfRadial 1.4, with one number of gates and fields shaped (time, range)."""
 
 import json
-import threading
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import closing
 from dataclasses import asdict
@@ -13,7 +12,7 @@ import numpy as np
 
 from rvpsim import __version__
 from rvpsim.errors import InputError
-from rvpsim.formats.files import atomic, prepare
+from rvpsim.formats.files import NETCDF_LOCK, atomic, prepare
 from rvpsim.formats.spool import NO_CLASS, NOISE_SOURCES, RAY, Spool, Sweep
 from rvpsim.lazy import require
 from rvpsim.model.fields import DETECTION, MOMENTS, Detection
@@ -26,7 +25,6 @@ FILL = -9999.0
 
 _CHUNK_VALUES = 1 << 16
 _STRING = 32
-_ONE_WRITER = threading.Lock()  # The NetCDF library is not thread-safe.
 _INSTRUMENT = {"meta_group": "instrument_parameters"}
 _NOISE_UNITS = "In the units of I^2 + Q^2, which are mW for a time-series file"
 
@@ -100,7 +98,7 @@ def describe(options: Options | Mapping[str, Any] | None, source: str) -> dict[s
 def write_spool(path: Path, spool: Spool, attributes: Mapping[str, Any], overwrite: bool) -> None:
     netcdf = require("netCDF4", "netcdf")
     spool.sweeps.sort(key=lambda sweep: sweep.first.time_ns)
-    with atomic(path, overwrite) as draft, _ONE_WRITER:
+    with atomic(path, overwrite) as draft, NETCDF_LOCK:
         try:
             with netcdf.Dataset(draft, "w", format="NETCDF4") as file:
                 _describe_volume(file, spool, attributes)

@@ -3,11 +3,15 @@
 import glob
 import os
 import secrets
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
 from rvpsim.errors import InputError
+
+NETCDF_LOCK = threading.Lock()
+"""The NetCDF library is not thread-safe."""
 
 
 class ExistsError(InputError):

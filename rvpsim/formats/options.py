@@ -34,6 +34,14 @@ class ReadOptions:
     phidp_offset_deg: float | None = None
     flip_velocity: bool | None = None
     flip_phidp: bool | None = None
+    h_var: str | None = None
+    """This and the rest apply to array files alone: see `rvpsim.formats.arrays`."""
+    v_var: str | None = None
+    axes: str | None = None
+    prt_s: float | None = None
+    azimuth_var: str | None = None
+    elevation_var: str | None = None
+    time_var: str | None = None
 
     def __post_init__(self) -> None:
         ranges = {

@@ -7,6 +7,8 @@ from typing import Any, NamedTuple
 
 from rvpsim.errors import InputError, unknown
 from rvpsim.formats import iwrf, iwrf_writer, rvp8, rvp8_writer
+from rvpsim.formats.arrays.containers import opener
+from rvpsim.formats.arrays.radials import ARRAY_OPTIONS, array_radials
 from rvpsim.formats.assemble import assemble
 from rvpsim.formats.files import atomic
 from rvpsim.formats.options import ReadOptions
@@ -78,6 +80,12 @@ def write_timeseries(
 def _radials(
     path: Path, options: ReadOptions, complaints: Complaints, progress: Callable[[int], None] | None
 ) -> Iterator[Radial]:
+    if opener(path):
+        yield from array_radials(path, options, complaints, progress)
+        return
+    for name in ARRAY_OPTIONS:
+        if getattr(options, name) is not None:
+            raise complaints.error(f"is not an array file, so --{name.replace('_', '-')} does not apply")
     with open_stream(path, complaints, progress) as stream:
         stream.need(_START_BYTES)
         start = stream.data[:_START_BYTES]

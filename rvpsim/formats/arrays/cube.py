@@ -1,0 +1,104 @@
+"""A file's variables as samples along rays, channels, pulses and gates, as the user has named them."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rvpsim.errors import InputError, unknown
+from rvpsim.formats.arrays.containers import Variable, plain
+from rvpsim.formats.options import ReadOptions
+from rvpsim.model.arrays import Samples
+from rvpsim.model.values import axis_named
+
+AXES = ("ray", "channel", "pulse", "gate")
+
+
+def find(variables: dict[str, Variable], name: str) -> Variable:
+    name = name.strip().lstrip("/")
+    if name not in variables:
+        raise unknown("variable", name, variables)
+    return variables[name]
+
+
+def values_of(name: str, variable: Variable, slices: tuple[slice, ...] | None = None) -> NDArray[Any]:
+    try:
+        return plain(np.asanyarray(variable.read(slices or (slice(None),) * len(variable.shape))))
+    except Exception as error:  # Each library has errors of its own for a damaged file.
+        raise InputError(f"cannot read {name}: {error}") from None
+
+
+class Cube:
+    """An axis that `--axes` leaves out has one element."""
+
+    def __init__(self, variables: dict[str, Variable], options: ReadOptions) -> None:
+        self.axes = [axis.strip() for axis in (options.axes or "").split(",")]
+        for axis in self.axes:
+            if axis not in AXES:
+                raise unknown("axis", axis, AXES)
+        if "pulse" not in self.axes or len(set(self.axes)) < len(self.axes):
+            raise InputError(f"--axes must name pulse, and no axis twice, not {options.axes}")
+        given = [options.h_var or next(iter(variables)), *([options.v_var] if options.v_var else [])]
+        self._channels = [[(name, find(variables, name)) for name in names.split(",")] for names in given]
+        if any(len(parts) > 2 for parts in self._channels):
+            raise InputError("--h-var and --v-var each take one complex variable, or I,Q for two real ones")
+        (name, first), *others = (part for parts in self._channels for part in parts)
+        for other_name, other in others:
+            if other.shape != first.shape:
+                raise InputError(
+                    f"{name} is shaped {first.shape} and {other_name} {other.shape}: they must agree"
+                )
+            self._places(other_name, other)
+        self._at = self._places(name, first)
+        self.rays, channels, self.pulses, self.gates = (
+            first.shape[self._at[axis]] if axis in self._at else 1 for axis in AXES
+        )
+        if 0 in first.shape:
+            raise InputError(f"{name} is empty")
+        if channels * len(given) > 2:
+            raise InputError(
+                f"that gives {channels * len(given)} channels, and there can be only H and V: "
+                "check --axes, and give either a channel axis or --v-var"
+            )
+
+    def read(self, rays: slice, pulses: slice) -> Samples:
+        """Shaped (rays, channels, pulses, gates)."""
+        return np.concatenate([self._complex(parts, rays, pulses) for parts in self._channels], axis=1)
+
+    def _places(self, name: str, variable: Variable) -> dict[str, int]:
+        shape = variable.shape
+        places = list(range(len(shape)))
+        if len(shape) > len(self.axes):
+            places = [place for place in places if shape[place] != 1]
+        if len(places) != len(self.axes) and not (variable.trims_shape and len(shape) < len(self.axes)):
+            raise InputError(f"--axes names {len(self.axes)} axes, but {name} is shaped {shape}")
+        found = dict(zip(self.axes, places, strict=False))
+        for axis, place in found.items():
+            named = axis_named(variable.dims[place]) if variable.dims else set()
+            if named in ({"pulse"}, {"gate"}) and axis not in named:
+                raise InputError(f"--axes has {axis} where {name} has its dimension {variable.dims[place]!r}")
+        return found
+
+    def _complex(self, parts: list[tuple[str, Variable]], rays: slice, pulses: slice) -> Samples:
+        pieces = [self._piece(name, variable, {"ray": rays, "pulse": pulses}) for name, variable in parts]
+        for (name, _), piece in zip(parts, pieces, strict=True):
+            if piece.dtype.kind not in ("c" if len(parts) == 1 else "iuf"):
+                raise InputError(
+                    f"{name} holds {piece.dtype}: name one complex variable, or two real ones as I,Q"
+                )
+        samples = np.empty(pieces[0].shape, np.complex64)
+        with np.errstate(over="ignore"):  # What float32 cannot hold is infinite, and so unusable.
+            if len(pieces) == 1:
+                samples[:] = pieces[0]
+            else:
+                samples.real, samples.imag = pieces
+        return samples
+
+    def _piece(self, name: str, variable: Variable, wanted: dict[str, slice]) -> NDArray[Any]:
+        along = {place: wanted.get(axis, slice(None)) for axis, place in self._at.items()}
+        values = values_of(
+            name, variable, tuple(along.get(n, slice(None)) for n in range(len(variable.shape)))
+        )
+        order = [self._at[axis] for axis in AXES if axis in self._at]
+        shape = [values.shape[self._at[axis]] if axis in self._at else 1 for axis in AXES]
+        return np.moveaxis(values, order, range(len(order))).reshape(shape)
