@@ -7,6 +7,7 @@ This file imports no kernel, since the daemon's main process loads it.
 from collections.abc import Callable
 from typing import Any, NamedTuple, Protocol
 
+from rvpsim.errors import InputError
 from rvpsim.model.radial import RadialInfo
 
 
@@ -37,4 +38,16 @@ MODES = {UNIFORM: Mode("uniform:arrange")}
 
 
 def mode_of(info: RadialInfo) -> str:
-    return UNIFORM
+    if info.version == 1 and info.prt_mode == "fixed" and info.window == "rectangular":
+        return UNIFORM
+    if info.tx_phases_deg is not None:
+        mode = "SZ-2"
+    elif info.polarization == "hv_alt":
+        mode = "alternating"
+    elif info.prt_mode != "fixed":
+        mode = "staggered" if info.prt_mode == "staggered" else "dual PRF"
+    else:
+        mode = UNIFORM if info.window == "rectangular" else "windowed"
+    if mode not in MODES:
+        raise InputError(f"{mode} radials cannot be processed")
+    return mode
