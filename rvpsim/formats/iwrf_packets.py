@@ -21,47 +21,62 @@ _CANDIDATE = re.compile(rb"ww(?<=[\x01-\x14\x70\x71]\x00ww)|ww(?=\x00[\x01-\x14\
 
 
 class Packet:
-    """One kind of packet. Each field is given as its offset and its `struct` code."""
+    """One kind of packet. Each field is given as its offset and its `struct` code.
 
-    def __init__(self, number: int, size: int, **fields: tuple[int, str]) -> None:
+    `unknown` has the first and last offsets of runs of floats that are written as −9999 unless given.
+    """
+
+    def __init__(
+        self, number: int, size: int, unknown: tuple[tuple[int, int], ...] = (), **fields: tuple[int, str]
+    ) -> None:
         self.id, self.size = _ID_BASE + number, size
-        fields, layout = _INFO | fields, ""
-        for offset, code in fields.values():
+        missing = {at for first, last in unknown for at in range(first, last + 4, 4)}
+        unread = {f"unread_{at}": (at, "f") for at in missing - {at for at, _ in fields.values()}}
+        self.fields, layout = dict(sorted((_INFO | fields | unread).items(), key=lambda item: item[1])), ""
+        for offset, code in self.fields.values():
             layout += f"{offset - struct.calcsize('<' + layout)}x{code}"
         layout += f"{size - struct.calcsize('<' + layout)}x"
         self._structs = {order: struct.Struct(order + layout) for order in "<>"}
-        self._record: Any = namedtuple("Record", fields)  # type: ignore[misc]
+        self._record: Any = namedtuple("Record", self.fields)  # type: ignore[misc]
         self.blank = self.read(bytes(size), "<")
         """A record with every field unset."""
         self._defaults = self.blank._asdict() | {"id": self.id, "length": size, "version": 1}
+        self._defaults |= {name: MISSING for name, (at, _) in self.fields.items() if at in missing}
 
     def read(self, data: bytes | memoryview, order: str) -> Any:
         """The fields, as a named tuple."""
         return self._record._make(self._structs[order].unpack_from(data))
 
     def write(self, **values: Any) -> bytes:
-        """Little-endian, with zeros for all that is not given."""
-        return self._structs["<"].pack(*(self._defaults | values).values())
+        """Little-endian. None is written as −9999, and so is a measurement that is not given."""
+        given = (self._defaults | values).values()
+        return self._structs["<"].pack(*(MISSING if value is None else value for value in given))
 
 
 # fmt: off
 SYNC = Packet(0x01, 64, magic=(56, "8s"))
 RADAR_INFO = Packet(
-    0x02, 256, latitude_deg=(56, "f"), longitude_deg=(60, "f"), altitude_m=(64, "f"), platform_type=(68, "i"),
-    wavelength_cm=(80, "f"), radar_name=(192, "32s"), site_name=(224, "32s"),
+    0x02, 256, ((56, 64), (72, 88)), latitude_deg=(56, "f"), longitude_deg=(60, "f"), altitude_m=(64, "f"),
+    platform_type=(68, "i"), beamwidth_deg_h=(72, "f"), beamwidth_deg_v=(76, "f"), wavelength_cm=(80, "f"),
+    radar_name=(192, "32s"), site_name=(224, "32s"),
 )
 SCAN_SEGMENT = Packet(
-    0x03, 4096, scan_mode=(56, "i"), volume_num=(64, "i"), sweep_num=(68, "i"),
+    0x03, 4096, ((76, 116),), scan_mode=(56, "i"), volume_num=(64, "i"), sweep_num=(68, "i"),
     current_fixed_angle=(116, "f"),
 )
 TS_PROCESSING = Packet(
-    0x05, 256, xmit_rcv_mode=(56, "i"), xmit_phase_mode=(60, "i"), prf_mode=(64, "i"), prt_usec=(72, "f"),
-    start_range_m=(92, "f"), gate_spacing_m=(96, "f"), integration_cycle_pulses=(100, "i"),
-    pol_mode=(128, "i"), beams_are_indexed=(140, "i"), indexed_beam_spacing_deg=(152, "f"),
-    num_prts=(156, "i"),
+    0x05, 256, ((72, 76), (88, 96), (116, 124), (148, 152), (160, 164)), xmit_rcv_mode=(56, "i"),
+    xmit_phase_mode=(60, "i"), prf_mode=(64, "i"), prt_usec=(72, "f"), prt2_usec=(76, "f"),
+    pulse_width_us=(88, "f"), start_range_m=(92, "f"), gate_spacing_m=(96, "f"),
+    integration_cycle_pulses=(100, "i"), pol_mode=(128, "i"), beams_are_indexed=(140, "i"),
+    specify_dwell_width=(144, "i"), indexed_beam_width_deg=(148, "f"), indexed_beam_spacing_deg=(152, "f"),
+    num_prts=(156, "i"), block_mode_prt2_pulses=(168, "i"),
 )
 CALIBRATION = Packet(
-    0x08, 512, wavelength_cm=(56, "f"), noise_dbm_hc=(116, "f"), noise_dbm_vc=(124, "f"),
+    0x08, 512, ((56, 208), (228, 276)), wavelength_cm=(56, "f"), beamwidth_deg_h=(60, "f"),
+    beamwidth_deg_v=(64, "f"), pulse_width_us=(76, "f"), radar_constant_h=(108, "f"),
+    radar_constant_v=(112, "f"), noise_dbm_hc=(116, "f"), noise_dbm_hx=(120, "f"), noise_dbm_vc=(124, "f"),
+    noise_dbm_vx=(128, "f"), receiver_gain_db_hc=(132, "f"), receiver_gain_db_vc=(140, "f"),
     base_dbz_1km_hc=(148, "f"), base_dbz_1km_vc=(156, "f"), zdr_correction_db=(212, "f"),
     phidp_rot_deg=(224, "f"), dbz_correction=(280, "f"),
 )
@@ -70,20 +85,25 @@ EVENT_NOTICE = Packet(
     end_of_volume=(68, "i"),
 )
 PULSE = Packet(
-    0x0C, 256, pulse_seq_num=(56, "q"), scan_mode=(64, "i"), volume_num=(72, "i"), sweep_num=(76, "i"),
-    fixed_el=(80, "f"), fixed_az=(84, "f"), elevation=(88, "f"), azimuth=(92, "f"), prt=(96, "f"),
-    prt_next=(100, "f"), n_gates=(108, "i"), n_channels=(112, "i"), iq_encoding=(116, "i"),
-    hv_flag=(120, "i"), antenna_transition=(124, "i"), phase_cohered=(128, "i"), n_data=(136, "i"),
-    iq_offset_0=(140, "i"), iq_offset_1=(144, "i"), burst_arg_0=(172, "f"), burst_arg_1=(176, "f"),
-    scale=(204, "f"), offset=(208, "f"), n_gates_burst=(212, "i"), start_range_m=(216, "f"),
-    gate_spacing_m=(220, "f"), event_flags=(224, "i"), tx_phase_deg=(232, "f"),
+    0x0C, 256, ((80, 84), (100, 104)), pulse_seq_num=(56, "q"), scan_mode=(64, "i"), volume_num=(72, "i"),
+    sweep_num=(76, "i"), fixed_el=(80, "f"), fixed_az=(84, "f"), elevation=(88, "f"), azimuth=(92, "f"),
+    prt=(96, "f"), prt_next=(100, "f"), pulse_width_us=(104, "f"), n_gates=(108, "i"), n_channels=(112, "i"),
+    iq_encoding=(116, "i"), hv_flag=(120, "i"), antenna_transition=(124, "i"), phase_cohered=(128, "i"),
+    n_data=(136, "i"), iq_offset_0=(140, "i"), iq_offset_1=(144, "i"), burst_arg_0=(172, "f"),
+    burst_arg_1=(176, "f"), burst_arg_diff_0=(188, "f"), burst_arg_diff_1=(192, "f"), scale=(204, "f"),
+    offset=(208, "f"), n_gates_burst=(212, "i"), start_range_m=(216, "f"), gate_spacing_m=(220, "f"),
+    event_flags=(224, "i"), tx_phase_deg=(232, "f"),
 )
 STATUS_XML = Packet(0x12, 128, xml_len=(56, "i"))
-RVP8_OPS_INFO = Packet(0x70, 2048, f_saturation_dbm=(200, "f"))
+RVP8_OPS_INFO = Packet(0x70, 2048, i_unfold_mode=(160, "I"), f_saturation_dbm=(200, "f"))
+RVP8_PULSE = Packet(
+    0x71, 256, i_flags=(60, "B"), i_polar_bits=(62, "B"), i_tx_phase=(68, "H"), i_burst_arg_0=(148, "H"),
+    i_burst_arg_1=(150, "H"),
+)
 # fmt: on
 
 METADATA = {one.id: one for one in (RADAR_INFO, SCAN_SEGMENT, TS_PROCESSING, CALIBRATION, RVP8_OPS_INFO)}
-_KNOWN = METADATA | {one.id: one for one in (SYNC, EVENT_NOTICE, PULSE, STATUS_XML)}
+_KNOWN = METADATA | {one.id: one for one in (SYNC, EVENT_NOTICE, PULSE, STATUS_XML, RVP8_PULSE)}
 _PAIR_BYTES = {1: 8, 2: 4, 3: 4, 4: 4, 5: 8}
 _PADDING = 4096
 

@@ -13,14 +13,20 @@ from rvpsim.model.radial import DEFAULTS, RadialInfo
 VERSION = 1
 
 _FROM_PULSES = {"version", "seq", "time_ns", "azimuth_deg", "elevation_deg", "gates", "encoding"}
-_KEYS = [key for key in (*DEFAULTS, "wavelength_m") if key not in _FROM_PULSES | {"end_of_sweep"}]
+_FROM_PULSES |= {"end_of_sweep", "polarization", "v_first", "short_gates", "tx_phases_deg"}
+_NEVER = {"source_notes", "sample_scale"}
+_KEYS = [key for key in (*DEFAULTS, "wavelength_m") if key not in _FROM_PULSES | _NEVER]
+_OURS_ALONE = {"pulse_width_s": None, "prt_mode": "fixed", "other_prt_s": None}
+"""What a supplement means by leaving a key out, whatever the format's own fields hold."""
 _ALWAYS = ("waveform", "sweep", "sweep_mode")  # A reader would guess these, and not take their defaults.
 
 
 def compose(info: RadialInfo, stated: Setup) -> bytes:
     """The keys in which a radial differs from what the format's own fields have `stated`."""
-    known = DEFAULTS | stated.header | {"pulses": stated.pulses}
+    known = DEFAULTS | stated.header | _OURS_ALONE | {"pulses": stated.pulses}
     values = {key: getattr(info, key) for key in _KEYS}
+    if info.prt_mode == "staggered":  # Which interval comes first is for the pulses to say.
+        del values["prt_mode"], values["other_prt_s"]
     kept = {key: value for key, value in values.items() if key in _ALWAYS or not _same(value, known[key])}
     return json.dumps({"version": VERSION} | kept, separators=(",", ":")).encode()
 
@@ -37,7 +43,7 @@ def apply(text: bytes, setup: Setup) -> Setup:
     values = {key: given[key] for key in _KEYS if key in given}
     check_description(values)
     pulses = int(values.pop("pulses", 0)) or setup.pulses
-    return replace(setup, header=setup.header | values, pulses=pulses, marks_sweeps=True)
+    return replace(setup, header=setup.header | _OURS_ALONE | values, pulses=pulses, marks_sweeps=True)
 
 
 def _same(first: Any, second: Any) -> bool:
