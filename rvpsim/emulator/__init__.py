@@ -1,7 +1,9 @@
 """Synthetic H/V time series: a scene says what is in the sky, and an emulator scans it."""
 
-from rvpsim.emulator.radar import Emulator, Impairments
+from rvpsim.emulator.impairments import Impairments
+from rvpsim.emulator.models import MODELS, RadarSetup
+from rvpsim.emulator.radar import Emulator
 from rvpsim.emulator.scenes import SCENES, load_scene
 from rvpsim.emulator.synthesis import Echo
 
-__all__ = ["SCENES", "Echo", "Emulator", "Impairments", "load_scene"]
+__all__ = ["MODELS", "SCENES", "Echo", "Emulator", "Impairments", "RadarSetup", "load_scene"]

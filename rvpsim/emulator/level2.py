@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from rvpsim.emulator.pulsing import sz_phases_deg
 from rvpsim.emulator.scans import Dwell
 from rvpsim.emulator.synthesis import Echo
 from rvpsim.errors import InputError
@@ -58,7 +59,7 @@ class _Sweep:
 class Level2Scene:
     """Echo lies where the recording has reflectivity. Gaps in the other moments are filled along range."""
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, phase_code: bool = True) -> None:
         if not is_level2(path):
             raise InputError(f"{path} is not a NEXRAD Level II file")
         reader = require("metpy.io", "level2").Level2File
@@ -69,7 +70,7 @@ class Level2Scene:
             if not rays or not hasattr(rays[0][0], "radial_consts") or not hasattr(file, "vcp_info"):
                 raise InputError("it has no calibrated radials (message 31) with a scan strategy (message 5)")
             self._sweeps = [_Sweep(sweep, file.vcp_info.els[sweep[0].header.el_num - 1]) for sweep in rays]
-            self.scan = self._describe(file)
+            self.scan = self._describe(file, phase_code)
         except Exception as error:  # MetPy lets through whatever a damaged record causes.
             raise InputError(f"cannot use the Level II file {path}: {error}") from error
         for first, second in zip(self._sweeps, self._sweeps[1:], strict=False):
@@ -92,7 +93,7 @@ class Level2Scene:
         velocity, width, zdr, rhohv, phidp = (_filled(rays, name, km) for name in _UNRECORDED)
         return Echo.of(np.nan_to_num(snr), velocity, width, zdr, rhohv.clip(0, 1), phidp)
 
-    def _describe(self, file: Any) -> list[RadialInfo]:
+    def _describe(self, file: Any, phase_code: bool) -> list[RadialInfo]:
         site = self._sweeps[0].rays[0].vol_consts
         common = {
             "radar": self._sweeps[0].rays[0].header.stid.decode("ascii").strip("\0 "),
@@ -103,8 +104,14 @@ class Level2Scene:
         }
         scan: list[RadialInfo] = []
         for number, sweep in enumerate(self._sweeps):
+            coded, sent = phase_code and "SZ" in sweep.cut.channel_config, 0
             for ray in sweep.rays:
                 headers = _headers(ray, sweep.cut)
+                if (
+                    coded and headers[0]["waveform"] == "doppler"
+                ):  # The surveillance half is marked, but plain.
+                    headers[0]["tx_phases_deg"] = sz_phases_deg(sent, headers[0]["pulses"])
+                    sent += headers[0]["pulses"]
                 headers[-1]["end_of_sweep"] = ray is sweep.rays[-1]
                 for header in headers:
                     scan.append(RadialInfo(**common, **header, sweep=number, seq=len(scan)))

@@ -3,48 +3,23 @@
 import math
 import time
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from itertools import accumulate, count
 
 import numpy as np
 
+from rvpsim.emulator import pulsing, receiver
+from rvpsim.emulator.impairments import CLUTTER_RANGE_M as CLUTTER_RANGE_M
+from rvpsim.emulator.impairments import CLUTTER_WIDTH_M_S as CLUTTER_WIDTH_M_S
+from rvpsim.emulator.impairments import Impairments as Impairments
 from rvpsim.emulator.scenes import Scene
 from rvpsim.emulator.synthesis import Echo, echo_samples, noise_samples
 from rvpsim.errors import InputError
-from rvpsim.model.arrays import Doubles, Mask
+from rvpsim.model.arrays import Doubles, Mask, Samples
 from rvpsim.model.radial import Radial, RadialInfo, check_radar_name
 
 FARTHEST_ECHO_M = 460_000
 SUN_TO_NOISE, BEAMWIDTH_DEG = 10.0, 1.0
-CLUTTER_RANGE_M, CLUTTER_WIDTH_M_S = 20_000, 0.28
-
-
-@dataclass(frozen=True, kw_only=True)
-class Impairments:
-    """How a real radar differs from an ideal one. The header reports none of the changes in noise."""
-
-    noise_ripple_db: float = 0.0
-    """The noise rises and falls by this much, three times a turn."""
-    noise_header_error_db: float = 0.0
-    """The header's noise over the nominal one: negative means too low."""
-    sun_azimuth_deg: float | None = None
-    """The sun adds `SUN_TO_NOISE` times the noise there, across one beamwidth."""
-    clutter_db: float | None = None
-    """The clutter-to-noise ratio of ground echo out to `CLUTTER_RANGE_M`."""
-    noise_header: bool = True
-    dual: bool = True
-
-    def __post_init__(self) -> None:
-        limits = {
-            "noise_ripple_db": 20,
-            "noise_header_error_db": 20,
-            "sun_azimuth_deg": 360,
-            "clutter_db": 100,
-        }
-        for name, limit in limits.items():
-            value = getattr(self, name)
-            if value is not None and not abs(value) <= limit:
-                raise InputError(f"{name} must be from {-limit} to {limit}, not {value}")
 
 
 class Emulator:
@@ -68,6 +43,12 @@ class Emulator:
             raise InputError(f"seed must not be negative, not {seed}")
         self.scene = scene
         self.impairments = impairments or Impairments()
+        self._dual = self.impairments.dual and scene.scan[0].polarization not in ("horizontal", "vertical")
+        if not self._dual and any(info.polarization == "hv_alt" for info in scene.scan):
+            raise InputError("a radar with H alone cannot alternate H and V")
+        if not self._dual and self.impairments.dead_channel == "v":
+            raise InputError("a radar with H alone has no V channel to be dead")
+        self._farthest_m = FARTHEST_ECHO_M * getattr(scene, "scale", 1)
         self._seed = seed
         self._gain = 10 ** (-loss_db / 10)
         self._radar = check_radar_name(scene.scan[0].radar if radar is None else radar)
@@ -83,14 +64,18 @@ class Emulator:
         volume, position = divmod(index, len(self.scene.scan))
         info = self.scene.scan[position]
         rng = np.random.default_rng([self._seed, index])
-        h, v = (noise_samples(rng, info.pulses, info.gates, power) for power in self.noise(info))
-        for echo in self._echoes(info):
-            if echo.snr.any():
-                echo_h, echo_v = echo_samples(rng, info, echo)
-                h += echo_h
-                v += echo_v
+        faults, powers = self.impairments, self.noise(info)
+        # Faults draw from a stream of their own, so that the same weather can be seen with and without them.
+        fault_rng = np.random.default_rng([self._seed, index, 1])
+        h, v = (
+            receiver.shaped_noise(fault_rng, noise_samples(rng, info.pulses, info.gates, power), faults)
+            for power in powers
+        )
+        self._add_echoes(rng, fault_rng, info, h, v)
+        receiver.spoil(fault_rng, info, _nominal_noise(info), faults, h, v)
+        if info.short_gates:
+            h[pulsing.unsampled(info)] = v[pulsing.unsampled(info)] = 0
 
-        faults = self.impairments
         reported = [power * 10 ** (faults.noise_header_error_db / 10) for power in _nominal_noise(info)]
         header = info.header()
         header |= {
@@ -99,9 +84,9 @@ class Emulator:
             "volume": volume,
             "time_ns": self._start_ns + volume * self._offsets_ns[-1] + self._offsets_ns[position],
             "noise_h": reported[0] if faults.noise_header else None,
-            "noise_v": reported[1] if faults.noise_header and faults.dual else None,
+            "noise_v": reported[1] if faults.noise_header and self._dual else None,
         }
-        return Radial(h=h, v=v if faults.dual else None, **header)
+        return Radial(h=h, v=v if self._dual else None, **header)
 
     def truth(self, info: RadialInfo, ranges_m: Doubles | None = None) -> Echo:
         """The weather at true ranges along a radial, by default its gates. SNR is over the nominal noise."""
@@ -110,7 +95,7 @@ class Emulator:
 
     def echo_free(self, info: RadialInfo) -> Mask:
         """The gates of a folded radial that hold only noise: no weather from any trip, and no clutter."""
-        free: Mask = np.all([echo.snr == 0 for echo in self._echoes(info)], axis=0)
+        free: Mask = np.all([echo.snr == 0 for _, echo in self._echoes(info)], axis=0)
         return free
 
     def noise(self, info: RadialInfo) -> tuple[float, float]:
@@ -123,13 +108,37 @@ class Emulator:
         noise_h, noise_v = _nominal_noise(self.scene.scan[info.seq % len(self.scene.scan)])
         return noise_h * factor, noise_v * factor
 
-    def _echoes(self, info: RadialInfo) -> Iterator[Echo]:
-        ranges_m = info.ranges_m
-        for trip in range(math.ceil(FARTHEST_ECHO_M / info.unambiguous_range_m)):
-            yield self.truth(info, ranges_m + trip * info.unambiguous_range_m)
-        if self.impairments.clutter_db is not None:
-            strength = (ranges_m < CLUTTER_RANGE_M) * 10 ** (self.impairments.clutter_db / 10)
-            yield Echo.of(strength, width_m_s=CLUTTER_WIDTH_M_S, rhohv=0.8)
+    def _echoes(self, info: RadialInfo) -> Iterator[tuple[pulsing.Trip, Echo]]:
+        ranges_m, faults = info.ranges_m, self.impairments
+        for trip in pulsing.trips(info, self._farthest_m):
+            yield trip, self.truth(info, ranges_m + trip.beyond_m)
+        if faults.clutter_db is not None:
+            for trip in pulsing.trips(info, faults.clutter_range_m):
+                strength = (ranges_m + trip.beyond_m < faults.clutter_range_m) * 10 ** (
+                    faults.clutter_db / 10
+                )
+                yield trip, Echo.of(strength, width_m_s=faults.clutter_width_m_s, rhohv=0.8)
+
+    def _add_echoes(
+        self,
+        rng: np.random.Generator,
+        fault_rng: np.random.Generator,
+        info: RadialInfo,
+        h: Samples,
+        v: Samples,
+    ) -> None:
+        echoes = [(trip, echo) for trip, echo in self._echoes(info) if echo.snr.any()]
+        spread_deg, each = self.impairments.phase_noise_deg, 1 + (info.polarization == "hv_alt")
+        before = max((trip.earlier for trip, _ in echoes), default=0)
+        errors_deg = fault_rng.normal(0, spread_deg, before + each * info.pulses)
+        firsts = (int(info.v_first), int(not info.v_first)) if each == 2 else (0, 0)
+        for trip, echo in echoes:
+            for total, samples, first in zip((h, v), echo_samples(rng, info, echo), firsts, strict=True):
+                if spread_deg or (trip.earlier and info.tx_phases_deg):
+                    own_deg = errors_deg[before - trip.earlier + first :: each][: info.pulses]
+                    turn = np.exp(1j * np.radians(pulsing.code_deg(info, trip.earlier) + own_deg))
+                    samples *= turn.astype(np.complex64)[:, None]
+                total[trip.rows] += samples[trip.rows]
 
 
 def _nominal_noise(info: RadialInfo) -> tuple[float, float]:

@@ -1,21 +1,27 @@
 """What the emulated radar looks at. The built-in scenes are synthetic, so their truth is known."""
 
+from dataclasses import fields
 from pathlib import Path
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
 from rvpsim.emulator.level2 import Level2Scene
+from rvpsim.emulator.models import RadarSetup
 from rvpsim.emulator.scans import volume
 from rvpsim.emulator.synthesis import Echo
-from rvpsim.errors import InputError
+from rvpsim.errors import InputError, unknown
 from rvpsim.model.arrays import Doubles
 from rvpsim.model.radial import RadialInfo
 
 WEAKEST_DB = -15.0
 """A built-in scene has no echo at all below this SNR, so that a false alarm is well defined."""
 
+RADAR_OPTIONS = frozenset(field.name for field in fields(RadarSetup))
+LEVEL2_OPTIONS = frozenset({"phase_code"})
+
 _EARTH_KM = 6371 * 4 / 3
+_FULL_SIZE_M = 300_000
 
 
 class Scene(Protocol):
@@ -29,8 +35,11 @@ class Scene(Protocol):
 class Noise:
     """An empty sky."""
 
-    def __init__(self, vcp: int, seed: int) -> None:
-        self.scan = volume(vcp)
+    def __init__(self, vcp: int | None, seed: int, setup: RadarSetup | None = None) -> None:
+        self.scan = volume(vcp, setup, seed)
+        reach_m = max(info.first_gate_m + info.gates * info.gate_spacing_m for info in self.scan)
+        self.scale = (setup and setup.scene_scale) or min(max(reach_m, 1) / _FULL_SIZE_M, 1.0)
+        """Every distance in the scene is this share of its full size, so that it fits a shorter reach."""
 
     def echo(self, info: RadialInfo, ranges_m: Doubles) -> Echo:
         return Echo.of(np.zeros_like(ranges_m))
@@ -39,8 +48,8 @@ class Noise:
 class _Weather(Noise):
     """A steady south-westerly wind, and a seeded texture that roughens the outline of an echo."""
 
-    def __init__(self, vcp: int, seed: int) -> None:
-        super().__init__(vcp, seed)
+    def __init__(self, vcp: int | None, seed: int, setup: RadarSetup | None = None) -> None:
+        super().__init__(vcp, seed, setup)
         rng = np.random.default_rng(seed)
         self._waves = 2 * np.pi / rng.uniform(18, 110, 10) * np.exp(2j * np.pi * rng.random(10))
         self._phases = 2 * np.pi * rng.random(10)
@@ -78,7 +87,7 @@ class Storm(_Weather):
     """Azimuth in degrees, range and radius in km, and the core's SNR above the edge's in dB."""
 
     def echo(self, info: RadialInfo, ranges_m: Doubles) -> Echo:
-        km = ranges_m / 1000
+        km = ranges_m / (1000 * self.scale)
         texture = self._texture(info, km)
         snr_db = np.full_like(km, -np.inf)
         for azimuth_deg, range_km, radius_km, core_db in self.CELLS:
@@ -101,7 +110,7 @@ class ClearAir(_Weather):
     """Insects in a boundary layer 2 km deep: weak, with a high ZDR and a low ρhv."""
 
     def echo(self, info: RadialInfo, ranges_m: Doubles) -> Echo:
-        km = ranges_m / 1000
+        km = ranges_m / (1000 * self.scale)
         texture = self._texture(info, km)
         above_km = (self._height_km(info, km) - 1).clip(0)
         snr_db = 20 * np.log10(45 / km.clip(5)) + 2 * texture - 10 * above_km
@@ -111,12 +120,21 @@ class ClearAir(_Weather):
 SCENES = {"storm": Storm, "clear-air": ClearAir, "noise": Noise}
 
 
-def load_scene(source: str | Path = "storm", vcp: int = 11, seed: int = 0) -> Scene:
-    """A built-in scene by name, or else a Level II file, which brings its own scan strategy."""
+def load_scene(source: str | Path = "storm", vcp: int | None = None, seed: int = 0, **radar: Any) -> Scene:
+    """A built-in scene by name, or else a Level II file, which brings its own radar and scan strategy.
+
+    `radar` has the fields of `RadarSetup`, of which a file takes only `phase_code`. None is ignored.
+    """
     if seed < 0:
         raise InputError(f"seed must not be negative, not {seed}")
+    for name in radar.keys() - RADAR_OPTIONS:
+        raise unknown("option", name, sorted(RADAR_OPTIONS))
+    given = {name: value for name, value in radar.items() if value is not None}
+    setup = RadarSetup(**given)
     if isinstance(source, str) and source in SCENES:
-        return SCENES[source](vcp, seed)
+        return SCENES[source](vcp, seed, setup)
     if not Path(source).is_file():
         raise InputError(f"{source} is neither a file nor a scene ({', '.join(SCENES)})")
-    return Level2Scene(Path(source))
+    if refused := sorted(given.keys() - LEVEL2_OPTIONS):
+        raise InputError(f"{source} brings its own radar, so {' and '.join(refused)} cannot go with it")
+    return Level2Scene(Path(source), setup.phase_code)

@@ -8,6 +8,7 @@ from typing import Any, Literal
 
 from rvpsim.emulator import SCENES, Emulator, Impairments, load_scene
 from rvpsim.emulator.level2 import is_level2
+from rvpsim.emulator.scenes import LEVEL2_OPTIONS, RADAR_OPTIONS
 from rvpsim.errors import InputError, unknown
 from rvpsim.formats.options import ReadOptions
 from rvpsim.model.radial import Radial
@@ -16,9 +17,10 @@ SourceKind = Literal["scene", "level2", "timeseries"]
 
 _IMPAIRMENTS = {field.name for field in fields(Impairments)}
 _EMULATED = {"radar", "seed", "loss_db"} | _IMPAIRMENTS
+_FLAGS = {"dual": "single-pol", "noise_header": "no-noise-header", "phase_code": "no-phase-code"}
 _KINDS: dict[SourceKind, tuple[str, set[str]]] = {
-    "scene": ("a built-in scene", _EMULATED | {"vcp"}),
-    "level2": ("a Level II file", _EMULATED),
+    "scene": ("a built-in scene", _EMULATED | {"vcp"} | RADAR_OPTIONS),
+    "level2": ("a Level II file", _EMULATED | LEVEL2_OPTIONS),
     "timeseries": ("a time series", {field.name for field in fields(ReadOptions)}),
 }
 
@@ -37,22 +39,34 @@ def open_source(source: str | Path = "storm", *, loop: bool = False, **options: 
     """The radials of a built-in scene, a Level II file or a time-series file: once, or with `loop` for ever.
 
     Options that are None are ignored, and one that does not apply to the source is an error. A scene takes
-    `vcp`, `seed`, `loss_db`, `radar` and the fields of `Impairments`; a Level II file all those but `vcp`;
-    and a time series the fields of `rvpsim.formats.options.ReadOptions`.
+    `vcp`, `seed`, `loss_db`, `radar` and the fields of `Impairments` and `RadarSetup`; a Level II file
+    `seed`, `loss_db`, `radar`, `phase_code` and the impairments; and a time series or an array file the
+    fields of `rvpsim.formats.options.ReadOptions`.
     """
-    kind = source_kind(source)
-    given = {name: value for name, value in options.items() if value is not None}
-    check_options(source, kind, given)
-    if kind == "timeseries":
-        from rvpsim.formats.timeseries import read_radials  # Only this path needs numba.
+    if source_kind(source) != "timeseries":
+        return open_emulator(source, **options).radials(loop)
+    from rvpsim.formats.timeseries import read_radials  # Only this path needs numba.
 
-        first = read_radials(source, **given)
-        return (
-            _repeated(first, (read_radials(source, warn=_said, **given) for _ in count())) if loop else first
-        )
+    given = _given(source, options)
+    first = read_radials(source, **given)
+    return _repeated(first, (read_radials(source, warn=_said, **given) for _ in count())) if loop else first
+
+
+def open_emulator(source: str | Path = "storm", **options: Any) -> Emulator:
+    """The emulator behind `open_source` for a scene or a Level II file, which also knows the truth."""
+    if source_kind(source) == "timeseries":
+        raise InputError(f"{source} is neither a Level II file nor a scene ({', '.join(SCENES)})")
+    given = _given(source, options)
     impairments = Impairments(**{name: given.pop(name) for name in _IMPAIRMENTS & set(given)})
-    scene = load_scene(source, given.pop("vcp", 11), given.get("seed", 0))
-    return Emulator(scene, impairments=impairments, **given).radials(loop)
+    radar = {name: given.pop(name) for name in RADAR_OPTIONS & set(given)}
+    scene = load_scene(source, given.pop("vcp", None), given.get("seed", 0), **radar)
+    return Emulator(scene, impairments=impairments, **given)
+
+
+def _given(source: str | Path, options: dict[str, Any]) -> dict[str, Any]:
+    given = {name: value for name, value in options.items() if value is not None}
+    check_options(source, source_kind(source), given)
+    return given
 
 
 def check_options(source: str | Path, kind: SourceKind, names: Iterable[str]) -> None:
@@ -62,7 +76,7 @@ def check_options(source: str | Path, kind: SourceKind, names: Iterable[str]) ->
         if not any(name in known for _, known in _KINDS.values()):
             raise unknown("option", name, sorted(accepted))
         if name not in accepted:
-            flag = {"dual": "single-pol", "noise_header": "no-noise-header"}.get(name, name.replace("_", "-"))
+            flag = _FLAGS.get(name, name.replace("_", "-"))
             raise InputError(f"--{flag} does not apply to {source}, which is read as {description}")
 
 
