@@ -9,6 +9,17 @@ DESPECKLE_FLOPS = 3
 
 _POWER, _OVERLAID = Detection.POWER.value, Detection.OVERLAID.value
 _REMOVED, _POOLED = Detection.REMOVED.value, Detection.POOLED.value
+_LONGEST = 8
+
+
+def speckle_gates(correlation: float) -> int:
+    """The longest run that counts as a speckle. Noise that is correlated in range passes in runs."""
+    return min(max(round(0.55 / (1 - correlation)), 1), _LONGEST)
+
+
+def despeckle(detection: Classes, longest: int = 1) -> None:
+    """Mark as REMOVED the significant gates in each run of up to `longest` echoes, overlaid ones included."""
+    _despeckle(detection, longest)
 
 
 @helper
@@ -16,12 +27,15 @@ def _is_echo(found: int) -> bool:
     return _POWER <= found <= _OVERLAID or found == _POOLED
 
 
-@kernel(writes("int8"))
-def despeckle(detection: Classes) -> None:
-    """Mark as REMOVED each significant gate with no echo on either side. An overlaid gate is an echo."""
-    last = len(detection) - 1
-    for g in range(last + 1):
-        if _is_echo(detection[g]) and detection[g] != _OVERLAID:
-            before = g > 0 and _is_echo(detection[g - 1])
-            if not (before or (g < last and _is_echo(detection[g + 1]))):
-                detection[g] = _REMOVED
+@kernel(writes("int8"), "int64")
+def _despeckle(detection: Classes, longest: int) -> None:
+    run = 0
+    for g in range(len(detection) + 1):
+        if g < len(detection) and _is_echo(detection[g]):
+            run += 1
+        elif run:
+            if run <= longest:
+                for speck in range(g - run, g):
+                    if detection[speck] != _OVERLAID:
+                        detection[speck] = _REMOVED
+            run = 0

@@ -10,17 +10,17 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import digamma, fdtri, gammainc, gammainccinv, gammaincinv, polygamma
+from scipy.special import digamma, fdtri, gammainc, gammainccinv, polygamma
 
 from rvpsim.dsp.core import PH, PV
-from rvpsim.dsp.noise_kernel import BLOCK, SKIPPED_FAR, SKIPPED_NEAR, search
-from rvpsim.model.arrays import Doubles, Floats
-from rvpsim.model.radial import LIMITS
+from rvpsim.dsp.gate_correlation import GateCorrelation, gate_correlation
+from rvpsim.dsp.noise_bound import HIGHEST, LOWEST, noise_bound
+from rvpsim.dsp.noise_kernel import BLOCK, SKIPPED_FAR, SKIPPED_NEAR, UNWANTED, search
+from rvpsim.model.arrays import Doubles, Floats, Mask, Samples
 
 MIN_SAMPLES = 800
-LOWEST, HIGHEST = LIMITS["noise_h"]
 
-_SPIKE_RATE, _UNEVEN_RATE, _TRIM_RATE, _BOUND_RATE = 1e-4, 1e-2, 1e-3, 1e-3
+_SPIKE_RATE, _UNEVEN_RATE, _TRIM_RATE = 1e-4, 1e-2, 1e-3
 _ECHO_SAMPLES, _AMPLE_SAMPLES, _LEAST_SHARE = 500, 4000, 1 / 8
 
 
@@ -48,44 +48,52 @@ class Constants(NamedTuple):
     trimmed_mean: float
     """The mean of what trimming leaves of noise of power 1. Dividing by it removes the bias."""
     echo_blocks: int
+    span: float = 1.0
+    """How many gates are worth one independent gate."""
 
 
-def constants(pulses: int, blocks: int) -> Constants:
+def constants(pulses: int, blocks: int, span: float = 1.0) -> Constants:
     """The constants for a radial of this many blocks. A gate's noise power is Gamma(pulses) / pulses."""
     flat_blocks = min(blocks, 12 if pulses <= 5 else 8 if pulses <= 14 else 4)
     gates = BLOCK * flat_blocks
     k2, k4 = polygamma(1, pulses), polygamma(3, pulses)
-    mean, variance = (gates - 1) * k2, (gates - 1) ** 2 * (k4 / gates + 2 * k2**2 / (gates - 1))
+    mean, variance = (gates - 1) * k2, span * (gates - 1) ** 2 * (k4 / gates + 2 * k2**2 / (gates - 1))
     cap = gammainccinv(pulses, _TRIM_RATE)
     return Constants(
         spike=fdtri(2 * pulses, 2 * pulses, 1 - _SPIKE_RATE / 2),
         flat_blocks=flat_blocks,
         flat_limit=gammainccinv(mean**2 / variance, _UNEVEN_RATE) * variance / mean,
         log_mean=digamma(pulses) - math.log(pulses),
-        log_spread=math.sqrt(k2 / gates),
+        log_spread=math.sqrt(span * k2 / gates),
         cap=cap / pulses,
         trimmed_mean=gammainc(pulses + 1, cap) / gammainc(pulses, cap),
-        echo_blocks=max(2, round(_ECHO_SAMPLES / (BLOCK * pulses))),
+        echo_blocks=max(2, round(span * _ECHO_SAMPLES / (BLOCK * pulses))),
+        span=span,
     )
 
 
 @lru_cache(maxsize=1024)
-def _packed_constants(pulses: int, blocks: int) -> Doubles:
-    return np.array(constants(pulses, blocks), np.float64)
+def _packed_constants(pulses: int, blocks: int, span: float) -> Doubles:
+    return np.array(constants(pulses, blocks, span), np.float64)
 
 
-def estimate_noise(core: Floats, pulses: int, dual: bool) -> Estimate:
-    """Each channel's noise, from the gates where neither shows an echo."""
+def estimate_noise(
+    core: Floats, pulses: int, dual: bool, span: float = 1.0, quiet: Mask = UNWANTED
+) -> Estimate:
+    """Each channel's noise, from the gates where neither shows an echo. Those are set in `quiet`, if given.
+
+    `span` gates are worth one independent gate.
+    """
     blocks = (core.shape[1] - SKIPPED_NEAR - SKIPPED_FAR) // BLOCK
     if blocks * BLOCK * pulses < MIN_SAMPLES:
         return Estimate()
-    packed = _packed_constants(pulses, blocks)
-    h, v, gates = search(core, PH, 1 + dual, pulses, packed)
+    packed = _packed_constants(pulses, blocks, round(4 * span) / 4)
+    h, v, gates = search(core, PH, 1 + dual, pulses, packed, quiet)
     if dual and not gates:  # One dead or jammed channel must not cost the other its estimate.
         if h and not v:
-            h, _, gates = search(core, PH, 1, pulses, packed)
+            h, _, gates = search(core, PH, 1, pulses, packed, quiet)
         elif v and not h:
-            v, _, gates = search(core, PV, 1, pulses, packed)
+            v, _, gates = search(core, PV, 1, pulses, packed, quiet)
     samples = gates * pulses
     # The scraps between echoes that fill most of a radial are mostly weak echo themselves.
     if samples < MIN_SAMPLES or (samples < _AMPLE_SAMPLES and gates < _LEAST_SHARE * core.shape[1]):
@@ -93,19 +101,13 @@ def estimate_noise(core: Floats, pulses: int, dual: bool) -> Estimate:
     return Estimate(h if LOWEST <= h <= HIGHEST else None, v if LOWEST <= v <= HIGHEST else None, samples)
 
 
-def noise_bound(powers: Floats, pulses: int) -> float:
-    """A power that the noise exceeds in fewer than 1 radial in 1000, and never 0.
-
-    Echo only adds power, so this is the quietest stretch, raised by as much as chance could have lowered it.
-    """
-    usable = powers[(powers > 0) & (powers < math.inf)]
-    if not len(usable):
-        return LOWEST
-    gates = min(len(usable), math.ceil(_ECHO_SAMPLES / pulses))
-    stretches = len(usable) // gates
-    quietest = usable[: stretches * gates].reshape(stretches, gates).sum(axis=1, dtype=np.float64).min()
-    bound = float(quietest * pulses / gammaincinv(gates * pulses, _BOUND_RATE / stretches))
-    return min(max(bound, LOWEST), HIGHEST)
+def measure_noise(core: Floats, h: Samples, dual: bool, pulses: int) -> tuple[Estimate, GateCorrelation]:
+    """The noise, and its correlation from gate to gate, which the estimate allows for."""
+    found = estimate_noise(core, pulses, dual)
+    correlation = gate_correlation(h, core[PH], found.h or noise_bound(core[PH], pulses))
+    if correlation.coefficient:
+        found = estimate_noise(core, pulses, dual, correlation.span)
+    return found, correlation
 
 
 def noise_flops(dual: bool) -> int:

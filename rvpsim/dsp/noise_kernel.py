@@ -13,10 +13,11 @@ from numba.extending import intrinsic
 
 from rvpsim.dsp.core import PH, PV, RHV_RE
 from rvpsim.dsp.elementary import f32, log
-from rvpsim.dsp.jit import helper, kernel, reads
-from rvpsim.model.arrays import Doubles, Floats
+from rvpsim.dsp.jit import helper, kernel, reads, writes
+from rvpsim.model.arrays import Doubles, Floats, Mask
 
 BLOCK, SKIPPED_NEAR, SKIPPED_FAR = 8, 4, 2
+UNWANTED: Mask = np.empty(0, np.bool_)
 
 _POWER_SIGMAS = 3.719  # Noise passes this once in 10 000 windows: too seldom to bias the mean.
 _COHERENCE_EXPONENT = -math.log(1e-3)  # A false alarm here costs gates, but adds no bias.
@@ -178,15 +179,22 @@ def _drop_echoes(table: Any, order: Any, left: Any, window: Any, samples: Any, t
     return held
 
 
-@kernel(reads("float32", 2), "int64", "int64", "int64", reads("float64"), reorder_sums=True)
 def search(
-    core: Floats, row: int, channels: int, pulses: int, constants: Doubles
+    core: Floats, row: int, channels: int, pulses: int, constants: Doubles, quiet: Mask = UNWANTED
 ) -> tuple[float, float, int]:
     """The noise of one or two channels from a row of powers on, and how many gates it is the mean of.
 
     If a channel has no flat stretch it gets 0, the count is 0, and the other's value is only a guess.
+    The blocks of gates that were used are set in `quiet`.
     """
-    cap_factor, trimmed_mean, echo_window = constants[5:]
+    return _search(core, row, channels, pulses, constants, quiet)
+
+
+@kernel(reads("float32", 2), *["int64"] * 3, reads("float64"), writes("boolean"), reorder_sums=True)
+def _search(
+    core: Floats, row: int, channels: int, pulses: int, constants: Doubles, quiet: Mask
+) -> tuple[float, float, int]:
+    cap_factor, trimmed_mean, echo_window, span = constants[5:]
     blocks = (core.shape[1] - SKIPPED_NEAR - SKIPPED_FAR) // BLOCK
     table = np.empty((_ROWS, blocks), np.float32)
     spare = np.empty((2, BLOCK * blocks), np.float32)
@@ -222,7 +230,7 @@ def search(
         table[_RE, b], table[_IM, b] = (re if finite else f32(0)), (im if finite else f32(0))
 
     order = np.arange(blocks)
-    samples, terms = BLOCK * pulses * channels, BLOCK * (pulses + channels - 2)
+    samples, terms = BLOCK * pulses * channels / span, BLOCK * (pulses + channels - 2) / span
     left, level = blocks, f32(1)
     for window in (1, int(echo_window), 4 * int(echo_window)):
         left = _drop_echoes(table, order, left, min(window, left), samples, terms, level)
@@ -232,6 +240,9 @@ def search(
         for b in range(left):
             level += table[_POWER, b] * f32(1 / left)
 
+    if len(quiet):
+        for b in order[:left]:
+            quiet[SKIPPED_NEAR + BLOCK * b : SKIPPED_NEAR + BLOCK * (b + 1)] = True
     fewest = BLOCK * blocks
     for c in range(channels):
         summed = count = 0.0

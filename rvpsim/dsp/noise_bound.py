@@ -1,0 +1,78 @@
+"""Upper bounds on the noise, for a radial with too few echo-free gates to estimate it.
+
+Echo only adds power, to any stretch of gates and to any band of the Doppler spectrum. So the noise is at most
+the quietest of those, raised by as much as chance could have lowered it.
+"""
+
+import math
+from functools import lru_cache
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.special import gammaincinv
+
+from rvpsim.model.arrays import Doubles, Floats, Samples
+from rvpsim.model.radial import LIMITS
+
+LOWEST, HIGHEST = LIMITS["noise_h"]
+
+_RATE = 1e-3
+_STRETCH_SAMPLES, _SPECTRUM_SAMPLES = 500, 2000
+_SEGMENT, _CENTRES, _SHARES = 32, 16, (0.12, 0.3, 0.55, 0.8)
+_DEEPEST = 1e-6  # Under this share of the power, a band may hold only rounding.
+
+
+def noise_bound(powers: Floats, pulses: int, span: float = 1.0, rate: float = _RATE) -> float:
+    """A power that the noise exceeds in fewer than 1 radial in 1000, and never 0, from gate powers alone.
+
+    `span` gates are worth one independent gate.
+    """
+    gates, stretches = _quietest(powers, _STRETCH_SAMPLES * span / pulses)
+    if not stretches:
+        return LOWEST
+    samples = pulses * max(len(gates) / span, 1)
+    bound = float(powers[gates].mean(dtype=np.float64) * samples / gammaincinv(samples, rate / stretches))
+    return min(max(bound, LOWEST), HIGHEST)
+
+
+def spectral_bound(samples: Samples, powers: Floats, span: float = 1.0) -> float:
+    """The same, but far lower under an echo that leaves part of the Doppler spectrum empty."""
+    pulses = len(samples)
+    plain = noise_bound(powers, pulses, span, _RATE / 2)
+    gates, stretches = _quietest(powers, _SPECTRUM_SAMPLES * span / pulses)
+    if not stretches:
+        return plain
+    segments = -(-pulses // _SEGMENT)
+    length = pulses // segments
+    series = samples[: segments * length, gates].T.reshape(-1, length).astype(np.complex128)
+    covariance = series.T @ series.conj() / len(series)
+    projections, sizes = _bands(length)
+    levels = np.maximum((projections @ covariance.ravel()).real / sizes, _DEEPEST * plain)
+    counts = sizes * segments * max(len(gates) / span, 1)
+    chance = _RATE / 2 / (stretches * levels.size)
+    bound = float((levels.min(axis=0) * counts / gammaincinv(counts, chance)).min())
+    return max(bound, LOWEST) if bound < plain else plain
+
+
+def _quietest(powers: Floats, length: float) -> tuple[NDArray[np.intp], int]:
+    """The gates of the quietest stretch of usable ones, and how many stretches there were."""
+    usable = np.flatnonzero((powers > 0) & (powers < math.inf))
+    if not len(usable):
+        return usable, 0
+    gates = min(len(usable), math.ceil(length))
+    stretches = usable[: len(usable) // gates * gates].reshape(-1, gates)
+    return stretches[powers[stretches].sum(axis=1, dtype=np.float64).argmin()], len(stretches)
+
+
+@lru_cache(maxsize=_SEGMENT)
+def _bands(length: int) -> tuple[NDArray[np.complex128], Doubles]:
+    """The projection onto each band, shaped (centres, widths, length²), and the rank of each width.
+
+    Slepian's tapers leak least, and are orthonormal, so white noise gives each an independent sample.
+    """
+    lags = np.subtract.outer(np.arange(length), np.arange(length))
+    sizes = sorted({max(int(share * length), 1) for share in _SHARES})
+    tapers = (np.linalg.eigh(np.sinc(lags * size / length))[1][:, -size:] for size in sizes)
+    at_rest = np.array([(each @ each.T).ravel() for each in tapers])
+    turns = np.exp(2j * np.pi * np.outer(np.arange(_CENTRES) / _CENTRES, lags.ravel()))
+    return turns[:, None] * at_rest, np.array(sizes, np.float64)
