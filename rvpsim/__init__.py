@@ -6,6 +6,7 @@ from rvpsim.lazy import lazy_exports
 
 if TYPE_CHECKING:
     from rvpsim.errors import InputError
+    from rvpsim.formats.labelled import process_sweep
     from rvpsim.model.fields import Detection
     from rvpsim.model.radial import Radial, RadialInfo
     from rvpsim.model.result import Result
@@ -13,7 +14,16 @@ if TYPE_CHECKING:
     from rvpsim.thresholds import threshold
 
 __version__ = "0.1.0"
-__all__ = ["Detection", "InputError", "Processor", "Radial", "RadialInfo", "Result", "threshold"]
+__all__ = [
+    "Detection",
+    "InputError",
+    "Processor",
+    "Radial",
+    "RadialInfo",
+    "Result",
+    "process_sweep",
+    "threshold",
+]
 
 __getattr__ = lazy_exports(
     __name__,
@@ -23,5 +33,6 @@ __getattr__ = lazy_exports(
     Radial="model.radial",
     RadialInfo="model.radial",
     Result="model.result",
+    process_sweep="formats.labelled",
     threshold="thresholds",
 )

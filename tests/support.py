@@ -89,3 +89,10 @@ def moments_twin(r, dbz0=-35.5):
         "RHOHV": abs(rhv) / np.sqrt(sh * sv),
         "SNRH": snr,
     }
+
+
+def tone(shape, velocity_m_s, prt_s=1e-3, wavelength_m=0.05, snr_db=30.0, seed=0):
+    """A steady echo in noise of power 1, shaped (..., pulses, gates). Its velocity may differ by gate."""
+    noise = np.random.default_rng(seed).normal(0, 0.5**0.5, (*shape, 2)) @ [1, 1j]
+    turns = -4j * np.pi * np.arange(shape[-2])[:, None] * prt_s * velocity_m_s / wavelength_m
+    return (10 ** (snr_db / 20) * np.exp(turns) + noise).astype(np.complex64)

@@ -4,7 +4,7 @@ import logging
 import os
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -12,9 +12,11 @@ from threading import Lock, get_ident
 from typing import Any, Literal
 
 from rvpsim.errors import InputError, MissingExtraError
-from rvpsim.formats.cfradial import write_cfradial
+from rvpsim.formats.cfradial import describe, write_spool
 from rvpsim.formats.files import ExistsError, atomic, prepare, remove_drafts
-from rvpsim.formats.spool import sweep_key
+from rvpsim.formats.notes import warned
+from rvpsim.formats.spool import spooled, starts_sweep
+from rvpsim.lazy import require
 from rvpsim.model.result import Result
 
 Existing = Literal["refuse", "skip", "overwrite"]
@@ -24,7 +26,12 @@ PLOTTED_FIELDS = ("DBZH", "VRADH", "ZDR", "RHOHV", "PHIDP", "DETECTION")
 
 _PLOTTED_RAYS, _MOST_MESSAGES = 1440, 50
 _ONE_PAINTER = Lock()  # Matplotlib is not thread-safe, and a Dask worker may have many threads.
-_SUFFIXES = (".gz", ".bz2"), (".ts", ".iwrf_ts", ".iwrf", ".rvp8")
+_SUFFIXES = (
+    (".gz", ".bz2"),
+    (".ts", ".iwrf_ts", ".iwrf", ".rvp8", ".mat", ".npy", ".npz", ".h5", ".hdf5", ".nc"),
+)
+
+log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -37,6 +44,8 @@ class Job:
     """The keyword arguments of `Processor`."""
     existing: Existing = "refuse"
     plot: bool = False
+    joined: tuple[Path, ...] = ()
+    """More files that are one recording with `source`."""
 
 
 @dataclass
@@ -48,6 +57,8 @@ class Outcome:
     error: str | None = None
     messages: list[tuple[int, str]] = field(default_factory=list)
     """What was logged meanwhile, with its level, to be shown by whoever asked for the job."""
+    others: list[str] = field(default_factory=list)
+    """The outputs for the recording's later gate geometries."""
 
 
 def output_paths(sources: Sequence[Path], out: Path, folder: bool = False) -> list[Path]:
@@ -76,7 +87,7 @@ def run(job: Job, progress: Callable[[int], None] | None = None) -> Outcome:
             if job.existing == "skip" and job.out.is_file():
                 outcome.status = "skipped"
             else:
-                outcome.radials = _process(job, progress)
+                _process(job, outcome, progress)
             for path in (job.out, _picture(job)):
                 remove_drafts(path)
     except (InputError, MissingExtraError, OSError) as error:
@@ -88,22 +99,31 @@ def run(job: Job, progress: Callable[[int], None] | None = None) -> Outcome:
     return outcome
 
 
-def _process(job: Job, progress: Callable[[int], None] | None) -> int:
+def _process(job: Job, outcome: Outcome, progress: Callable[[int], None] | None) -> None:
     # Imported here, so that a client which only hands out jobs does not load the kernels.
     from rvpsim.formats.timeseries import read_radials
     from rvpsim.pipeline.processor import Processor
 
+    require("netCDF4", "netcdf")
     prepare(job.out, job.existing == "overwrite")
     if job.plot:
         prepare(_picture(job), job.existing != "refuse")
-    processor = Processor(**job.processing)
-    results: Iterator[Result] = map(
-        processor.process, read_radials(job.source, progress=progress, **job.reading)
-    )
-    if job.plot:
-        results = _drawn(results, job)
-    overwrite = job.existing == "overwrite"
-    return write_cfradial(job.out, results, processor.options, source=job.source.name, overwrite=overwrite)
+    processor, sources = Processor(**job.processing), [job.source, *job.joined]
+    radials = read_radials(sources if job.joined else job.source, progress=progress, **job.reading)
+    results = warned(map(processor.process, radials), log.warning)
+    attributes = describe(processor.options, ", ".join(source.name for source in sources))
+    with ExitStack() as stack:
+        first, *later = spooled(_drawn(results, job) if job.plot else results, job.out.parent, stack)
+        stem = job.out.name.removesuffix(".nc")
+        paths = [job.out.with_name(f"{stem}.geometry{n + 2}.nc") for n in range(len(later))]
+        for path in paths:
+            prepare(path, job.existing != "refuse")
+        for path, spool in zip(paths, later, strict=True):
+            write_spool(path, spool, attributes, job.existing != "refuse")
+            outcome.others.append(str(path))
+        # Last, so that a job counts as finished only when all of it is.
+        write_spool(job.out, first, attributes, job.existing == "overwrite")
+        outcome.radials = sum(spool.rays for spool in (first, *later))
 
 
 def _drawn(results: Iterator[Result], job: Job) -> Iterator[Result]:
@@ -111,14 +131,23 @@ def _drawn(results: Iterator[Result], job: Job) -> Iterator[Result]:
     from rvpsim.plots.ppi import Panel, draw
 
     kept: list[Result] = []
+    last, ended, every, count = None, False, 1, 0
     for result in results:
-        info, first = result.info, (kept[0] if kept else result).info
-        same_sweep = (sweep_key(info), info.waveform) == (sweep_key(first), first.waveform)
-        if same_sweep and len(kept) < _PLOTTED_RAYS:
-            kept.append(result)
+        info = result.info
+        ended |= last is not None and starts_sweep(last, info)
+        if not kept or (kept[0].info.antenna_transition and not info.antenna_transition):
+            kept, ended, count = [result], False, 0
+        elif not ended and info.waveform == kept[0].info.waveform and not info.antenna_transition:
+            count += 1
+            if count % every == 0:
+                kept.append(result)
+            if len(kept) > _PLOTTED_RAYS:  # A long sweep is thinned, so that all of it is shown.
+                kept, every = kept[::2], 2 * every
+        last = info
         yield result
     fields = PLOTTED_FIELDS if kept[0].noise_v is not None else ("DBZH", "VRADH", "DETECTION")
     title = f"{job.source.name.encode(errors='replace').decode()}: {kept[0].info.radar}, first sweep"
+    title += f", one ray in {every}" * (every > 1)
     with TemporaryDirectory() as folder, atomic(_picture(job), job.existing != "refuse") as draft:
         drawn = Path(folder, "sweep.png")  # A draft's name must not look like a picture's.
         with _ONE_PAINTER:

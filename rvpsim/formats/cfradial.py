@@ -1,64 +1,30 @@
 """Writing moments as compressed CfRadial 1.4, with one number of gates and fields shaped (time, range)."""
 
 import json
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from contextlib import closing
 from dataclasses import asdict
-from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from rvpsim import __version__
 from rvpsim.errors import InputError
+from rvpsim.formats import metadata
 from rvpsim.formats.files import NETCDF_LOCK, atomic, prepare
-from rvpsim.formats.spool import NO_CLASS, NOISE_SOURCES, RAY, Spool, Sweep
+from rvpsim.formats.metadata import FILL, Described, iso
+from rvpsim.formats.spool import NO_CLASS, Spool
 from rvpsim.lazy import require
-from rvpsim.model.fields import DETECTION, MOMENTS, Detection
-from rvpsim.model.options import DETECTORS, Options
-from rvpsim.model.radial import LIGHT_SPEED_M_S, RadialInfo
+from rvpsim.model.fields import DETECTION
+from rvpsim.model.options import KOUN_DBZ0, Options
 from rvpsim.model.result import Result
 
 FORMAT_VERSION = 1
-FILL = -9999.0
 
-_CHUNK_VALUES = 1 << 16
+_CHUNK_RAYS, _CHUNK_GATES = 32, 256
 _STRING = 32
-_INSTRUMENT = {"meta_group": "instrument_parameters"}
-_NOISE_UNITS = "In the units of I^2 + Q^2, which are mW for a time-series file"
-
-
-def _flags(long_name: str, meanings: Iterable[str]) -> dict[str, Any]:
-    names = [name.lower().replace("-", "_") for name in meanings]
-    values = np.arange(len(names), dtype=np.int8)
-    return {"long_name": long_name, "flag_values": values, "flag_meanings": " ".join(names)}
-
-
-_PER_RAY: dict[str, dict[str, Any]] = {
-    "azimuth": {
-        "standard_name": "ray_azimuth_angle",
-        "units": "degrees",
-        "axis": "radial_azimuth_coordinate",
-    },
-    "elevation": {
-        "standard_name": "ray_elevation_angle",
-        "units": "degrees",
-        "axis": "radial_elevation_coordinate",
-    },
-    "prt": {"long_name": "Pulse repetition time", "units": "seconds"} | _INSTRUMENT,
-    "nyquist_velocity": {"long_name": "Nyquist velocity", "units": "meters per second"} | _INSTRUMENT,
-    "unambiguous_range": {"long_name": "Unambiguous range", "units": "meters"} | _INSTRUMENT,
-    "n_samples": {"long_name": "Pulses in the ray", "units": "1"} | _INSTRUMENT,
-    "noise_h": {"long_name": "Noise power used in H", "comment": _NOISE_UNITS},
-    "noise_v": {"long_name": "Noise power used in V", "comment": _NOISE_UNITS},
-    "snr_threshold": {"long_name": "SNR threshold", "units": "dB"},
-    "noise_source_h": _flags("Where noise_h came from", NOISE_SOURCES),
-    "noise_source_v": _flags("Where noise_v came from", NOISE_SOURCES),
-    "ray_detector": _flags("The detector that censored the ray", DETECTORS),
-    "unfolded": _flags("Whether echoes were placed at their true range", ("no", "yes")),
-}
-_FILLS = {"noise_v": FILL, "noise_source_v": NO_CLASS}
+_NOT_CALIBRATED = "reflectivity is not calibrated: neither the radials nor the settings give a dbz0"
 
 
 def write_cfradial(
@@ -95,167 +61,113 @@ def describe(options: Options | Mapping[str, Any] | None, source: str) -> dict[s
     return attributes
 
 
+def with_calibration(attributes: Mapping[str, Any], spool: Spool, rays: NDArray[Any]) -> Mapping[str, Any]:
+    """The attributes, with a comment if only the emulator's dbz0 was at hand and no note says so."""
+    dbz0 = json.loads(attributes.get("processor_settings", "{}")).get("dbz0", KOUN_DBZ0)
+    if dbz0 != KOUN_DBZ0 or not np.isnan(rays["dbz0"]).any() or any("dbz0" in note for note in spool.notes):
+        return attributes
+    return {**attributes, "comment": "; ".join(filter(None, [attributes.get("comment"), _NOT_CALIBRATED]))}
+
+
 def write_spool(path: Path, spool: Spool, attributes: Mapping[str, Any], overwrite: bool) -> None:
+    """After an OSError, which names the path and the cause, the spool can be written again."""
     netcdf = require("netCDF4", "netcdf")
     spool.sweeps.sort(key=lambda sweep: sweep.first.time_ns)
+    rays = spool.table()
+    times, increasing = _times(spool, rays)
+    counts = np.array([len(sweep.offsets) for sweep in spool.sweeps], np.int32)
+    ends = counts.cumsum(dtype=np.int32)
+    variables = metadata.of_volume(spool) | times | metadata.of_rays(spool, rays)
+    variables |= metadata.of_calibration(rays) | metadata.of_sweeps(spool, rays)
+    variables["sweep_start_ray_index"] = Described(("sweep",), ends - counts, {})
+    variables["sweep_end_ray_index"] = Described(("sweep",), ends - 1, {})
+    texts = metadata.global_attributes(spool, with_calibration(attributes, spool, rays)) | {
+        "n_gates_vary": "false",
+        "ray_times_increase": str(increasing).lower(),
+        "field_names": ", ".join([*spool.fields, DETECTION]),
+        "time_coverage_start": iso(spool.start_ns),
+        "time_coverage_end": iso(spool.end_ns),
+        "rvpsim_format_version": np.int32(FORMAT_VERSION),
+    }
     with atomic(path, overwrite) as draft, NETCDF_LOCK:
         try:
             with netcdf.Dataset(draft, "w", format="NETCDF4") as file:
-                _describe_volume(file, spool, attributes)
-                _describe_sweeps(file, spool.sweeps, _write_rays(file, spool))
-        except (RuntimeError, UnicodeError) as error:  # The first is how netCDF4 reports a full disk.
-            raise OSError(f"cannot write {path}: {error}") from None
+                # As bytes, so that text outside ASCII stays a character attribute, which every reader takes.
+                file.setncatts({k: v.encode() if isinstance(v, str) else v for k, v in texts.items()})
+                for name, variable in variables.items():
+                    _put(file, name, *variable)
+                _write_fields(file, spool)
+        except (OSError, RuntimeError, UnicodeError) as error:
+            raise OSError(f"cannot write {path}: {_true_cause(draft) or error}") from None
 
 
-def _describe_volume(file: Any, spool: Spool, attributes: Mapping[str, Any]) -> None:
-    first = spool.sweeps[0].first
-    notes = [f"{note} ({count} of {spool.rays} rays)" for note, count in spool.notes.items()]
-    if first.latitude_deg is None or first.longitude_deg is None:
-        notes.append("the site is not known, and is given as latitude 0, longitude 0")
-    start, end = _iso(spool.start_ns), _iso(spool.end_ns)
-    texts = {
-        "Conventions": "CF/Radial instrument_parameters",
-        "version": "1.4",
-        "title": "Censored weather radar moments",
-        "institution": "",
-        "references": "Ivic (2008), Detection Thresholds for Spectral Moments and Polarimetric Variables",
-        "history": f"Written by rvpsim {__version__}",
-        "comment": "; ".join(notes),
-        "instrument_name": first.radar,
-        "platform_is_mobile": "false",
-        "n_gates_vary": "false",
-        "field_names": ", ".join([*MOMENTS, DETECTION]),
-        "time_coverage_start": start,
-        "time_coverage_end": end,
-        "rvpsim_format_version": np.int32(FORMAT_VERSION),
-        **attributes,
-    }
-    # As bytes, so that text outside ASCII stays a character attribute, which every reader takes.
-    file.setncatts({key: value.encode() if isinstance(value, str) else value for key, value in texts.items()})
-    sizes = {"time": spool.rays, "range": spool.gates, "sweep": len(spool.sweeps)}
-    for name, size in (sizes | {"string_length": _STRING, "frequency": 1}).items():
-        file.createDimension(name, size)
-    _put(file, "volume_number", "i4", (), first.volume % 2**31)
-    strings = {"platform_type": "fixed", "instrument_type": "radar", "primary_axis": "axis_z"}
-    for name, text in (strings | {"time_coverage_start": start, "time_coverage_end": end}).items():
-        _put(file, name, "S1", ("string_length",), _characters([text])[0])
-    for name, units, value in (
-        ("latitude", "degrees_north", first.latitude_deg),
-        ("longitude", "degrees_east", first.longitude_deg),
-        ("altitude", "meters", first.altitude_m),
-    ):
-        _put(file, name, "f8", (), value or 0.0, standard_name=name, units=units)
-    _put(
-        file,
-        "frequency",
-        "f4",
-        ("frequency",),
-        LIGHT_SPEED_M_S / first.wavelength_m,
-        units="s-1",
-        **_INSTRUMENT,
-    )
-    _put(
-        file,
-        "range",
-        "f4",
-        ("range",),
-        first.first_gate_m + first.gate_spacing_m * np.arange(spool.gates),
-        standard_name="projection_range_coordinate",
-        units="meters",
-        axis="radial_range_coordinate",
-        spacing_is_constant="true",
-        meters_to_center_of_first_gate=np.float32(first.first_gate_m),
-        meters_between_gates=np.float32(first.gate_spacing_m),
-    )
+def _true_cause(draft: Path) -> str | None:
+    """NetCDF reports a full disk as "HDF error" or "Permission denied", so ask the system itself."""
+    try:
+        with open(draft, "ab") as file:
+            file.write(bytes(1 << 20))
+    except OSError as error:
+        return error.strerror
+    return None
 
 
-def _write_rays(file: Any, spool: Spool) -> Any:
-    """Fill everything along time, a chunk at a time. Returns the azimuths and elevations."""
-    size = min(max(_CHUNK_VALUES // spool.gates, 1), spool.rays)
-    for name, attributes in _PER_RAY.items():
-        file.createVariable(name, RAY[name], ("time",), fill_value=_FILLS.get(name)).setncatts(attributes)
-    described = {
-        name: {"standard_name": field.standard_name, "long_name": field.long_name, "units": field.units}
-        for name, field in MOMENTS.items()
-    }
-    described[DETECTION] = _flags("Detection class", Detection.__members__) | {"units": "1"}
-    for name, attributes in described.items():
+def _put(
+    file: Any, name: str, dims: tuple[str, ...], values: NDArray[Any], attributes: dict[str, Any]
+) -> None:
+    if values.dtype.kind == "U":  # Py-ART cannot read NetCDF's string type.
+        dims, values = (*dims, "string_length"), values.astype(f"S{_STRING}")[..., None].view("S1")
+    elif values.dtype.kind == "f":
+        values = np.nan_to_num(values, nan=FILL)
+    for dim, size in zip(dims, values.shape, strict=True):
+        if dim not in file.dimensions:
+            file.createDimension(dim, size)
+    variable = file.createVariable(name, values.dtype, dims, fill_value=attributes.get("_FillValue"))
+    variable.setncatts({key: value for key, value in attributes.items() if key != "_FillValue"})
+    variable[...] = values
+
+
+def _write_fields(file: Any, spool: Spool) -> None:
+    """A chunk that holds nothing is never written. It reads as the fill value, and costs no compression."""
+    chunk = min(_CHUNK_RAYS, spool.rays), min(_CHUNK_GATES, spool.gates)
+    variables = []
+    for name in (*spool.fields, DETECTION):
         kind, fill = ("i1", NO_CLASS) if name == DETECTION else ("f4", FILL)
-        storage = {"zlib": True, "complevel": 1, "shuffle": False, "chunksizes": (size, spool.gates)}
+        storage = {"zlib": True, "complevel": 1, "shuffle": False, "chunksizes": chunk}
         variable = file.createVariable(name, kind, ("time", "range"), fill_value=fill, **storage)
-        variable.set_var_chunk_cache(4 * _CHUNK_VALUES)  # The default would keep megabytes of each field.
-        variable.setncatts(attributes | {"coordinates": "elevation azimuth range"})
-    file.set_auto_maskandscale(False)
+        variable.set_var_chunk_cache(4 * chunk[0] * chunk[1])  # The default keeps megabytes of each field.
+        variable.setncatts(metadata.of_field(name) | {"coordinates": "elevation azimuth range"})
+        variable.set_auto_maskandscale(False)
+        variables.append(variable)
+    done = 0
+    for block in spool.blocks(chunk[0]):
+        rows, known = slice(done, done := done + len(block.rays)), np.isfinite(block.moments)
+        variables[-1][rows] = block.detection
+        used = np.logical_or.reduceat(known.any(axis=(0, 1)), np.arange(0, spool.gates, chunk[1]))
+        for start, stop in (
+            np.flatnonzero(np.diff(used, prepend=False, append=False)).reshape(-1, 2) * chunk[1]
+        ):
+            gates = slice(start, min(stop, spool.gates))
+            filled = np.where(known[..., gates], block.moments[..., gates], np.float32(FILL))
+            for variable, values in zip(variables, filled, strict=False):
+                variable[rows, gates] = values
 
-    rays, done = np.empty(spool.rays, RAY), 0
-    for block in spool.blocks(size):
-        rows = slice(done, done := done + len(block.rays))
-        rays[rows] = block.rays
-        block.moments[~np.isfinite(block.moments)] = FILL
-        for name, values in zip(described, (*block.moments, block.detection), strict=True):
-            file[name][rows] = values
-    _write_times(file, spool, rays["time_ns"])
-    for name in _PER_RAY:
-        file[name][:] = np.nan_to_num(rays[name], nan=FILL)
-    return rays[["azimuth", "elevation"]]
 
-
-def _write_times(file: Any, spool: Spool, times_ns: Any) -> None:
+def _times(spool: Spool, rays: NDArray[Any]) -> tuple[dict[str, Described], bool]:
     """xradar sorts a whole file by time before it cuts out the sweeps, so sweeps must not overlap in `time`.
 
     The two of a batch cut do. Such rays go just after the sweep before, and `pulse_time` keeps the truth.
     """
-    true_s = (times_ns - spool.start_ns // 10**9 * 10**9) / 1e9
-    apart_s, latest_s = true_s.copy(), -1.0
-    for sweep_s in np.split(apart_s, np.cumsum([len(sweep.offsets) for sweep in spool.sweeps])[:-1]):
+    first_s = (rays["time_ns"] - spool.start_ns // 10**9 * 10**9) / 1e9
+    centre_s, latest_s, moved = first_s + rays["dwell_s"] / 2, -1.0, 0
+    for sweep_s in metadata.by_sweep(spool, centre_s):
         early = sweep_s <= latest_s
         sweep_s[early] = latest_s + 1e-6 * (1 + np.arange(early.sum()))
-        latest_s = sweep_s.max()
-    clock = {"units": f"seconds since {_iso(spool.start_ns)}", "calendar": "gregorian"}
-    _put(file, "time", "f8", ("time",), apart_s, standard_name="time", long_name="Time of the ray", **clock)
-    _put(file, "pulse_time", "f8", ("time",), true_s, long_name="Time of the ray's first pulse", **clock)
-    if moved := np.count_nonzero(apart_s != true_s):
-        file["time"].comment = f"{moved} rays of overlapping sweeps are given a later time: see pulse_time"
-    file.ray_times_increase = "true" if (np.diff(apart_s) >= 0).all() else "false"
-
-
-def _describe_sweeps(file: Any, sweeps: list[Sweep], angles_deg: Any) -> None:
-    firsts = [sweep.first for sweep in sweeps]
-    counts = np.array([len(sweep.offsets) for sweep in sweeps])
-    starts = counts.cumsum() - counts
-    fixed_deg = [
-        _fixed_angle_deg(first, angles_deg[start : start + count])
-        for first, start, count in zip(firsts, starts, counts, strict=True)
-    ]
-    _put(file, "sweep_number", "i4", ("sweep",), np.arange(len(sweeps)))
-    _put(file, "fixed_angle", "f4", ("sweep",), fixed_deg, units="degrees")
-    _put(file, "sweep_start_ray_index", "i4", ("sweep",), starts)
-    _put(file, "sweep_end_ray_index", "i4", ("sweep",), starts + counts - 1)
-    shape = ("sweep", "string_length")
-    _put(file, "sweep_mode", "S1", shape, _characters([first.sweep_mode for first in firsts]))
-    _put(file, "prt_mode", "S1", shape, _characters(["fixed"] * len(sweeps)), **_INSTRUMENT)
-    _put(file, "waveform", "S1", shape, _characters([first.waveform for first in firsts]))
-
-
-def _fixed_angle_deg(first: RadialInfo, angles_deg: Any) -> float:
-    if first.fixed_angle_deg is not None:
-        return first.fixed_angle_deg
-    if first.sweep_mode != "rhi":
-        return float(np.median(angles_deg["elevation"]))
-    around = (angles_deg["azimuth"] - first.azimuth_deg + 180) % 360 - 180
-    return float(first.azimuth_deg + np.median(around)) % 360
-
-
-def _put(file: Any, name: str, kind: str, shape: tuple[str, ...], values: Any, **attributes: Any) -> None:
-    variable = file.createVariable(name, kind, shape)
-    variable.setncatts(attributes)
-    variable[...] = values
-
-
-def _characters(texts: Sequence[str]) -> Any:
-    # Py-ART cannot read NetCDF's string type.
-    return np.array(texts, f"S{_STRING}").view("S1").reshape(len(texts), _STRING)
-
-
-def _iso(time_ns: int) -> str:
-    return datetime.fromtimestamp(time_ns // 10**9, UTC).strftime("%Y-%m-%dT%H:%M:%SZ")
+        latest_s, moved = sweep_s.max(), moved + early.sum()
+    clock = {"units": f"seconds since {iso(spool.start_ns)}", "calendar": "gregorian"}
+    about = {"standard_name": "time", "long_name": "Time of the centre of the ray's dwell"} | clock
+    if moved:
+        about["comment"] = f"{moved} rays of overlapping sweeps are given a later time: see pulse_time"
+    return {
+        "time": Described(("time",), centre_s, about),
+        "pulse_time": Described(("time",), first_s, {"long_name": "Time of the ray's first pulse"} | clock),
+    }, bool((np.diff(centre_s) >= 0).all())

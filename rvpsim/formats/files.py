@@ -47,7 +47,7 @@ def atomic(path: Path, overwrite: bool) -> Iterator[Path]:
     draft = path.with_name(f".{path.name}.{secrets.token_hex(4)}.part")
     try:
         yield draft
-        with open(draft, "rb") as file:
+        with open(draft, "r+b") as file:  # Windows syncs only what is open for writing.
             os.fsync(file.fileno())
         if not overwrite:
             try:
@@ -57,6 +57,10 @@ def atomic(path: Path, overwrite: bool) -> Iterator[Path]:
                 if os.path.lexists(path):
                     raise ExistsError.at(path) from None
         os.replace(draft, path)
+    except OSError as error:
+        if error.errno is None or error.filename not in (None, str(draft)):
+            raise
+        raise OSError(f"cannot write {path}: {error.strerror}") from None
     finally:
         draft.unlink(missing_ok=True)
 

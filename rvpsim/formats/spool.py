@@ -1,12 +1,15 @@
 """Results parked on disk until a file's shape is known, so that memory does not grow with their number."""
 
+import math
+import os
 import tempfile
 from array import array
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack, closing
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, NamedTuple, get_args
+from typing import IO, Any, NamedTuple, get_args
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,20 +18,25 @@ from rvpsim.errors import InputError
 from rvpsim.model.arrays import Classes, Floats
 from rvpsim.model.fields import MOMENTS
 from rvpsim.model.options import DETECTORS
-from rvpsim.model.radial import RadialInfo
+from rvpsim.model.radial import LIGHT_SPEED_M_S, RadialInfo
 from rvpsim.model.result import NoiseSource, Result
 
 NO_CLASS = -128
 NOISE_SOURCES = get_args(NoiseSource)
+TILT_STEP_DEG = 0.3
+"""Among radials that number no sweep, a step this large across the scan starts one."""
 
 RAY = np.dtype(
-    [("time_ns", "i8"), ("gates", "i4"), ("n_samples", "i4")]
+    [("time_ns", "i8"), ("dwell_s", "f8"), ("gates", "i4"), ("n_samples", "i4")]
     + [(name, "f4") for name in ("azimuth", "elevation", "prt", "nyquist_velocity", "unambiguous_range")]
-    + [(name, "f4") for name in ("noise_h", "noise_v", "snr_threshold")]
+    + [(name, "f4") for name in ("prt_ratio", "pulse_width", "noise_h", "noise_v", "snr_threshold")]
+    + [(name, "f4") for name in ("dbz0", "stated_noise_h", "stated_noise_v", "zdr_offset", "phidp_offset")]
     + [(name, "i1") for name in ("noise_source_h", "noise_source_v", "ray_detector", "unfolded")]
+    + [("antenna_transition", "i1")]
 )
 
 _MOST_NOTES = 32
+_WRITE_BYTES, _MOST_HELD_BYTES = 1 << 16, 64 << 20
 
 
 class Block(NamedTuple):
@@ -42,7 +50,9 @@ class Block(NamedTuple):
 @dataclass
 class Sweep:
     first: RadialInfo
+    """Its first ray that is not a transition, if it has one."""
     offsets: "array[int]" = field(default_factory=lambda: array("q"))
+    dual: bool = False
 
 
 def sweep_key(info: RadialInfo) -> tuple[Any, ...]:
@@ -50,75 +60,174 @@ def sweep_key(info: RadialInfo) -> tuple[Any, ...]:
     return info.radar, info.volume, info.sweep, info.sweep_mode, info.first_gate_m, info.gate_spacing_m
 
 
+def file_key(info: RadialInfo) -> tuple[Any, ...]:
+    """What a CfRadial file has only one of."""
+    return info.radar, info.first_gate_m, info.gate_spacing_m
+
+
+def starts_sweep(last: RadialInfo, info: RadialInfo) -> bool:
+    """Whether a radial is in another sweep than the one before it."""
+    if last.end_of_sweep or sweep_key(info) != sweep_key(last):
+        return True
+    if (
+        info.sweep
+        or info.antenna_transition
+        or last.antenna_transition
+        or info.sweep_mode.endswith("pointing")
+    ):
+        return False
+    if info.fixed_angle_deg is not None and last.fixed_angle_deg is not None:
+        step_deg = info.fixed_angle_deg - last.fixed_angle_deg
+    elif info.sweep_mode == "rhi":
+        step_deg = info.azimuth_deg - last.azimuth_deg
+    else:
+        step_deg = info.elevation_deg - last.elevation_deg
+    return abs(math.remainder(step_deg, 360)) > TILT_STEP_DEG
+
+
 class Spool:
     """The results of one radar, by sweep. The two waveforms of a batch cut are kept as two sweeps.
 
-    Its file has no name, so nothing is left behind however the process ends.
+    Its file has no name, so nothing is left behind however the process ends. While the disk is full it holds
+    rays in memory, up to a limit. With `one_sweep`, all rays are of one sweep whatever they say.
     """
 
-    def __init__(self, folder: Path) -> None:
+    def __init__(self, folder: Path, one_sweep: bool = False) -> None:
         self.sweeps: list[Sweep] = []
         self.rays = self.gates = 0
+        self.fields: tuple[str, ...] = ()
         self.notes: Counter[str] = Counter()
         self.start_ns, self.end_ns = 2**63, 0
+        self._folder, self._one_sweep = folder, one_sweep
         self._open: dict[str, Sweep] = {}
         self._last: RadialInfo | None = None
-        self._file = tempfile.TemporaryFile(dir=folder)  # noqa: SIM115
+        self._file: IO[bytes] | None = None
+        self._written, self._held = 0, bytearray()
 
     def add(self, result: Result) -> None:
-        info, last = result.info, self._last or result.info
-        if (info.first_gate_m, info.gate_spacing_m) != (last.first_gate_m, last.gate_spacing_m):
+        info, last, fields = result.info, self._last or result.info, (*MOMENTS, *result.extra_fields)
+        if info.radar != last.radar:
+            raise InputError(f"a CfRadial file holds one radar, not {last.radar} and {info.radar}")
+        if file_key(info) != file_key(last):
+            raise InputError("the gate ranges change, and a CfRadial file has one set: write a file for each")
+        if self.rays and fields != self.fields:
             raise InputError(
-                "the gate ranges change, and a CfRadial file has one set: use rvpsim replay and listen --out"
+                "the extra fields change, and a CfRadial file has one set: write a file for each"
             )
-        if last.end_of_sweep or sweep_key(info) != sweep_key(last):
+        if len(self._held) >= _WRITE_BYTES:
+            self._write()
+        if not self._one_sweep and starts_sweep(last, info):
             self._open.clear()
-        offset = self._file.tell()
-        self._file.write(_ray(result).tobytes() + result.moments.tobytes() + result.detection.tobytes())
-        if info.waveform not in self._open:
-            self._open[info.waveform] = Sweep(info)
-            self.sweeps.append(self._open[info.waveform])
-        self._open[info.waveform].offsets.append(offset)
-        self.rays, self.gates, self._last = self.rays + 1, max(self.gates, len(result.detection)), info
-        self.start_ns, self.end_ns = min(self.start_ns, info.time_ns), max(self.end_ns, info.time_ns)
-        for note in result.notes:
+        sweep = self._open.get(kind := "" if self._one_sweep else info.waveform)
+        if sweep is None:
+            self.sweeps.append(sweep := self._open.setdefault(kind, Sweep(info)))
+        elif sweep.first.antenna_transition and not info.antenna_transition:
+            sweep.first = info
+        sweep.offsets.append(self._written + len(self._held))
+        sweep.dual |= result.noise_v is not None
+        self._held += b"".join((_ray(result).tobytes(), result.moments.tobytes(), result.detection.tobytes()))
+        self.rays, self.gates = self.rays + 1, max(self.gates, len(result.detection))
+        self.fields, self._last = fields, info
+        self.start_ns = min(self.start_ns, info.time_ns)
+        self.end_ns = max(self.end_ns, info.time_ns + round(info.dwell_s * 5e8))
+        moved = _site(info) != _site(self.sweeps[0].first) or not _same_band(info, self.sweeps[0].first)
+        for note in (
+            result.notes + ("the site or wavelength differs from the first ray's, which is given",) * moved
+        ):
             self.notes[note if note in self.notes or len(self.notes) < _MOST_NOTES else "other notes"] += 1
 
+    def table(self) -> NDArray[Any]:
+        """What is known of each ray but its fields, sweep after sweep."""
+        return np.frombuffer(bytearray().join(self._read(at, RAY.itemsize) for at in self._offsets()), RAY)
+
     def blocks(self, size: int) -> Iterator[Block]:
-        """The rays, sweep after sweep, `size` at a time. Nothing may be added after this."""
-        offsets = np.concatenate([np.frombuffer(sweep.offsets, np.int64) for sweep in self.sweeps])
+        """The rays, sweep after sweep, `size` at a time."""
+        offsets, rows = self._offsets(), len(self.fields)
         for start in range(0, len(offsets), size):
-            part = offsets[start : start + size].tolist()
+            part = offsets[start : start + size]
             block = Block(
                 np.empty(len(part), RAY),
-                np.full((len(MOMENTS), len(part), self.gates), np.nan, np.float32),
+                np.empty((rows, len(part), self.gates), np.float32),
                 np.full((len(part), self.gates), NO_CLASS, np.int8),
             )
             for row, offset in enumerate(part):
-                self._file.seek(offset)
-                block.rays[row] = np.frombuffer(self._file.read(RAY.itemsize), RAY)[0]
+                block.rays[row] = np.frombuffer(self._read(offset, RAY.itemsize), RAY)[0]
                 gates = int(block.rays["gates"][row])
-                moments = np.frombuffer(self._file.read(4 * len(MOMENTS) * gates), np.float32)
-                block.moments[:, row, :gates] = moments.reshape(len(MOMENTS), gates)
-                block.detection[row, :gates] = np.frombuffer(self._file.read(gates), np.int8)
+                data = self._read(offset + RAY.itemsize, (4 * rows + 1) * gates)
+                block.moments[:, row, :gates] = np.frombuffer(data, np.float32, rows * gates).reshape(
+                    rows, gates
+                )
+                block.moments[:, row, gates:] = np.nan
+                block.detection[row, :gates] = np.frombuffer(data, np.int8, offset=4 * rows * gates)
             yield block
 
     def close(self) -> None:
-        self._file.close()
+        self._held = bytearray()
+        if self._file:
+            self._file.close()
+
+    def _offsets(self) -> list[int]:
+        return [offset for sweep in self.sweeps for offset in sweep.offsets]
+
+    def _write(self) -> None:
+        try:
+            self._file = self._file or tempfile.TemporaryFile(dir=self._folder, buffering=0)  # noqa: SIM115
+            self._file.seek(self._written)
+            while self._held:
+                count = os.write(self._file.fileno(), self._held)
+                self._written += count
+                del self._held[:count]
+        except OSError as error:
+            if len(self._held) > _MOST_HELD_BYTES:
+                raise OSError(f"cannot write in {self._folder}: {error.strerror}") from None
+
+    def _read(self, offset: int, size: int) -> bytes:
+        data = b""
+        if self._file and offset < self._written:
+            self._file.seek(offset)
+            data = self._file.read(size)
+        start = offset + len(data) - self._written
+        return data if len(data) == size else data + self._held[start : start + size - len(data)]
+
+
+def spooled(results: Iterable[Result], folder: Path, stack: ExitStack) -> list[Spool]:
+    """A spool for each radar and gate geometry among the results. `stack` closes them."""
+    spools: dict[tuple[Any, ...], Spool] = {}
+    for result in results:
+        if (key := file_key(result.info)) not in spools:
+            spools[key] = stack.enter_context(closing(Spool(folder)))
+        spools[key].add(result)
+    return list(spools.values())
+
+
+def _site(info: RadialInfo) -> tuple[float | None, ...]:
+    return info.latitude_deg, info.longitude_deg, info.altitude_m
+
+
+def _same_band(info: RadialInfo, other: RadialInfo) -> bool:
+    return math.isclose(info.wavelength_m, other.wavelength_m, rel_tol=0.02)
 
 
 def _ray(result: Result) -> NDArray[Any]:
     info = result.info
+    short_s, long_s = sorted((info.prt_s, info.other_prt_s or info.prt_s))
+    prt_s = short_s if info.prt_mode == "staggered" else info.prt_s
     values = (
-        *(info.time_ns, len(result.detection), info.pulses, info.azimuth_deg % 360, info.elevation_deg),
-        *(info.prt_s, info.nyquist_m_s, info.unambiguous_range_m),
-        *(result.noise_h, np.nan if result.noise_v is None else result.noise_v, info.threshold_db),
+        *(
+            info.time_ns,
+            info.dwell_s,
+            len(result.detection),
+            info.pulses * (1 + (info.polarization == "hv_alt")),
+        ),
+        *(info.azimuth_deg % 360, info.elevation_deg, prt_s, result.nyquist_m_s, LIGHT_SPEED_M_S * prt_s / 2),
+        *(short_s / long_s, info.pulse_width_s, result.noise_h, result.noise_v, info.threshold_db),
+        *(info.dbz0, info.noise_h, info.noise_v, info.zdr_offset_db, info.phidp_offset_deg),
         _code(result.noise_source_h, NOISE_SOURCES),
         _code(result.noise_source_v, NOISE_SOURCES),
         _code(result.detector, tuple(DETECTORS)),
-        result.unfolded,
+        *(result.unfolded, info.antenna_transition),
     )
-    return np.array(values, RAY)
+    return np.array(tuple(math.nan if value is None else value for value in values), RAY)
 
 
 def _code(name: str | None, names: tuple[str, ...]) -> int:

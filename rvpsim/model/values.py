@@ -3,7 +3,6 @@
 import re
 from collections.abc import Sequence
 from datetime import UTC, datetime, timedelta
-from decimal import Decimal
 from numbers import Real
 from typing import Any
 
@@ -62,9 +61,14 @@ def scalar(name: str, value: Any) -> Any:
     return value.decode(errors="replace") if isinstance(value, bytes) else value
 
 
+def _within(value: Any, low: float, high: float) -> bool:
+    # In floats, so that a whole number just past the end is told that it is.
+    return abs(value) < 1e308 and low <= float(value) <= float(high)
+
+
 def number(name: str, value: Any, low: float, high: float, whole: bool = False) -> Any:
     """A float or, if `whole`, an int within a closed range."""
-    if not isinstance(value, Real | Decimal) or not low <= float(value) <= float(high):
+    if not isinstance(value, Real) or not _within(value, low, high):
         raise InputError(f"{name} must be from {low:g} to {high:g}, not {value!r}")
     if not whole:
         return float(value)

@@ -43,6 +43,8 @@ class Work:
     """How many polynomial terms the clutter filter took out of each gate."""
 
     detection: Classes
+    detector: str | None = None
+    """The one that was used, if it is not the one that is set."""
     unfolded: bool = False
     unplaced_gates: int = 0
     """Once a radial is unfolded, only `core`, `detection` and `values` are at their true range."""
@@ -68,7 +70,7 @@ class Work:
             self.radial.describe(len(self.detection)),
             self.moments,
             self.detection,
-            options.detector,
+            self.detector or options.detector,
             self.noise_h,
             self.noise_v,
             self.noise_source_h,

@@ -1,4 +1,4 @@
-"""Sweeps drawn side by side, as plan position indicators or range-height indicators."""
+"""Sweeps drawn side by side, as plan position indicators, range-height indicators or range against time."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -12,9 +12,10 @@ from numpy.typing import NDArray
 from rvpsim.errors import InputError, unknown
 from rvpsim.lazy import require
 from rvpsim.model.arrays import Classes, Doubles
-from rvpsim.model.fields import DETECTION, MOMENTS, Detection
+from rvpsim.model.fields import DETECTION, FIELDS, Detection
 from rvpsim.model.result import Result
 from rvpsim.plots import canvas
+from rvpsim.plots.pointing import draw_pointing, is_pointing
 
 Legend = Mapping[int, tuple[str, str]]
 """The label and colour of each class. A class that it lacks is left blank."""
@@ -24,8 +25,9 @@ Box = tuple[float, float, float, float]
 _DETECTIONS: Legend = {
     Detection.POWER: ("by power", canvas.GREY),
     Detection.RECOVERED: ("recovered", canvas.BLUE),
+    Detection.POOLED: ("pooled", "#009e73"),
     Detection.OVERLAID: ("overlaid", canvas.PURPLE),
-    Detection.NON_FINITE: ("non-finite", canvas.BLACK),
+    Detection.NON_FINITE: ("unusable", canvas.BLACK),
     Detection.REMOVED: ("removed", canvas.ORANGE),
 }
 _PANEL_IN, _PIXELS, _COLUMNS = 4.8, 900, 3
@@ -46,12 +48,14 @@ class Panel:
         """The values along each radial, NaN where there is nothing to show."""
         legend = self.legend()
         if legend is None:
+            if any(self.field not in result.fields for result in self.results):
+                raise InputError(f"the results have no {self.field}: ask for it with extra_fields")
             return [result.fields[self.field] for result in self.results]
         return [np.where(np.isin(row, list(legend)), row, np.nan) for row in self._classes()]
 
     def legend(self) -> Legend | None:
-        if self.field != DETECTION and self.field not in MOMENTS:
-            raise unknown("field", self.field, [*MOMENTS, DETECTION])
+        if self.field != DETECTION and self.field not in FIELDS:
+            raise unknown("field", self.field, [*FIELDS, DETECTION])
         return _DETECTIONS if self.field == DETECTION else None
 
     def _classes(self) -> Sequence[Classes]:
@@ -144,27 +148,38 @@ def _frame(sweeps: Sequence[_Sweep]) -> Box:
 
 
 def _draw_panel(axes: Any, panel: Panel, sweep: _Sweep, box: Box) -> None:
-    image, legend = sweep.raster(box), panel.legend()
-    placing = {"origin": "lower", "extent": box, "interpolation": "nearest"}
-    placing["aspect"] = "auto" if sweep.rhi else "equal"
+    legend, infos = panel.legend(), [result.info for result in panel.results]
     if legend is None:
-        field = MOMENTS[panel.field]
+        field = FIELDS[panel.field]
         low, high = field.display_range
         if panel.field == "VRADH":
-            high = max(result.info.nyquist_m_s for result in panel.results)
+            high = max(result.nyquist_m_s for result in panel.results)
             low = -high
         colours = require("cmweather", "plot").cm_colorblind.cmap_d[field.colormap]
-        shown = axes.imshow(image, cmap=colours, vmin=low, vmax=high, **placing)
-        label = field.long_name + ("" if field.units == "1" else f" ({field.units})")
-        axes.figure.colorbar(shown, ax=axes, label=label, **_KEY_PLACE)
-        if field.colormap == "balance":  # Its middle is nearly white.
-            axes.set_facecolor("#a8a8a8")
+        key = {"label": field.long_name + ("" if field.units == "1" else f" ({field.units})")}
     else:
         labels, paints = zip(*legend.values(), strict=True)
-        ranks = np.select([image == value for value in legend], list(range(len(legend))), np.nan)
         colours = require("matplotlib.colors", "plot").ListedColormap(paints)
-        shown = axes.imshow(ranks, cmap=colours, vmin=-0.5, vmax=len(legend) - 0.5, **placing)
-        axes.figure.colorbar(shown, ax=axes, **_KEY_PLACE).set_ticks(range(len(legend)), labels=labels)
+        low, high, key = -0.5, len(legend) - 0.5, {}
+
+    def painted(values: NDArray[Any]) -> NDArray[Any]:
+        if legend is None:
+            return values
+        return np.select([values == value for value in legend], list(range(len(legend))), np.nan)
+
+    paint = {"cmap": colours, "vmin": low, "vmax": high}
+    if is_pointing(infos):
+        shown = draw_pointing(axes, infos, [painted(row) for row in panel.rows()], **paint)
+        if legend is not None and not axes.get_ylabel():
+            axes.set_yticks([])
+    else:
+        placing = {"origin": "lower", "extent": box, "aspect": "auto" if sweep.rhi else "equal"}
+        shown = axes.imshow(painted(sweep.raster(box)), interpolation="nearest", **placing, **paint)
+        axes.set_xlabel("Distance (km)" if sweep.rhi else "East of the radar (km)")
+        axes.set_ylabel("Height above the radar (km)" if sweep.rhi else "North of the radar (km)")
+    bar = axes.figure.colorbar(shown, ax=axes, **key, **_KEY_PLACE)
+    if legend is not None:
+        bar.set_ticks(range(len(legend)), labels=labels, fontsize="small")
+    elif field.colormap == "balance":  # Its middle is nearly white.
+        axes.set_facecolor("#a8a8a8")
     axes.set_title(panel.title, parse_math=False)
-    axes.set_xlabel("Distance (km)" if sweep.rhi else "East of the radar (km)")
-    axes.set_ylabel("Height above the radar (km)" if sweep.rhi else "North of the radar (km)")

@@ -3,6 +3,7 @@
 import codecs
 import csv
 import math
+import re
 from collections.abc import Iterable, Iterator
 from difflib import get_close_matches
 from functools import cache
@@ -24,6 +25,8 @@ MAX_RATE_FACTOR = 1.25
 _MAX_BYTES = 2**23
 _REQUIRED = ("pulses", "pfa", "A", "B", "C")
 _OPTIONAL = ("min_ratio", "max_ratio", "table")
+_NAMES = {name.lower() for name in _REQUIRED}
+_MOST_TITLES = 20
 
 
 class Coefficients(NamedTuple):
@@ -134,9 +137,17 @@ def _records(text: str) -> Iterator[tuple[int, list[str]]]:
         raise InputError(f"it lacks the line '# {FORMAT_NAME}, version {FORMAT_VERSION}'")
     if version.strip() != str(FORMAT_VERSION):
         raise InputError(f"it is version {version.strip()}, and this rvpsim reads version {FORMAT_VERSION}")
-    separator = ""
+    separator, texts = "", [(n, bare.lower()) for n, _, bare in lines if bare[0] != "#"]
+    named = {
+        n: len(set(re.split(r"[\s\"]*[,;\t][\s\"]*", text)) & _NAMES) for n, text in texts[:_MOST_TITLES]
+    }
+    header_at = max(named, key=named.__getitem__, default=0)
+    for number, text in texts:
+        if number < header_at and re.match(r"[\d.]+\s*[,;\t]\s*[\d.]+[\d.e-]*\s*[,;\t]", text):
+            raise InputError(f"line {number}: it has values above the header")
     for number, line, bare in lines:
-        if bare[0] != "#":
+        # Above the header there may be a title, or the `sep=;` that Excel writes.
+        if bare[0] != "#" and (separator or number == header_at):
             separator = separator or max(",;\t", key=line.count)
             try:
                 cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))

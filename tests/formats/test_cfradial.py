@@ -46,9 +46,9 @@ def assert_sweep(results, fields, azimuths_deg, elevations_deg, times):
     assert np.isfinite(fields("DBZH")).sum() > 100
     np.testing.assert_allclose(azimuths_deg, [result.info.azimuth_deg for result in results])
     np.testing.assert_allclose(elevations_deg, [result.info.elevation_deg for result in results], rtol=1e-6)
-    expected_ns = np.array([result.info.time_ns for result in results])
+    expected_ns = np.array([r.info.time_ns + round(r.info.pulses * r.info.prt_s * 5e8) for r in results])
     if results[0].info.seq == SWEEPS[3][0]:  # Two rays come before the surveillance sweep's last.
-        expected_ns[:2] = expected_ns[2] - 6 * 3_106_700 + np.array([1000, 2000])
+        expected_ns[:2] = results[2].info.time_ns - 3 * 3_106_700 + np.array([1000, 2000])
     assert abs(times.astype("M8[ns]").astype(int) - expected_ns).max() < 2000
 
 

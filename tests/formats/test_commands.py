@@ -164,7 +164,7 @@ def test_outputs_never_collide_with_each_other_or_an_input(tmp_path):
 def test_an_option_that_does_not_apply_to_the_source_is_an_error(tmp_path):
     (tmp_path / "file").write_bytes(rvp8(train(16)))
     for source, option, flag in (
-        ("storm", "pulses", "--pulses"),
+        ("storm", "index_deg", "--index-deg"),
         (tmp_path / "file", "loss_db", "--loss-db"),
     ):
         with pytest.raises(InputError, match=f"{flag} does not apply"):

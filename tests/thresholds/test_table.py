@@ -54,6 +54,8 @@ def test_a_users_set_comes_first_in_its_range_and_sets_the_rate_outside_it(path)
     "data",
     [
         TABLE.encode("utf-8-sig"),
+        f"Thresholds for our radar, by pulses,,,\n{TABLE}".encode(),
+        ("sep=;\n" + TABLE.replace(",", ";").replace("table;", "table,")).encode(),
         TABLE.encode("utf-16"),
         TABLE.encode("utf-16-be"),
         TABLE.encode("cp1250"),
@@ -66,6 +68,8 @@ def test_a_users_set_comes_first_in_its_range_and_sets_the_rate_outside_it(path)
     ],
     ids=[
         "bom",
+        "title",
+        "sep",
         "utf16",
         "utf16be",
         "code-page",

@@ -156,6 +156,15 @@ def _netcdf(path: Path, stack: ExitStack) -> Variables:
 
     file = locked(partial(require("netCDF4", "arrays").Dataset, path, auto_complex=True))
     stack.callback(locked, file.close)
+    # NetCDF 3 reads zeros past the end of a file that is cut off, so SciPy, which maps it, looks first.
+    if file.data_model in ("NETCDF3_CLASSIC", "NETCDF3_64BIT_OFFSET"):
+        from scipy.io import netcdf_file
+
+        with open(path, "rb") as raw:
+            netcdf_file(raw, mmap=True).close()
+    elif file.data_model == "NETCDF3_64BIT_DATA":
+        if path.stat().st_size < sum(one.size * one.dtype.itemsize for one in file.variables.values()):
+            raise InputError("it is cut off")
     yield from locked(list, walk(file, ""))
 
 

@@ -43,13 +43,13 @@ class Cube:
         if any(len(parts) > 2 for parts in self._channels):
             raise InputError("--h-var and --v-var each take one complex variable, or I,Q for two real ones")
         (name, first), *others = (part for parts in self._channels for part in parts)
+        self._at = self._places(name, first)
         for other_name, other in others:
             if other.shape != first.shape:
                 raise InputError(
                     f"{name} is shaped {first.shape} and {other_name} {other.shape}: they must agree"
                 )
             self._places(other_name, other)
-        self._at = self._places(name, first)
         self.rays, channels, self.pulses, self.gates = (
             first.shape[self._at[axis]] if axis in self._at else 1 for axis in AXES
         )

@@ -31,11 +31,19 @@ log = logging.getLogger(__name__)
 def process(
     reading: Given,
     flags: Given,
-    files: Annotated[list[Path], typer.Argument(help="RVP8 or IWRF files, plain or in gzip or bzip2.")],
+    files: Annotated[
+        list[Path],
+        typer.Argument(
+            metavar="FILE...", help="RVP8 or IWRF files, plain or in gzip or bzip2; or array files."
+        ),
+    ],
     out: Annotated[str, typer.Option(help="A file for one input, or a folder for many.")],
     config: ConfigOption = None,
     plot: Annotated[
         bool, typer.Option("--plot", help="Draw each file's first sweep beside it, as PNG.")
+    ] = False,
+    join: Annotated[
+        bool, typer.Option("--join", help="The files, in time order, are one recording.")
     ] = False,
     jobs: Annotated[int, typer.Option(min=1, max=256, help="Files to process at once.")] = 1,
     scheduler: Annotated[
@@ -64,9 +72,13 @@ def process(
     if plot:
         require("matplotlib", "plot")
     existing: Existing = "overwrite" if overwrite else "skip" if resume or scheduler else "refuse"
-    paths = output_paths(files, Path(out), folder=out.endswith(os.sep))
+    paths = output_paths(files[:1] if join else files, Path(out), folder=out.endswith(os.sep))
+    joined = tuple(files[1:]) if join else ()
+    if any(os.path.realpath(file) == os.path.realpath(paths[0]) for file in joined):
+        raise InputError(f"{paths[0]} is an input, so it cannot be an output")
     work = [
-        Job(file, path, reading, processing, existing, plot) for file, path in zip(files, paths, strict=True)
+        Job(file, path, reading, processing, existing, plot, joined)
+        for file, path in zip(files, paths, strict=False)
     ]
 
     interrupt_on_sigterm()
@@ -90,7 +102,7 @@ def process(
             for level, message in outcome.messages:
                 log.log(level, "%s", message, extra={"always": True})
             if not as_json:
-                written = f"Wrote {job.out} ({outcome.radials} radials)"
+                written = f"Wrote {' and '.join([str(job.out), *outcome.others])} ({outcome.radials} radials)"
                 print(
                     written if outcome.status == "written" else f"Skipped {job.out}, which exists", flush=True
                 )

@@ -6,6 +6,7 @@ import os
 import secrets
 import signal
 import threading
+from asyncio import CancelledError
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wait
@@ -65,17 +66,26 @@ def on_cluster(jobs: Sequence[Job], address: str) -> Finished:
         raise InputError(f"{address!r} is not a scheduler's address like tcp://HOST:8786 ({error})") from None
     except OSError:
         raise OSError(f"no Dask scheduler answered at {address} within {SCHEDULER_TIMEOUT_S} s") from None
+    waiting = {job.out: job for job in jobs}
     with client:
-        if not client.nthreads():
-            log.warning("the scheduler at %s has no workers; waiting for some", address)
-        batch = secrets.token_hex(4)
-        keys = [("process", batch, index, ascii(job.source.name)) for index, job in enumerate(jobs)]
-        futures = client.map(run, [_absolute(job) for job in jobs], key=keys)
-        submitted = dict(zip(futures, jobs, strict=True))
-        for future in distributed.as_completed(futures, loop=client.loop):
-            job = submitted.pop(future)
-            yield job, _outcome(job, future.result)
-            future.release()  # Or the death of its worker would have it run again.
+        try:
+            if not client.nthreads():
+                log.warning("the scheduler at %s has no workers; waiting for some", address)
+            batch = secrets.token_hex(4)
+            keys = [("process", batch, index, ascii(job.source.name)) for index, job in enumerate(jobs)]
+            futures = client.map(run, [_absolute(job) for job in jobs], key=keys)
+            submitted = dict(zip(futures, jobs, strict=True))
+            for future in distributed.as_completed(futures, loop=client.loop):
+                job = submitted.pop(future)
+                if future.cancelled():
+                    raise OSError("its tasks were cancelled")
+                yield waiting.pop(job.out), _outcome(job, future.result)
+                future.release()  # Or the death of its worker would have it run again.
+        except (Exception, CancelledError) as error:  # Dask has many ways to say that it lost its scheduler.
+            raise OSError(
+                f"lost the Dask scheduler at {address} with {len(waiting)} files to go ({error}): "
+                "run the command again to resume"
+            ) from None
 
 
 def _outcome(job: Job, result: Callable[[], Outcome]) -> Outcome:
@@ -90,7 +100,10 @@ def _absolute(job: Job) -> Job:
     """Workers have working folders of their own."""
     table = job.processing.get("table")
     processing = job.processing | {"table": table and table.absolute()}
-    return replace(job, source=job.source.absolute(), out=job.out.absolute(), processing=processing)
+    joined = tuple(path.absolute() for path in job.joined)
+    return replace(
+        job, source=job.source.absolute(), out=job.out.absolute(), processing=processing, joined=joined
+    )
 
 
 def _start_worker() -> None:
