@@ -2,12 +2,14 @@
 
 import math
 from collections.abc import Iterable, Iterator
+from typing import Any
 
 import numpy as np
 
 from rvpsim.errors import InputError
 from rvpsim.formats import supplement
-from rvpsim.formats.antenna import trains
+from rvpsim.formats.antenna import Train, channels, firings, is_sz, pulses_sent, ratio_code, trains
+from rvpsim.formats.omissions import omitted
 from rvpsim.formats.rvp8 import DEGREES_PER_COUNT, MASK_BITS, SUPPLEMENT_KEY, Acquisition
 from rvpsim.formats.samples import encode
 from rvpsim.formats.stream import Complaints
@@ -19,65 +21,100 @@ SATURATION_OVER_NOISE_DB = 86.5  # As on KOUN.
 
 _HEADER = (
     b"rvp8PulseHdr start\niVersion=3\niFlags=1\niMSecUTC=%d\niTimeUTC=%d\niBtimeAPI=%d\niSysTime=%d\n"
-    b"iPrevPRT=%d\niNextPRT=%d\niSeqNum=%d\niAqMode=0\niPolarBits=0\niTxPhase=0\niNanoUTC=%d\niAz=%d\niEl=%d\n"
+    b"iPrevPRT=%d\niNextPRT=%d\niSeqNum=%d\niAqMode=0\niPolarBits=%d\niTxPhase=%d\n"
+    b"iNanoUTC=%d\niAz=%d\niEl=%d\n"
     b"iNumVecs=%d\niMaxVecs=%d\niVIQPerBin=%d\niTgBank=0\niTgWave=0\nuiqPerm.iLong=0 0\nuiqOnce.iLong=0 0\n"
-    b"RX[0].fBurstMag=0.5\nRX[0].iBurstArg=0\nRX[1].fBurstMag=0.5\nRX[1].iBurstArg=0\n%brvp8PulseHdr end"
+    b"RX[0].fBurstMag=0.5\nRX[0].iBurstArg=%d\nRX[1].fBurstMag=0.5\nRX[1].iBurstArg=%d\n%brvp8PulseHdr end"
 )
 _BURST_MAGNITUDE = 0.5
+_POLARIZATIONS = {"horizontal": 0, "vertical": 1, "hv_alt": 2, "hv_sim": 3}
+_SCAN_TYPES = {"sector": 1, "rhi": 2, "azimuth_surveillance": 4}
+_CUSTOM_PHASE, _SZ_PHASE = 2, 3
 
 
-def write_bytes(radials: Iterable[Radial], encoding: str, complaints: Complaints) -> Iterator[bytes]:
-    """One PulseInfo block serves the whole file, unless the gate ranges or the channels change."""
-    geometry, last_text = None, None
-    for radial, number, times_ns, azimuths_deg, elevations_deg, previous_prt_s in trains(radials):
-        channels = [radial.h] if radial.v is None else [radial.h, radial.v]
-        if geometry != (radial.first_gate_m, radial.gate_spacing_m, len(channels)):
-            geometry, last_text = (radial.first_gate_m, radial.gate_spacing_m, len(channels)), None
-            block = _pulse_info(radial)
-            setup, most_gates = Acquisition(block).setup(len(channels))
-            yield block
+def write_bytes(
+    radials: Iterable[Radial], encoding: str, complaints: Complaints, omit: Iterable[str] = ()
+) -> Iterator[bytes]:
+    """One PulseInfo block serves until the gate ranges, the kind of scan or the mode change.
+
+    Without our supplement, a sweep whose block would differ gets its own, as in files joined end to end.
+    """
+    left_out = omitted(omit, "rvp8")
+    header = _HEADER.replace(b"iNextPRT=%d\n", b"%.0a") if "iNextPRT" in left_out else _HEADER
+    last_settings = last_sweep = last_block = last_text = None
+    for train in trains(radials, onward=bool(left_out)):
+        radial, samples = train.radial, channels(train.radial)
+        settings = radial.first_gate_m, radial.gate_spacing_m, radial.sweep_mode, _modes(radial)
+        sweep = (radial.volume, radial.sweep) if left_out else None
+        if (settings, sweep) != (last_settings, last_sweep):
+            last_settings, last_sweep, block = settings, sweep, _pulse_info(radial, left_out)
+            if block != last_block:
+                setup, most_gates = Acquisition(block).setup(samples.shape[1])
+                last_block, last_text = block, None
+                yield block
         if radial.gates > most_gates:
             raise InputError(_unfit(radial, f"has room for {most_gates} gates, not {radial.gates}"))
         layout = setup.layout
-        burst = np.full((radial.pulses, layout.burst), _BURST_MAGNITUDE * layout.gain, np.complex64)
-        words, _, _ = encode(
-            np.hstack([part for one in channels for part in (burst, one)]), layout, complaints
-        )
-        text = supplement.compose(radial, setup)
-        extra, last_text = (b"" if text == last_text else b"%b=%b\n" % (SUPPLEMENT_KEY, text)), text
-        previous, following = (round(prt_s * CLOCK_MHZ * 1e6) for prt_s in (previous_prt_s, radial.prt_s))
-        counts = np.rint(np.c_[azimuths_deg, elevations_deg] / DEGREES_PER_COUNT).astype(int) % 65536
-        sizes = radial.gates + layout.burst, most_gates + layout.burst, len(channels)
-        for index, (time_ns, direction) in enumerate(zip(times_ns, counts.tolist(), strict=True)):
-            seconds, nanoseconds = divmod(time_ns, 10**9)
-            clocks = time_ns // 10**6 % 2**32, time_ns * int(CLOCK_MHZ) // 1000 % 2**32
-            timing = nanoseconds // 10**6, seconds, *clocks, previous, following
-            yield _padded(
-                _HEADER % (*timing, (number + index) % 2**32, nanoseconds, *direction, *sizes, extra)
-            )
-            yield words[index].tobytes()
-            previous, extra = following, b""
+        burst = np.full((*samples.shape[:2], layout.burst), _BURST_MAGNITUDE * layout.gain, np.complex64)
+        words, _, _ = encode(np.dstack([burst, samples]).reshape(len(samples), -1), layout, complaints)
+        text = None if left_out else supplement.compose(radial, setup)
+        extra = b"%b=%b\n" % (SUPPLEMENT_KEY, text) if text and text != last_text else b""
+        last_text = text
+        for row, (start, gates, step) in zip(words, _pulse_values(train), strict=True):
+            sizes = gates + layout.burst, most_gates + layout.burst, layout.channels
+            yield _padded(header % (*start, *sizes, step, step, extra))
+            yield row.reshape(layout.channels, -1)[:, : 2 * sizes[0]].tobytes()
+            extra = b""
 
 
-def _pulse_info(radial: Radial) -> bytes:
+def _pulse_values(train: Train) -> Iterator[tuple[tuple[int, ...], int, int]]:
+    """For each pulse, its header's numbers as far as `iEl`, its gates, and its `iBurstArg`."""
+    alternating = train.radial.polarization == "hv_alt"
+    directions = zip(train.azimuths_deg.tolist(), train.elevations_deg.tolist(), strict=True)
+    pulses = zip(train.times_ns, directions, firings(train), strict=True)
+    for number, (time_ns, direction, firing) in enumerate(pulses, train.first_number):
+        seconds, nanoseconds = divmod(time_ns, 10**9)
+        clocks = time_ns // 10**6 % 2**32, time_ns * int(CLOCK_MHZ) // 1000 % 2**32
+        prts = (round(prt_s * CLOCK_MHZ * 1e6) for prt_s in (firing.previous_prt_s, firing.prt_s))
+        sent = number % 2**32, alternating and not firing.vertical, _binary(firing.phase_deg)
+        start = nanoseconds // 10**6, seconds, *clocks, *prts, *sent, nanoseconds, *map(_binary, direction)
+        yield start, firing.gates, _binary(firing.phase_step_deg)
+
+
+def _binary(angle_deg: float) -> int:
+    return round(angle_deg / DEGREES_PER_COUNT) % 65536
+
+
+def _modes(radial: Radial) -> dict[str, Any]:
+    return {
+        "iPolarization": _POLARIZATIONS[
+            radial.polarization or ("horizontal" if radial.v is None else "hv_sim")
+        ],
+        "iPhaseModSeq": _SZ_PHASE if is_sz(radial) else _CUSTOM_PHASE if radial.tx_phases_deg else 0,
+        "iUnfoldMode": ratio_code(radial) if radial.prt_mode == "dual" else 0,
+    }
+
+
+def _pulse_info(radial: Radial, left_out: frozenset[str]) -> bytes:
     resolution_m, mask = _range_mask(radial)
-    power = radial.noise_h or float(np.median(abs(radial.h) ** 2))
+    power, modes = radial.noise_h or float(np.median(abs(radial.h) ** 2)), _modes(radial)
     noise_dbm = [10 * math.log10(noise) if noise else 0 for noise in (radial.noise_h, radial.noise_v)]
     keys = {
         "iVersion": 4,
         "iMajorMode": 0,
-        "iPolarization": 0 if radial.v is None else 3,
-        "iPhaseModSeq": 0,
+        "iPolarization": modes["iPolarization"],
+        "iPhaseModSeq": modes["iPhaseModSeq"],
         "taskID.iSweep": radial.sweep % 65535 + 1,
         "taskID.iAuxNum": 0,
+        "taskID.iScanType": _SCAN_TYPES.get(radial.sweep_mode),
         "taskID.sTaskName": "rvpsim",
         "sSiteName": radial.radar[:16],
         "iAqMode": 0,
-        "iUnfoldMode": 0,
+        "iUnfoldMode": modes["iUnfoldMode"],
         "iPWidthCode": 0,
-        "fPWidthUSec": 1.5,
+        "fPWidthUSec": radial.pulse_width_s and round(radial.pulse_width_s * 1e6, 6),
         "fDBzCalib": radial.dbz0,
-        "iSampleSize": radial.pulses,
+        "iSampleSize": pulses_sent(radial),
         "iFlags": 0,
         "fAqClkMHz": CLOCK_MHZ,
         "fSyClkMHz": CLOCK_MHZ,
@@ -88,7 +125,9 @@ def _pulse_info(radial: Radial) -> bytes:
         "fNoiseDBm": "{:.6f} {:.6f}".format(*noise_dbm) if any(noise_dbm) else None,
         "sVersionString": "rvpsim",
     }
-    lines = "".join(f"{key}={value}\n" for key, value in keys.items() if value is not None)
+    lines = "".join(
+        f"{key}={value}\n" for key, value in keys.items() if value is not None and key not in left_out
+    )
     return _padded(f"rvp8PulseInfo start\n{lines}rvp8PulseInfo end".encode())
 
 
