@@ -22,7 +22,7 @@ _START_BYTES = 32
 class Format(NamedTuple):
     recognises: Callable[[bytes], bool]
     read_pulses: Callable[[Stream, Complaints], Iterator[Pulse]]
-    write_bytes: Callable[[Iterable[Radial], str, Complaints], Iterator[bytes]]
+    write_bytes: Callable[[Iterable[Radial], str, Complaints, Iterable[str]], Iterator[bytes]]
     encodings: tuple[str, ...]
     """The first is the default."""
 
@@ -58,10 +58,12 @@ def write_timeseries(
     *,
     encoding: str | None = None,
     overwrite: bool = False,
+    omit: Iterable[str] = (),
 ) -> int:
     """Write radials as an "rvp8" or an "iwrf" file, and return how many. Samples are taken to be in √mW.
 
     IWRF's `encoding` is float32 (the default), scaled16, dbm-phase, packed16 or scaled32.
+    `omit` names fields to leave out, as other producers do: see `rvpsim.formats.omissions`.
     """
     if format not in FORMATS:
         raise unknown("format", format, FORMATS)
@@ -71,7 +73,9 @@ def write_timeseries(
     numbers = count()
     counted = (radial for radial, _ in zip(radials, numbers, strict=False))
     with atomic(Path(path), overwrite) as draft, open(draft, "wb", buffering=1 << 20) as file:
-        file.writelines(chosen.write_bytes(counted, encoding or chosen.encodings[0], Complaints(str(path))))
+        file.writelines(
+            chosen.write_bytes(counted, encoding or chosen.encodings[0], Complaints(str(path)), omit)
+        )
         if not file.tell():
             raise InputError(f"{path}: there are no radials to write")
     return next(numbers)

@@ -1,0 +1,48 @@
+"""The notes that say what a reader had to assume. They are fixed texts, since files count them."""
+
+from typing import Any
+
+NO_DBZ0 = "reflectivity is not calibrated: the source gives no dbz0, so a default stands in (--dbz0)"
+NO_SITE = "the site is not known (--latitude-deg, --longitude-deg, --altitude-m)"
+NO_NOISE = (
+    "the source gives no noise, so it is estimated from the samples; where echo fills a radial, "
+    "reflectivity is not calibrated and reads low (--noise-h-dbm, --noise-v-dbm)"
+)
+NO_NOISE_V = "the source gives no noise for V, so it is estimated from the samples (--noise-v-dbm)"
+ZERO_START = "the first gate's range is 0, which may only mean that the source left it unset (--first-gate-m)"
+MAYBE_FOLDED = (
+    "a short-PRT sweep from within a volume has no surveillance sweep before it, so it is processed as "
+    "surveillance, and echo beyond its unambiguous range is folded (--join, --waveform)"
+)
+NO_POLARISATION = (
+    "the source does not say which polarisation was transmitted, so two channels are taken as H and V sent "
+    "together, and one as H; if not, ZDR, PHIDP and RHOHV mean nothing"
+)
+NO_RECEIVERS = (
+    "the source does not say how alternating H and V were received: H's receiver is taken to be first"
+)
+POLAR_BITS = (
+    "H is taken to be sent where iPolarBits is odd; if a site inverts that, ZDR and PHIDP are reversed"
+)
+V_RECEIVER = "the second receiver is taken to be V's"
+MOVING = (
+    "the radar is on a vehicle, ship or aircraft: angles, site and velocity are not corrected for its motion"
+)
+GAIN_RATIO = "the file's fGdrOffset is not applied to ZDR, since its sign is not documented (--zdr-offset-db)"
+SUN_SCAN = "this is a scan of the sun, and not of weather"
+NO_PULSE_COUNT = "the source gives no usable pulse count, so radials have 32 (--pulses)"
+
+REMEDIES = {ZERO_START: "first_gate_m", GAIN_RATIO: "zdr_offset_db"}
+"""The key of a description that, given by the user, makes a reader's note needless."""
+
+
+def missing(header: dict[str, Any], dual: bool) -> list[str]:
+    """The notes on what a radial's description lacks."""
+    site = [header.get(key) for key in ("latitude_deg", "longitude_deg", "altitude_m")]
+    lacks = {
+        NO_DBZ0: header.get("dbz0") is None,
+        NO_NOISE: header.get("noise_h") is None,
+        NO_NOISE_V: dual and header.get("noise_h") is not None and header.get("noise_v") is None,
+        NO_SITE: None in site,
+    }
+    return [note for note, applies in lacks.items() if applies]
