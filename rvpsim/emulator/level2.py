@@ -1,8 +1,7 @@
 """A NEXRAD Level II recording as a scene. Its moments are real; the I/Q made from them is synthetic."""
 
-import bz2
-import gzip
 import logging
+import math
 from dataclasses import dataclass
 from datetime import UTC
 from pathlib import Path
@@ -10,11 +9,12 @@ from typing import Any
 
 import numpy as np
 
+from rvpsim.emulator.archive import is_level2 as is_level2
+from rvpsim.emulator.archive import read_archive
 from rvpsim.emulator.pulsing import sz_phases_deg
 from rvpsim.emulator.scans import Dwell
 from rvpsim.emulator.synthesis import Echo
-from rvpsim.errors import InputError
-from rvpsim.lazy import require
+from rvpsim.errors import InputError, MissingExtraError
 from rvpsim.model.arrays import Doubles
 from rvpsim.model.radial import LIGHT_SPEED_M_S, RadialInfo
 
@@ -22,24 +22,11 @@ SATURATION_DBM = 6.0
 """An RVP8 sample of magnitude 1."""
 
 _END_OF_SWEEP = 0x2
+_NEAR_DEG = 1.5
 _UNRECORDED = {b"VEL": 0.0, b"SW": 2.0, b"ZDR": 0.0, b"RHO": 0.98, b"PHI": 0.0}
 """In the order of `Echo`: what stands in for a moment that a radial lacks altogether."""
 
 log = logging.getLogger(__name__)
-
-
-def is_level2(path: Path) -> bool:
-    """Whether a file starts as a Level II archive does, compressed or not."""
-    with open(path, "rb") as file:
-        start = file.read(8)
-    for magic, opener in ((b"\x1f\x8b", gzip.open), (b"BZh", bz2.open)):
-        if start.startswith(magic):
-            try:
-                with opener(path, "rb") as packed:
-                    start = packed.read(8)
-            except Exception:  # Each decompressor has errors of its own. The file's reader names the damage.
-                return False
-    return start.startswith((b"AR2V", b"ARCHIVE2"))
 
 
 @dataclass
@@ -62,26 +49,34 @@ class Level2Scene:
     def __init__(self, path: Path, phase_code: bool = True) -> None:
         if not is_level2(path):
             raise InputError(f"{path} is not a NEXRAD Level II file")
-        reader = require("metpy.io", "level2").Level2File
         try:
-            with open(path, "rb") as stream:
-                file = reader(stream)
+            file, cut_off = read_archive(path)
             rays = [sweep for sweep in file.sweeps if sweep]
-            if not rays or not hasattr(rays[0][0], "radial_consts") or not hasattr(file, "vcp_info"):
+            if not hasattr(rays[0][0], "radial_consts") or not hasattr(file, "vcp_info"):
                 raise InputError("it has no calibrated radials (message 31) with a scan strategy (message 5)")
+            if not all(ray.radial_consts and ray.radial_consts.nyq_vel for sweep in rays for ray in sweep):
+                raise InputError(
+                    "it has no Nyquist velocity, like the files of a TDWR, so its wavelength cannot be told"
+                )
             self._sweeps = [_Sweep(sweep, file.vcp_info.els[sweep[0].header.el_num - 1]) for sweep in rays]
             self.scan = self._describe(file, phase_code)
+        except MissingExtraError:
+            raise
         except Exception as error:  # MetPy lets through whatever a damaged record causes.
             raise InputError(f"cannot use the Level II file {path}: {error}") from error
         for first, second in zip(self._sweeps, self._sweeps[1:], strict=False):
             if first.cut.el_angle == second.cut.el_angle and "Surveillance" in first.cut.waveform:
                 first.partner, second.partner = second, first
-        if not rays[-1][-1].header.rad_status & _END_OF_SWEEP:
+        if cut_off:
+            log.warning("%s is cut off: its %d whole rays are used", path, sum(map(len, rays)))
+        elif not rays[-1][-1].header.rad_status & _END_OF_SWEEP:
             log.warning("%s ends in the middle of a sweep", path)
 
     def echo(self, info: RadialInfo, ranges_m: Doubles) -> Echo:
         sweep = self._sweeps[info.sweep]
         rays = [each.nearest(info.azimuth_deg) for each in (sweep, sweep.partner) if each]
+        if abs(math.remainder(rays[-1].header.az_angle - rays[0].header.az_angle, 360)) > _NEAR_DEG:
+            del rays[-1]  # The other half was cut off before it came this far.
         km = ranges_m / 1000
         snr = np.zeros_like(km)
         for ray in reversed([ray for ray in rays if b"REF" in ray.moments]):  # The sweep's own comes last.
@@ -102,6 +97,8 @@ class Level2Scene:
             "longitude_deg": site.lon,
             "altitude_m": float(site.site_amsl + site.feedhorn_agl),
         }
+        if not any(b"ZDR" in sweep.rays[0].moments for sweep in self._sweeps):
+            common |= {"polarization": "horizontal", "noise_v": None}
         scan: list[RadialInfo] = []
         for number, sweep in enumerate(self._sweeps):
             coded, sent = phase_code and "SZ" in sweep.cut.channel_config, 0
@@ -114,13 +111,16 @@ class Level2Scene:
                     sent += headers[0]["pulses"]
                 headers[-1]["end_of_sweep"] = ray is sweep.rays[-1]
                 for header in headers:
-                    scan.append(RadialInfo(**common, **header, sweep=number, seq=len(scan)))
+                    scan.append(RadialInfo(**header | common, sweep=number, seq=len(scan)))
         return scan
 
 
 def _headers(ray: Any, cut: Any) -> list[dict[str, Any]]:
     """The one radial that made a ray, or the two of a batch cut."""
-    constants, block = ray.radial_consts, ray.moments[b"REF"][0]
+    constants, reflectivity = ray.radial_consts, ray.moments[b"REF"][0]
+    # Older upper cuts record reflectivity in gates of 1 km, which are averages of those that were sampled.
+    block = min([reflectivity, *(each for each, _ in ray.moments.values())], key=lambda each: each.gate_width)
+    gates = round(reflectivity.num_gates * reflectivity.gate_width / block.gate_width)
     prt_s = 2000 * constants.unamb_range / LIGHT_SPEED_M_S
     if "Surveillance" in cut.waveform:
         dwells = [Dwell("surveillance", cut.surv_pulse_count, prt_s)]
@@ -128,7 +128,7 @@ def _headers(ray: Any, cut: Any) -> list[dict[str, Any]]:
         dwells = [Dwell("doppler", cut.sector1_pulse_count, prt_s)]
         if cut.waveform == "Batch":
             # The long PRT is not recorded, so take one that just covers the recorded reflectivity.
-            reach_km = block.first_gate + block.gate_width * (block.num_gates + 1)
+            reach_km = block.first_gate + block.gate_width * (gates + 1)
             long_prt_s = max(2000 * reach_km / LIGHT_SPEED_M_S, prt_s)
             dwells.insert(0, Dwell("surveillance", cut.surv_pulse_count, long_prt_s))
     common = {
@@ -148,7 +148,7 @@ def _headers(ray: Any, cut: Any) -> list[dict[str, Any]]:
         | dwell._asdict()
         | {
             "gates": min(
-                block.num_gates,
+                gates,
                 int((LIGHT_SPEED_M_S * dwell.prt_s / 2000 - block.first_gate) / block.gate_width),
             ),
             "snr_threshold_db": cut.vel_thresh if dwell.waveform == "doppler" else cut.ref_thresh,
