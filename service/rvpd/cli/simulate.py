@@ -19,7 +19,10 @@ def simulate(
     options: Given,
     out: Annotated[Path, typer.Option(help="The file to write.")],
     source: Annotated[
-        str, typer.Argument(help="storm, clear-air, noise, a Level II file, or a time series to convert.")
+        str,
+        typer.Argument(
+            help="storm, clear-air, noise, a Level II file, or a time series or array file to convert."
+        ),
     ] = "storm",
     file_format: Annotated[
         str | None,
@@ -30,6 +33,14 @@ def simulate(
     encoding: Annotated[
         str | None,
         typer.Option(help="For iwrf: float32 (default), scaled16, dbm-phase, packed16 or scaled32."),
+    ] = None,
+    omit: Annotated[
+        list[str] | None,
+        typer.Option(
+            help="Leave these out, as other producers do. Join with commas: supplement, sweep-numbers, "
+            "sweep-ends, fixed-angles, scan-type, transitions (sweeps is those five), dbz0, noise, site, "
+            "wavelength, widths, start-range, prt-next, pulse-count, modes. The supplement goes too."
+        ),
     ] = None,
     radials: Annotated[int | None, typer.Option(min=1, help="Write this many. Default: one volume.")] = None,
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace the file if it exists.")] = False,
@@ -45,7 +56,10 @@ def simulate(
     interrupt_on_sigterm()
     with progress() as bars:
         counted = bars.track(feed, radials, description="Radials")
-        count = write_timeseries(out, counted, file_format, encoding=encoding, overwrite=overwrite)
+        names = [name for text in omit or () for name in text.split(",")]
+        count = write_timeseries(
+            out, counted, file_format, encoding=encoding, overwrite=overwrite, omit=names
+        )
     size = out.stat().st_size
     if as_json:
         print_json(
