@@ -162,9 +162,10 @@ def _netcdf(path: Path, stack: ExitStack) -> Variables:
 
         with open(path, "rb") as raw:
             netcdf_file(raw, mmap=True).close()
-    elif file.data_model == "NETCDF3_64BIT_DATA":
-        if path.stat().st_size < sum(one.size * one.dtype.itemsize for one in file.variables.values()):
-            raise InputError("it is cut off")
+    elif file.data_model == "NETCDF3_64BIT_DATA" and path.stat().st_size < sum(
+        one.size * one.dtype.itemsize for one in file.variables.values()
+    ):
+        raise InputError("it is cut off")
     yield from locked(list, walk(file, ""))
 
 

@@ -14,6 +14,7 @@ COMMANDS = {
     "listen": "Subscribe: a live summary, and CfRadial files with --out",
     "view": "Subscribe, and serve a live PPI display",
     "process": "Turn time-series files into censored CfRadial, without a daemon",
+    "inspect": "Say what a recording holds, and check its noise and false-alarm rate",
     "simulate": "Write the emulator's time series to a file",
     "thresholds": "Solve, fit, verify and optimise detection thresholds",
     "evaluate": "Compare the sensitivity of the detectors",
