@@ -46,7 +46,9 @@ def of_noise(noise: NoiseReport) -> Iterator[Finding]:
         text = f"the quietest gates are correlated {value:.2f} along pulses: it is echo, or coloured noise"
         yield Finding("pulse_correlation", text)
     if (value := max(noise.range_correlation)) > 0.05 + chance:
-        text = f"the noise is correlated {value:.2f} from gate to gate, which is usual: false alarms come in runs"
+        text = (
+            f"the noise is correlated {value:.2f} from gate to gate, as is usual: false alarms come in runs"
+        )
         yield Finding("range_correlation", text)
     if (value := noise.hv_correlation or 0) > 0.05 + chance:
         text = f"noise is common to H and V (correlation {value:.2f}), as from a jammer or a radio link"

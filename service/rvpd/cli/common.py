@@ -1,14 +1,19 @@
 """What the commands share: their set-up, common options, progress bars and reports."""
 
 import json
-from collections.abc import Iterable, Sequence
+import re
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any, TypeVar
 
 import typer
 from rich.console import Console
 from rich.progress import Progress
 from rich.table import Table
+from typer.core import TyperCommand
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+_TYPES = re.compile(r"<[^<>|]*>")
 
 JsonFlag = Annotated[bool, typer.Option("--json", help="Print the report as JSON.")]
 ConfigOption = Annotated[Path | None, typer.Option(help="A TOML settings file.")]
@@ -27,14 +32,39 @@ KeyOption = Annotated[
 ServerKeyOption = Annotated[Path | None, typer.Option(help="The encrypted daemon's public key file.")]
 
 
+class _Grouped(TyperCommand):
+    """Help with a heading over each group of flags."""
+
+    def format_options(self, ctx: Any, formatter: Any) -> None:
+        sections: dict[str, list[tuple[str, str]]] = {"Arguments": [], "Options": []}
+        for parameter in self.get_params(ctx):
+            if record := parameter.get_help_record(ctx):
+                usual = "Arguments" if parameter.param_type_name == "argument" else "Options"
+                sections.setdefault(getattr(parameter, "rich_help_panel", None) or usual, []).append(record)
+        for heading, records in sections.items():
+            if records:
+                with formatter.section(heading):
+                    formatter.write_dl([(_TYPES.sub(_placeholder, flag), text) for flag, text in records])
+
+
+def _placeholder(found: re.Match[str]) -> str:
+    kind = found[0].lower()
+    return "PATH" if "path" in kind else "N" if "int" in kind else "X" if "float" in kind else "TEXT"
+
+
+class _Application(typer.Typer):
+    def command(self, *names: Any, **settings: Any) -> Callable[[Function], Function]:
+        return super().command(*names, **{"cls": _Grouped} | settings)
+
+
 def command(description: str | None = None) -> typer.Typer:
     """The application of one command module."""
-    return typer.Typer(
+    return _Application(
         help=description,
         add_completion=False,
         pretty_exceptions_enable=False,
         rich_markup_mode=None,
-        context_settings={"help_option_names": ["-h", "--help"]},
+        context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
     )
 
 

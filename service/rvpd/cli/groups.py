@@ -57,7 +57,13 @@ def as_flags(given: Given) -> list[str]:
 def _heading(name: str, description: str) -> str:
     headings = {"Processing": PROCESSING, "Scenes and Level II": SCENE, "Recordings": READING}
     found = (title for title, group in headings.items() if name in group and group[name][1] == description)
-    return next(found, "The daemon")
+    heading = next(found, "The daemon")
+    return "Array files" if description.startswith("Arrays: ") else heading
+
+
+def _shown(description: str) -> str:
+    text = description.removeprefix("Arrays: ")
+    return text if text == description else text[0].upper() + text[1:]
 
 
 def _given(spec: tuple[Any, ...], value: Any) -> Any:
@@ -75,7 +81,7 @@ def with_groups(**groups: Group) -> Callable[[Callable[..., None]], Callable[...
             for name, (kind, description, *flag) in group.items():
                 option = typer.Option(
                     *(flag or ["--" + name.replace("_", "-")]),
-                    help=description,
+                    help=_shown(description),
                     rich_help_panel=_heading(name, description),
                 )
                 annotation = Annotated[kind | None, option]  # type: ignore[valid-type]

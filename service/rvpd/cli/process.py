@@ -34,7 +34,7 @@ def process(
     files: Annotated[
         list[Path],
         typer.Argument(
-            metavar="FILE...", help="RVP8 or IWRF files, plain or in gzip or bzip2; or array files."
+            metavar="FILE", help="RVP8 or IWRF files, plain or in gzip or bzip2; or array files."
         ),
     ],
     out: Annotated[str, typer.Option(help="A file for one input, or a folder for many.")],
