@@ -12,7 +12,9 @@ import pytest
 
 
 def test_the_tutorial_leads_from_arrays_to_a_picture(tmp_path):
-    blocks = re.findall(r"```(\w+)\n(.*?)```", (Path(__file__).parents[1] / "docs/tutorial.md").read_text(), re.S)
+    blocks = re.findall(
+        r"```(\w+)\n(.*?)```", (Path(__file__).parents[1] / "docs/tutorial.md").read_text(), re.S
+    )
     script = "".join(f"python - <<'END'\n{text}END\n" if kind == "python" else text for kind, text in blocks)
     env = os.environ | {"PATH": os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])}
     done = subprocess.run(["sh", "-ec", script], cwd=tmp_path, env=env, capture_output=True, text=True)

@@ -39,7 +39,7 @@ def jammed(rng, h, v):
     [
         {},
         {"spoil": stormy},
-        {"spoil": stormy, "pulses": 52, "gates": 300},
+        {"spoil": stormy, "pulses": 52, "gates": 500},
         {"spoil": along_range, "pulses": 6},
         {"spoil": lambda rng, h, v: (h, None), "gates": 20, "count": 500, "noise_h": None},
     ],
@@ -58,8 +58,20 @@ def test_clean_noise_passes_and_picking_gates_does_not_bias_the_count(how):
     [
         (lambda rng, h, v: (h * 10**0.02, v), "noise_level", "over_header_db", 0.4, "noise"),
         (lambda rng, h, v: (h + 0.5j, v), "dc_offset", "dc_share", 0.25, "clutter"),
-        (lambda rng, h, v: (h * rng.choice([0.5**0.5, 1.5**0.5], h.shape), v), "kurtosis", "kurtosis", 2.5, None),
-        (lambda rng, h, v: ((h + np.roll(h, 1, 0)) / 2**0.5, v), "pulse_correlation", "pulse_correlation", 0.5, None),
+        (
+            lambda rng, h, v: (h * rng.choice([0.5**0.5, 1.5**0.5], h.shape), v),
+            "kurtosis",
+            "kurtosis",
+            2.5,
+            None,
+        ),
+        (
+            lambda rng, h, v: ((h + np.roll(h, 1, 0)) / 2**0.5, v),
+            "pulse_correlation",
+            "pulse_correlation",
+            0.5,
+            None,
+        ),
         (along_range, "range_correlation", "range_correlation", 0.5, None),
         (hit, "interference", "interference_share", 1e-3, "interference"),
         (jammed, "common_noise", "hv_correlation", 0.5, "noise"),

@@ -7,7 +7,7 @@ import numpy as np
 from rvpsim.model.fields import FIELDS, MOMENTS
 from rvpsim.pipeline.work import Stage, Work
 
-_WAVELENGTHS_M, _FACTORS = (0.033, 0.055, 0.1), (1.5, 1.2, 1.0)
+_WAVELENGTHS_M, _FACTORS = (0.033, 0.05, 0.057, 0.1), (1.5, 1.2, 1.2, 1.0)
 _SHORTEST_M, _LONGEST_M = 0.025, 0.15
 
 

@@ -33,9 +33,7 @@ def process(
     flags: Given,
     files: Annotated[
         list[Path],
-        typer.Argument(
-            metavar="FILE", help="RVP8 or IWRF files, plain or in gzip or bzip2; or array files."
-        ),
+        typer.Argument(metavar="FILE", help="RVP8 or IWRF files, plain or in gzip or bzip2; or array files."),
     ],
     out: Annotated[str, typer.Option(help="A file for one input, or a folder for many.")],
     config: ConfigOption = None,
