@@ -17,6 +17,8 @@ from rvpsim.formats.files import ExistsError, atomic, prepare, remove_drafts
 from rvpsim.formats.notes import warned
 from rvpsim.formats.spool import spooled, starts_sweep
 from rvpsim.lazy import require
+from rvpsim.model.assumed import NO_DBZ0
+from rvpsim.model.options import KOUN_DBZ0
 from rvpsim.model.result import Result
 
 Existing = Literal["refuse", "skip", "overwrite"]
@@ -109,7 +111,12 @@ def _process(job: Job, outcome: Outcome, progress: Callable[[int], None] | None)
     if job.plot:
         prepare(_picture(job), job.existing != "refuse")
     processor, sources = Processor(**job.processing), [job.source, *job.joined]
-    radials = read_radials(sources if job.joined else job.source, progress=progress, **job.reading)
+
+    def warn(text: str) -> None:
+        if processor.options.dbz0 == KOUN_DBZ0 or not text.endswith(NO_DBZ0):
+            log.warning("%s", text)
+
+    radials = read_radials(sources if job.joined else job.source, warn=warn, progress=progress, **job.reading)
     results = warned(map(processor.process, radials), log.warning)
     attributes = describe(processor.options, ", ".join(source.name for source in sources))
     with ExitStack() as stack:

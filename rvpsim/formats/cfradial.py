@@ -16,6 +16,7 @@ from rvpsim.formats.files import NETCDF_LOCK, atomic, prepare
 from rvpsim.formats.metadata import FILL, Described, iso
 from rvpsim.formats.spool import NO_CLASS, Spool
 from rvpsim.lazy import require
+from rvpsim.model.assumed import NO_DBZ0
 from rvpsim.model.fields import DETECTION
 from rvpsim.model.options import KOUN_DBZ0, Options
 from rvpsim.model.result import Result
@@ -24,7 +25,6 @@ FORMAT_VERSION = 1
 
 _CHUNK_RAYS, _CHUNK_GATES = 32, 256
 _STRING = 32
-_NOT_CALIBRATED = "reflectivity is not calibrated: neither the radials nor the settings give a dbz0"
 
 
 def write_cfradial(
@@ -64,9 +64,9 @@ def describe(options: Options | Mapping[str, Any] | None, source: str) -> dict[s
 def with_calibration(attributes: Mapping[str, Any], spool: Spool, rays: NDArray[Any]) -> Mapping[str, Any]:
     """The attributes, with a comment if only the emulator's dbz0 was at hand and no note says so."""
     dbz0 = json.loads(attributes.get("processor_settings", "{}")).get("dbz0", KOUN_DBZ0)
-    if dbz0 != KOUN_DBZ0 or not np.isnan(rays["dbz0"]).any() or any("dbz0" in note for note in spool.notes):
+    if dbz0 != KOUN_DBZ0 or not np.isnan(rays["dbz0"]).any() or NO_DBZ0 in spool.notes:
         return attributes
-    return {**attributes, "comment": "; ".join(filter(None, [attributes.get("comment"), _NOT_CALIBRATED]))}
+    return {**attributes, "comment": "; ".join(filter(None, [attributes.get("comment"), NO_DBZ0]))}
 
 
 def write_spool(path: Path, spool: Spool, attributes: Mapping[str, Any], overwrite: bool) -> None:

@@ -8,7 +8,8 @@ from numpy.typing import NDArray
 
 from rvpsim.censor import Detector, Observation
 from rvpsim.model.arrays import Classes, Floats, Mask, Samples
-from rvpsim.model.options import Options
+from rvpsim.model.assumed import NO_DBZ0
+from rvpsim.model.options import KOUN_DBZ0, Options
 from rvpsim.model.radial import Radial, RadialInfo
 from rvpsim.model.result import NoiseSource, Result
 from rvpsim.pipeline.history import Context
@@ -66,6 +67,8 @@ class Work:
         return Observation(self.radial, self.h, self.v, self.core, *self.censor_noise)
 
     def result(self, options: Options) -> Result:
+        if options.dbz0 != KOUN_DBZ0 and NO_DBZ0 in self.notes:  # The settings give what the source lacks.
+            self.notes.remove(NO_DBZ0)
         return Result(
             self.radial.describe(len(self.detection)),
             self.moments,
