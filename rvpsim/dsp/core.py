@@ -11,7 +11,7 @@ PH, RH_RE, RH_IM, PV, RV_RE, RV_IM, RHV_RE, RHV_IM = range(8)
 """The rows of a core array."""
 
 _BLOCK = LANES // 2
-_AHEAD = 4 * _BLOCK
+_AHEAD = 32
 
 
 def core_functions(h: Samples, v: Samples | None) -> Floats:
@@ -33,7 +33,7 @@ def core_functions(h: Samples, v: Samples | None) -> Floats:
 
 @kernel(reads("complex64", 2), reads("complex64", 2), writes("float32", 2))
 def _correlate(h: Samples, v: Samples, core: Floats) -> None:
-    # Eight gates at a time, with I and Q left interleaved. Lane by lane, a·b holds the two terms of
+    # A vector of gates at a time, with I and Q left interleaved. Lane by lane, a·b holds the two terms of
     # Re(a*·b), and a·swap(b) those of Im(a*·b), so each pair is joined only once, after the last pulse.
     pulses, gates = h.shape
     mean, lag_mean = f32(1 / pulses), f32(1 / (pulses - 1))

@@ -1,4 +1,4 @@
-"""Vectors of 16 floats for numba, which keeps them in registers.
+"""Vectors of `LANES` floats for numba, which keeps them in registers.
 
 Left to itself the compiler vectorises only an innermost loop, so sums over pulses would live in memory.
 These are generic LLVM vectors: it lowers them to AVX-512, AVX2, SSE or NEON, whichever the machine has.
@@ -10,10 +10,21 @@ from typing import Any
 
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
+from numba.core import cgutils, config
+from numba.core.codegen import get_host_cpu_features
 from numba.extending import intrinsic, models, register_model
 
-LANES = 16
+
+def _instructions() -> str:
+    """The widest vectors that numba compiles for: the machine's, unless `NUMBA_CPU_FEATURES` says less."""
+    features = get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES
+    known = {"+avx512f": "AVX-512", "+avx2": "AVX2", "+neon": "NEON"}
+    return next((name for flag, name in known.items() if flag in features.split(",")), "128-bit vectors")
+
+
+INSTRUCTIONS = _instructions()
+LANES = 16 if INSTRUCTIONS == "AVX-512" else 8
+"""The core functions keep 14 vectors at hand, which must fit the registers: 16 of 8 lanes with AVX2."""
 
 _INT = ir.IntType(32)
 _VECTOR = ir.VectorType(ir.FloatType(), LANES)
@@ -23,7 +34,7 @@ class _VectorType(types.Type):  # type: ignore[misc]
     pass
 
 
-_vector = _VectorType("rvpsim.float32x16")
+_vector = _VectorType(f"rvpsim.float32x{LANES}")
 register_model(_VectorType)(lambda manager, kind: models.PrimitiveModel(manager, kind, _VECTOR))
 
 
@@ -49,7 +60,7 @@ def zeros(typing: Any) -> Any:
 
 @_operation
 def load(typing: Any, array: Any, index: Any) -> Any:
-    """The 16 floats, or 8 complex numbers, that start at an index."""
+    """The floats, or half as many complex numbers, that start at an index."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return builder.load(_address(context, builder, signature, args, _VECTOR), align=1)
@@ -94,7 +105,7 @@ def swap_pairs(typing: Any, a: Any) -> Any:
 
 @_operation
 def store_pairs(typing: Any, array: Any, index: Any, a: Any, even: Any, odd: Any) -> Any:
-    """Store 8 floats at an index: for each pair of lanes, even·first + odd·second."""
+    """Store half a vector at an index: for each pair of lanes, even·first + odd·second."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         terms = []
