@@ -7,8 +7,8 @@ This file imports no kernel, since the daemon's main process loads it.
 from collections.abc import Callable
 from typing import Any, NamedTuple, Protocol
 
-from rvpsim.errors import InputError
 from rvpsim.model.radial import RadialInfo
+from rvpsim.pipeline.modes.neighbour import LastVelocities
 
 
 class Memory(Protocol):
@@ -34,20 +34,25 @@ class Mode(NamedTuple):
 
 
 UNIFORM = "uniform"
-MODES = {UNIFORM: Mode("uniform:arrange")}
+MODES = {
+    UNIFORM: Mode("uniform:arrange"),
+    "SZ-2": Mode("sz2:arrange"),
+    "staggered": Mode("staggered:arrange"),
+    "alternating": Mode("alternating:arrange"),
+    "windowed": Mode("windowed:arrange"),
+    "dual PRF": Mode("dual_prf:arrange", LastVelocities),
+}
 
 
 def mode_of(info: RadialInfo) -> str:
-    if info.version == 1 and info.prt_mode == "fixed" and info.window == "rectangular":
-        return UNIFORM
-    if info.tx_phases_deg is not None:
-        mode = "SZ-2"
-    elif info.polarization == "hv_alt":
-        mode = "alternating"
-    elif info.prt_mode != "fixed":
-        mode = "staggered" if info.prt_mode == "staggered" else "dual PRF"
-    else:
-        mode = UNIFORM if info.window == "rectangular" else "windowed"
-    if mode not in MODES:
-        raise InputError(f"{mode} radials cannot be processed")
-    return mode
+    """The first of `MODES` that fits. Each takes care of those after it, which a radial may also have."""
+    if info.version != 1:
+        if info.tx_phases_deg is not None:
+            return "SZ-2"
+        if info.prt_mode == "staggered":
+            return "staggered"
+        if info.polarization == "hv_alt":
+            return "alternating"
+    if info.window != "rectangular":
+        return "windowed"
+    return UNIFORM if info.prt_mode == "fixed" else "dual PRF"

@@ -1,0 +1,146 @@
+"""SZ-2's gates with echo in more than one trip: the two strongest are told apart, and placed."""
+
+import numpy as np
+
+from rvpsim.dsp import phase_code
+from rvpsim.dsp.core import PH, PV, RH_IM, RH_RE, RHV_IM, RHV_RE, RV_IM, RV_RE
+from rvpsim.dsp.moments import moments
+from rvpsim.dsp.phase_code import TRIPS
+from rvpsim.dsp.unfold import OVERLAY_DB
+from rvpsim.model.arrays import Floats, Mask, Samples
+from rvpsim.model.fields import ROWS, Detection
+from rvpsim.model.result import is_significant
+from rvpsim.pipeline.modes import parts
+from rvpsim.pipeline.modes.trips import Trips
+from rvpsim.pipeline.work import Work
+from rvpsim.thresholds.sampling import hann
+
+MIN_PULSES = 32
+
+_NEGLIGIBLE_DB = 25
+"""A weak trip this far down leaves the strong one's usual width alone."""
+_THIRD_ECHO_DB = 6
+_DAMAGED_DB = 10
+"""The most that the strong trip may exceed the weak once a filter has cut into its samples."""
+_LEAK_DB, _CLEAN_DB = 8, 30
+_PHASE_NOISE_DB, _PROBES = 11, 128
+_COHERENCE, _STRICT_COHERENCE = 0.2, 0.35
+
+_LAG_ZERO = [PH, PV, RHV_RE, RHV_IM]
+_POLARIMETRIC = [ROWS["ZDR"], ROWS["PHIDP"], ROWS["RHOHV"]]
+_NO_WEAK = f"weak trips need the SZ(8/64) code and at least {MIN_PULSES} pulses: they are overlaid"
+
+
+class Overlay:
+    """One radial's overlaid gates. Call `separate` before unfolding, `place` after, and last `finish`."""
+
+    def __init__(self, work: Work, trips: Trips, code: Samples) -> None:
+        self._trips, self._code = trips, code
+        self._damaged = np.zeros(work.radial.gates, np.bool_) if work.hits is None else work.hits.any(axis=0)
+        if work.removed is not None:
+            self._damaged |= (work.removed > 0) & (trips.strong > 0)
+        self._targets = np.empty(0, np.intp)
+
+    def separate(self, work: Work) -> None:
+        trips, radial = self._trips, work.radial
+        next_best, best = np.sort(trips.powers, axis=0)[-2:]
+        total, (noise_h, noise_v) = trips.powers.sum(axis=0), (work.noise_h, work.noise_v or 0.0)
+        overlaid = (next_best > 0) & (best >= 0.45 * total) & is_significant(work.detection)
+        gates = np.flatnonzero(overlaid)
+        if not len(gates):
+            return
+        ratio_db = 10 * np.log10(best[gates] / next_best[gates])
+        channels = [x.take(gates, axis=1) for x in parts.channels(work)]
+        first, second = (abs(phase_code.lag_sums(channels, lag).mean(axis=0)) for lag in (1, 2))
+        width = parts.width_m_s(first, second, radial.nyquist_m_s) / np.float32(np.sqrt(3))
+
+        noise = np.zeros((len(work.core), 1), np.float32)
+        noise[[PH, PV], 0] = noise_h, noise_v
+        both = work.core.take(gates, axis=1) - noise
+        alone = next_best[gates] >= 10 ** (_THIRD_ECHO_DB / 10) * (total - best - next_best)[gates]
+        chosen, weak = self._weak_trips(work, gates, channels, alone, ratio_db, width)
+        strong = both * (best / total)[gates]
+        # The code hides neither power nor Rhv, so the weak trip's are taken out where they matter.
+        exact = (ratio_db[chosen] >= OVERLAY_DB) & (ratio_db[chosen] < _NEGLIGIBLE_DB)
+        exact &= weak[PH] - noise_h < both[PH, chosen] / 2
+        where = np.ix_(_LAG_ZERO, chosen[exact])
+        strong[where] = both[where] - (weak - noise)[_LAG_ZERO][:, exact]
+
+        kept = gates[chosen]
+        self._targets = np.append(
+            trips.targets[trips.strong[gates], gates], trips.targets[trips.weak[kept], kept]
+        )
+        self._core = np.hstack([strong + noise, weak])
+        self._classes = np.append(work.detection[gates], np.full(len(kept), Detection.POWER.value, np.int8))
+        self._widths = np.append(width, trips.widths_m_s[trips.weak[kept], kept])
+        self._own_width = np.append(ratio_db < _NEGLIGIBLE_DB, np.ones(len(kept), np.bool_))
+        self._mixed = self._targets[: len(gates)][ratio_db < OVERLAY_DB - 0.1]
+        unknown = np.full(len(kept), np.nan, np.float32)
+        self._values = {name: np.append(row[gates], unknown) for name, row in work.values.items()}
+        work.flops += 16 * radial.pulses * len(channels) * len(gates)
+
+    def _weak_trips(
+        self,
+        work: Work,
+        gates: parts.Gates,
+        channels: list[Samples],
+        alone: Mask,
+        ratio_db: Floats,
+        width: Floats,
+    ) -> tuple[parts.Gates, Floats]:
+        """Which of the gates have a weak trip that can be recovered, and its core functions."""
+        radial, strong, weak = work.radial, self._trips.strong[gates], self._trips.weak[gates]
+        share = phase_code.notch_share(strong - weak)
+        spread = _steadied(width, gates, strong) / radial.nyquist_m_s
+        hopeful = alone & (weak < TRIPS) & phase_code.in_region(ratio_db, spread, share)
+        hopeful &= ~self._damaged[gates] | (ratio_db <= _DAMAGED_DB)
+        if radial.pulses < MIN_PULSES or not phase_code.is_sz(self._code):
+            work.notes.append(_NO_WEAK)
+            hopeful[:] = False
+        chosen = np.flatnonzero(hopeful)
+        if not len(chosen):
+            return chosen, np.empty((len(work.core), 0), np.float32)
+        gates, strong, weak, share = gates[chosen], strong[chosen], weak[chosen], share[chosen]
+        core = work.core.take(gates, axis=1)
+        turn = np.arctan2(core[RH_IM] + core[RV_IM], core[RH_RE] + core[RV_RE])
+        steps = (self._code.conj()[:, None] * self._code).reshape(TRIPS * TRIPS, -1)
+        samples = [x.take(chosen, axis=1) for x in channels]
+        recohere, ratio_db = steps.T.take(strong * TRIPS + weak, axis=1), ratio_db[chosen]
+        probes = np.argsort(-ratio_db)[: min(_PROBES, np.count_nonzero(ratio_db > _CLEAN_DB - 10))]
+        found = phase_code.weak_trip(samples, hann(radial.pulses), turn, share, recohere, probes)
+        work.flops += int(radial.pulses * (10 * np.log2(radial.pulses) + 26)) * len(channels) * len(chosen)
+
+        # Phase noise, clutter and a spectrum that is not Gaussian all leak past the notch unforeseen.
+        snr = found.core[PH] / work.noise_h - 1
+        good = snr >= 10 ** (radial.threshold_db / 10)
+        good &= snr <= self._trips.powers[weak, gates] * 10 ** (_LEAK_DB / 10)
+        good &= found.phase_noise <= 10 ** (-(ratio_db + _PHASE_NOISE_DB) / 10)
+        good &= found.coherence >= np.where(ratio_db > _CLEAN_DB, _STRICT_COHERENCE, _COHERENCE)
+        return chosen[good], found.core[:, good]
+
+    def place(self, work: Work) -> None:
+        if not len(self._targets):
+            return
+        work.core[:, self._targets], work.detection[self._targets] = self._core, self._classes
+        if self._values.keys() & ROWS.keys():  # Estimators that took the gate for one echo do not hold.
+            plain = moments(self._core, self._classes, work.radial, work.noise_h, work.noise_v, 0.0)
+            self._values |= {name: plain[ROWS[name]] for name in self._values.keys() & ROWS.keys()}
+        for name, row in self._values.items():
+            work.values[name][self._targets] = row
+
+    def finish(self, work: Work) -> None:
+        if len(self._targets):
+            patch = self._own_width & is_significant(work.detection[self._targets])
+            work.moments[ROWS["WRADH"], self._targets[patch]] = self._widths[patch]
+            work.moments[np.ix_(_POLARIMETRIC, self._mixed)] = np.nan
+
+
+def _steadied(widths: Floats, gates: parts.Gates, trips: parts.Gates) -> Floats:
+    """Root mean squares over the same echo within two gates, since one width scatters by 20 %."""
+    squares, counts = widths**2, np.ones(len(gates), np.float32)
+    for step in (1, 2):
+        same = (gates[step:] - gates[:-step] <= 2) & (trips[step:] == trips[:-step])
+        for here, there in ((np.s_[step:], np.s_[:-step]), (np.s_[:-step], np.s_[step:])):
+            squares[here] += same * widths[there] ** 2
+            counts[here] += same
+    return np.asarray(np.sqrt(squares / counts))

@@ -1,0 +1,107 @@
+"""What the modes share: how they take over the usual stages, and a few sums."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rvpsim.censor import Detector
+from rvpsim.model.arrays import Floats, Samples
+from rvpsim.model.fields import Detection
+from rvpsim.model.options import Options
+from rvpsim.model.radial import Radial, RadialInfo
+from rvpsim.pipeline.work import Stage, Work
+from rvpsim.thresholds.store import Case
+
+CLEANING = ("checks", "noise", "interference", "censor", "clutter")
+"""The usual stages that leave clean samples, their core functions and a first verdict."""
+MENDING = ("rescale", "pool", "restore")
+"""Those that then correct the core functions."""
+FINISHING = ("kdp", "gas", "survey")
+"""Those that need only the moments."""
+
+Gates = NDArray[np.intp]
+
+_POOLED_GATES = 9
+
+
+class Around(Stage):
+    """A stage that runs some of the usual ones inside itself."""
+
+    def __init__(self, options: Options, detector: Detector, inner: list[Stage]) -> None:
+        super().__init__(options, detector)
+        self.inner = inner
+
+    def run_inner(self, work: Work) -> None:
+        for stage in self.inner:
+            stage.run(work)
+
+    def cases(self, info: RadialInfo, dual: bool) -> list[Case]:
+        return [case for stage in self.inner for case in stage.cases(info, dual)]
+
+
+class Omissions(Stage):
+    """Notes each stage that is on, but that a mode left in `usual`."""
+
+    def __init__(self, options: Options, detector: Detector, usual: dict[str, Stage], mode: str) -> None:
+        super().__init__(options, detector)
+        self._notes = {name: f"the {name} stage does not work with {mode}: not applied" for name in usual}
+
+    def run(self, work: Work) -> None:
+        doppler = work.radial.waveform == "doppler"
+        work.notes += [note for name, note in self._notes.items() if doppler or name != "unfold"]
+
+
+def take(usual: dict[str, Stage], *names: str) -> list[Stage]:
+    """Remove and return those of the named stages that are on, in their usual order."""
+    return [usual.pop(name) for name in list(usual) if name in names]
+
+
+@contextmanager
+def seen_as(work: Work, view: Radial) -> Iterator[None]:
+    """Let stages take a radial for another, of evenly spaced pulses."""
+    radial, work.radial, work.h, work.v = work.radial, view, view.h, view.v
+    yield
+    work.radial = radial
+
+
+def even_header(info: RadialInfo, prt_s: float) -> dict[str, Any]:
+    """The description of evenly spaced, unweighted pulses with the same gates."""
+    own = ("prt_mode", "other_prt_s", "short_gates", "v_first", "window")
+    header = {key: value for key, value in info.header().items() if key not in own}
+    if info.polarization == "hv_alt":
+        del header["polarization"]
+    return header | {"prt_s": prt_s, "version": 1}
+
+
+def channels(work: Work) -> Sequence[Samples]:
+    return [work.h] if work.v is None else [work.h, work.v]
+
+
+def complex_row(core: Floats, real_row: int) -> Samples:
+    """One of the core's correlations."""
+    return np.asarray(core[real_row] + np.complex64(1j) * core[real_row + 1])
+
+
+def lag_sum(first: Samples, second: Samples) -> Samples:
+    """Σ first*·second over the pulses."""
+    return np.asarray((first.conj() * second).sum(axis=0))
+
+
+def pool_weak(work: Work, values: NDArray[Any]) -> NDArray[Any]:
+    """Gates that only `pooled` found take the mean of their neighbourhood's values, as their moments do."""
+    pooled = work.detection[: len(values)] == Detection.POOLED.value
+    if not pooled.any():
+        return values
+    half = _POOLED_GATES // 2
+    sums = np.convolve(np.where(pooled, values, 0), np.ones(_POOLED_GATES, np.float32))[half:-half]
+    counts = np.convolve(pooled, np.ones(_POOLED_GATES, np.float32))[half:-half]
+    return np.where(pooled, sums / np.maximum(counts, 1), values)
+
+
+def width_m_s(signal: Floats, lag: Floats, nyquist_m_s: float) -> Floats:
+    """The width of a Gaussian spectrum whose correlation falls from `signal` to `lag` in one PRT."""
+    fall = np.where((signal > 0) & (lag > 0), signal / lag, np.nan)
+    return np.asarray(nyquist_m_s / np.pi * np.sqrt(2 * np.log(fall).clip(0)), np.float32)

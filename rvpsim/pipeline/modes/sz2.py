@@ -1,0 +1,146 @@
+"""SZ-2: a phase code gives two overlaid trips a velocity each (Sachidananda and Zrnić 1999).
+
+Clutter is filtered while the samples are cohered to the first trip. Each gate is then cohered to its
+strongest trip, by the surveillance radial, and goes through the usual stages. Overlaid gates are redone.
+"""
+
+import numpy as np
+
+from rvpsim.censor import Detector, Observation
+from rvpsim.dsp import phase_code
+from rvpsim.dsp.core import PH, PV, core_flops, core_functions
+from rvpsim.dsp.phase_code import TRIPS
+from rvpsim.dsp.unfold import why_folded
+from rvpsim.model.arrays import Mask, Samples
+from rvpsim.model.fields import Detection
+from rvpsim.model.options import Options
+from rvpsim.model.radial import RadialInfo
+from rvpsim.model.result import is_significant
+from rvpsim.pipeline.modes import parts, windowed
+from rvpsim.pipeline.modes.dual_prf import UnfoldVelocity
+from rvpsim.pipeline.modes.overlay import Overlay
+from rvpsim.pipeline.modes.trips import Trips
+from rvpsim.pipeline.modes.uniform import Correlate
+from rvpsim.pipeline.work import Stage, Work
+
+_CLEARLY, _LEAST_VOTES = 2.5, 5
+"""A trip's coherence counts from this many times the root mean square of noise's."""
+
+_FIRST_ONLY = "without unfolding, SZ-2 gives the first trip alone: gates that another dominates are overlaid"
+_MIRRORED = "the samples fit the phase code with its sign reversed: used that"
+
+
+class Decode(parts.Around):
+    """`before` runs on the strongest trip, `placing` moves it to its range, and `after` makes moments."""
+
+    def __init__(
+        self,
+        options: Options,
+        detector: Detector,
+        before: list[Stage],
+        placing: list[Stage],
+        after: list[Stage],
+    ) -> None:
+        super().__init__(options, detector, before + placing + after)
+        self._before, self._placing, self._after = before, placing, after
+
+    def run(self, work: Work) -> None:
+        radial, surveillance, trips = work.radial, work.context.surveillance, None
+        if (
+            self._placing
+            and radial.waveform == "doppler"
+            and surveillance
+            and not why_folded(radial, surveillance)
+        ):
+            trips = Trips.of(radial, surveillance)
+        else:
+            work.notes.append(_FIRST_ONLY)
+        with np.errstate(all="ignore"):
+            code, foreign = _check_code(work, phase_code.coherers(radial.tx_phases_deg or ()), trips)
+            overlay = None
+            if trips is not None:
+                overlay = Overlay(work, trips, code)
+                self._cohere(work, trips, code)
+                foreign |= trips.strong >= TRIPS
+            for stage in self._before:
+                stage.run(work)
+            work.detection[foreign & is_significant(work.detection)] = Detection.OVERLAID.value
+            if overlay is not None:
+                overlay.separate(work)
+            for stage in self._placing:
+                stage.run(work)
+            if overlay is not None:
+                overlay.place(work)
+        for stage in self._after:
+            stage.run(work)
+        if overlay is not None:
+            overlay.finish(work)
+
+    def _cohere(self, work: Work, trips: Trips, code: Samples) -> None:
+        """Turn the gates whose strongest trip is not the first, and judge them again."""
+        usable = np.isfinite(work.core[PH] + work.core[PV]) & (work.detection != Detection.NON_FINITE.value)
+        gates, pulses = (
+            np.flatnonzero((trips.strong > 0) & (trips.strong < TRIPS) & usable),
+            work.radial.pulses,
+        )
+        if not len(gates):
+            return
+        turns = code.T.take(trips.strong[gates], axis=1)
+        if work.removed is not None:  # The code spread this trip evenly, so the filter took a known share.
+            turns *= np.sqrt(np.float32(pulses) / (np.float32(pulses) - work.removed[gates]))
+            work.removed[gates] = 0
+        turned = [x.take(gates, axis=1) * turns for x in parts.channels(work)]
+        whole = [x.copy() for x in parts.channels(work)]
+        for x, part in zip(whole, turned, strict=True):
+            x[:, gates] = part
+        dual = work.v is not None
+        work.h, work.v = whole[0], whole[1] if dual else None
+        h, v = turned[0], turned[1] if dual else None
+        core, info = (
+            core_functions(h, v),
+            RadialInfo.from_checked(work.radial.header() | {"gates": len(gates)}),
+        )
+        work.core[:, gates] = core
+        work.detection[gates] = self.detector.classify(Observation(info, h, v, core, *work.censor_noise))
+        work.flops += (core_flops(pulses, dual) + 6 * pulses * len(whole)) * len(gates)
+
+
+def _check_code(work: Work, code: Samples, trips: Trips | None) -> tuple[Samples, Mask]:
+    """The code as the samples hold it, and the gates that a trip dominates which should hold no echo."""
+    gates, foreign = np.flatnonzero(is_significant(work.detection)), np.zeros(work.radial.gates, np.bool_)
+    if not len(gates):
+        return code, foreign
+    channels = [x.take(gates, axis=1) for x in parts.channels(work)]
+    lags = phase_code.coherences(channels, np.vstack([code, code[1:].conj()]))
+    work.flops += 8 * work.radial.pulses * (len(channels) + len(lags)) * len(gates)
+    # H and V echoes are alike, so two channels scatter no less than one.
+    chance = (work.core[PH, gates] + work.core[PV, gates]) / np.sqrt(work.radial.pulses)
+    best, clear = lags.argmax(axis=0), lags.max(axis=0) > 1.4 * _CLEARLY * chance
+    mirrored, straight = np.sum(clear & (best >= TRIPS)), np.sum(clear & (best > 0) & (best < TRIPS))
+    if mirrored >= _LEAST_VOTES and mirrored > 4 * straight:
+        work.notes.append(_MIRRORED)
+        code, lags = code.conj(), lags[[0, *range(TRIPS, len(lags)), *range(1, TRIPS)]]
+    expected = np.zeros(lags.shape, np.bool_)
+    if trips is None:
+        expected[0] = True
+    else:
+        expected[:TRIPS] = trips.powers[:TRIPS, gates] > 0
+    own, others = (lags * expected).max(axis=0), (lags * ~expected).max(axis=0)
+    foreign[gates] = (others > 1.5 * own) & (others > _CLEARLY * chance)
+    return code, foreign
+
+
+def arrange(options: Options, detector: Detector, usual: dict[str, Stage]) -> list[Stage]:
+    cleaning = parts.take(usual, *parts.CLEANING)
+    before = parts.take(usual, *parts.MENDING)
+    before += [windowed.Window(options, detector), *parts.take(usual, "estimators", "extras")]
+    return [
+        Correlate(options, detector),
+        *cleaning,
+        Decode(
+            options, detector, before, parts.take(usual, "unfold"), parts.take(usual, "despeckle", "moments")
+        ),
+        *parts.take(usual, *parts.FINISHING),
+        UnfoldVelocity(options, detector),
+        parts.Omissions(options, detector, usual, "SZ-2"),
+    ]

@@ -1,0 +1,45 @@
+"""Which trips of each Doppler gate hold an echo, by the surveillance radial."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from rvpsim.dsp.phase_code import TRIPS
+from rvpsim.model.arrays import Floats
+from rvpsim.model.radial import RadialInfo
+from rvpsim.model.surveillance import LEVEL_STEP_DB, LEVEL_ZERO_DB, Surveillance
+from rvpsim.pipeline.modes.parts import Gates
+
+_POWERS = np.append(0, 10 ** ((LEVEL_ZERO_DB + LEVEL_STEP_DB * np.arange(1, 256)) / 10)).astype(np.float32)
+_WIDTHS_M_S = np.append(np.nan, 0.25 * np.arange(255)).astype(np.float32)
+
+
+class Trips(NamedTuple):
+    targets: Gates
+    """The gate at each trip's true range, shaped (trips, gates) with at least `TRIPS` rows."""
+    powers: Floats
+    """Its linear SNR, or 0 for no echo."""
+    widths_m_s: Floats
+    strong: Gates
+    weak: Gates
+    """The strongest and the next strongest trip of each gate, from 0."""
+
+    @classmethod
+    def of(cls, info: RadialInfo, surveillance: Surveillance) -> "Trips":
+        extent, trip_gates = surveillance.extent(info), info.unambiguous_range_m / info.gate_spacing_m
+        starts = (np.arange(max(TRIPS, int(extent / trip_gates) + 1)) * trip_gates + 0.5).astype(np.intp)
+        targets = starts[:, None] + np.arange(info.gates)
+        first = (info.first_gate_m - surveillance.first_gate_m) / surveillance.gate_spacing_m
+        index = np.floor(first + info.gate_spacing_m / surveillance.gate_spacing_m * targets + 0.5)
+        index = np.where((index >= 0) & (targets < extent), index, extent + surveillance.gates).astype(
+            np.intp
+        )
+        powers, widths = (
+            table[np.frombuffer(bytes(steps) + b"\0", np.uint8).take(index, mode="clip")]
+            for table, steps in (
+                (_POWERS, surveillance.levels),
+                (_WIDTHS_M_S, getattr(surveillance, "widths", b"")),
+            )
+        )
+        strong, weak = np.argsort(-powers, axis=0, kind="stable")[:2]
+        return cls(targets, powers, widths, strong, weak)

@@ -1,0 +1,78 @@
+"""The sums under a window or a staggered PRT, whose noise is not that of evenly weighted, even pulses."""
+
+import math
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Literal
+
+import numpy as np
+from scipy.optimize import brentq
+from scipy.special import log_ndtr
+
+from rvpsim.model.arrays import Doubles
+from rvpsim.thresholds.problem import kept_space
+
+Kind = Literal["hann", "staggered"]
+
+
+@lru_cache(maxsize=64)
+def hann(pulses: int) -> Doubles:
+    """The von Hann window, with a mean square of 1."""
+    window = np.sin(np.pi * (np.arange(pulses) + 0.5) / pulses) ** 2
+    return np.asarray(window / math.sqrt(np.mean(window**2)))
+
+
+@dataclass(frozen=True)
+class Sampling:
+    """How a gate's pulses are spaced, filtered and weighted.
+
+    Under `hann` the sum is the uniform one of the windowed samples. Under `staggered` its lag term is
+    (|ΣR1| + |ΣR2|) / (M − 1), each summed over the pairs of one interval.
+    """
+
+    kind: Kind
+    pulses: int
+    removed: int = 0
+    """How many polynomial terms a clutter filter has taken out, before the window. Only for `hann`."""
+
+    @property
+    def window(self) -> Doubles:
+        return hann(self.pulses) if self.kind == "hann" else np.ones(self.pulses)
+
+    @property
+    def pairs(self) -> float:
+        """What the sum of lag-1 products is divided by."""
+        window = self.window
+        return float(window[:-1] @ window[1:])
+
+    @property
+    def lag_groups(self) -> int:
+        return 2 if self.kind == "staggered" else 1
+
+    def shaping(self) -> Doubles:
+        """The matrix that turns white noise into what is left of it after the filter and the window."""
+        space = kept_space(self.pulses, self.removed) if self.removed else np.eye(self.pulses)
+        return self.window[:, None] * space
+
+
+@lru_cache(maxsize=256)
+def power_shares(sampling: Sampling) -> Doubles:
+    """Ph of noise of power 1 is the sum of independent exponential variables with these means."""
+    if not sampling.removed:
+        return sampling.window**2 / sampling.pulses
+    return np.asarray(np.linalg.svd(sampling.shaping(), compute_uv=False) ** 2 / sampling.pulses)
+
+
+@lru_cache(maxsize=1024)
+def power_level(sampling: Sampling, pfa: float) -> float:
+    """The Ph / Nh that a share `pfa` of noise gates reaches, by Barndorff-Nielsen's saddlepoint formula."""
+    shares = power_shares(sampling)
+    largest = shares.max()
+
+    def excess(share: float) -> float:
+        tilted = shares / (largest / share - shares)
+        root = math.sqrt(2 * (tilted.sum() - np.log1p(tilted).sum()))
+        return float(log_ndtr(-root - math.log(math.sqrt(tilted @ tilted) / root) / root)) - math.log(pfa)
+
+    share = brentq(excess, 1e-3, 1 - 1e-6) if excess(1e-3) > 0 else 1e-3
+    return float(np.sum(shares / (1 - share * shares / largest)))

@@ -1,0 +1,73 @@
+"""Alternating H and V."""
+
+import numpy as np
+import pytest
+from echoes import Echo, alternating, misses
+
+from rvpsim import Processor
+
+NYQUIST = 27.7
+
+
+@pytest.mark.parametrize(
+    ("snr_db", "width", "v_first", "spreads"),
+    [
+        (20, 2, False, (0.48, 3.2, 0.014, 0.50, 0.41)),
+        (20, 4, True, (0.36, 2.5, 0.011, 0.74, 0.53)),
+        (10, 2, True, (0.71, 4.6, 0.024, 0.53, 0.47)),
+        (10, 4, False, (0.62, 4.1, 0.023, 0.81, 0.58)),
+    ],
+)
+def test_moments_are_unbiased_and_as_precise_as_the_method_allows(snr_db, width, v_first, spreads):
+    rng = np.random.default_rng(1)
+    velocity, phidp = rng.uniform(-NYQUIST, NYQUIST, 1500), np.linspace(0, 500, 1500)
+    result = Processor().process(
+        alternating(rng, [Echo(snr_db, velocity, width, phidp)], 32, 1500, v_first=v_first)
+    )
+    found = result.fields
+    errors = [
+        found["ZDR"] - 1,
+        misses(found["PHIDP"], phidp, 180),
+        found["RHOHV"] - 0.98,
+        misses(found["VRADH"], velocity, NYQUIST),
+        found["WRADH"] - width,
+    ]
+    assert not result.notes
+    assert result.nyquist_m_s == pytest.approx(NYQUIST)
+    assert np.nanstd(errors, axis=1) == pytest.approx(spreads, rel=0.15)
+    assert (abs(np.nanmean(errors, axis=1)) < (0.1, 0.5, 0.007, 0.1, 0.1)).all()
+
+
+@pytest.mark.parametrize("flip", [False, True])
+def test_the_offset_names_the_system_phase_and_so_the_branch(flip):
+    sign = -1 if flip else 1
+    info = {"phidp_offset_deg": -sign * 130, "flip_phidp": flip, "flip_velocity": flip}
+    radial = alternating(
+        np.random.default_rng(2), [Echo(20, 9, 1, 140)], 25, 200, 5e-4, wavelength_m=0.032, **info
+    )
+    result = Processor().process(radial)
+    assert not result.notes
+    assert np.mean(result.fields["PHIDP"]) == pytest.approx(sign * 10, abs=1)
+    assert abs(result.fields["VRADH"] - sign * 9).max() < 2
+
+
+def test_a_doubtful_branch_is_noted():
+    result = Processor().process(alternating(np.random.default_rng(3), [Echo(20, phidp_deg=100)], 32, 100))
+    assert "check phidp_offset_deg" in result.notes[0]
+
+
+def test_the_branch_survives_gaps_and_echo_of_random_phase():
+    rng, gate = np.random.default_rng(4), np.arange(900)
+    phidp = np.where(gate // 100 % 3 == 1, rng.uniform(-180, 180, 900), gate / 5)
+    echo = Echo(np.where(gate // 100 == 5, -99, 20), 12, 2, phidp)
+    for _ in range(5):
+        velocity = Processor().process(alternating(rng, [echo], 32, 900)).fields["VRADH"]
+        assert abs(velocity[gate // 100 % 3 == 0] - 12).max() < 3
+
+
+def test_a_dead_channel_leaves_no_velocity_in_place_of_a_folded_one():
+    radial = alternating(np.random.default_rng(5), [Echo(20, 20)], 32, 200)
+    result = Processor().process(radial.with_samples(radial.h, 0 * radial.v))
+    assert np.isnan(result.fields["VRADH"]).all()
+    assert "no velocity" in result.notes[-1]
+    assert np.mean(result.fields["WRADH"]) == pytest.approx(2, abs=0.2)

@@ -1,0 +1,112 @@
+"""Dual PRF: velocity over the extended interval."""
+
+import numpy as np
+import pytest
+from echoes import Echo, alternating, coded, even, misses, staggered
+
+from daemons import daemon_with, same, take
+from rvpd import Sender
+from rvpsim import Processor
+
+NO_NEIGHBOUR = "no radial at the other PRF comes just before this one: it has no velocity"
+
+
+def by_turns(rng, echoes, prts_s, gates=1000, **info):
+    """A radial for each echo."""
+    return [
+        even(
+            rng,
+            [echo],
+            32,
+            gates,
+            prts_s[n % 2],
+            other_prt_s=prts_s[1 - n % 2],
+            prt_mode="dual",
+            seq=n,
+            azimuth_deg=n,
+            **info,
+        )
+        for n, echo in enumerate(echoes)
+    ]
+
+
+@pytest.mark.parametrize(
+    ("prts_s", "wavelength_m", "info"),
+    [
+        ((1e-3, 1.5e-3), 0.1108, {}),
+        ((1.2e-3, 0.9e-3), 0.053, {"flip_velocity": True}),
+        ((0.4e-3, 0.5e-3), 0.032, {"single": True}),
+        ((0.6e-3, 1e-3), 0.053, {}),
+        ((1e-3, 1.5e-3), 0.1108, {"window": "hann"}),
+    ],
+)
+def test_velocity_is_right_over_the_whole_extended_interval(prts_s, wavelength_m, info):
+    nyquist = wavelength_m / 4 / abs(prts_s[1] - prts_s[0])
+    truth, processor = np.linspace(-0.95, 0.95, 1000) * nyquist, Processor()
+    radials = by_turns(
+        np.random.default_rng(1), [Echo(20, truth, 1.5)] * 3, prts_s, wavelength_m=wavelength_m, **info
+    )
+    first, *others = map(processor.process, radials)
+    assert first.notes == (NO_NEIGHBOUR,)
+    assert np.isnan(first.fields["VRADH"]).all()
+    assert np.isfinite(first.fields["DBZH"]).all()
+    assert first.nyquist_m_s == pytest.approx(nyquist)
+    for result in others:
+        errors = result.fields["VRADH"] - (-truth if "flip_velocity" in info else truth)
+        assert not result.notes
+        assert result.nyquist_m_s == pytest.approx(nyquist)
+        assert np.mean(abs(errors) < 3) > 0.995
+
+
+@pytest.mark.parametrize(("shear", "most"), [(3, 4e-4), (6, 0.024)])
+def test_shear_between_radials_seldom_spoils_the_unfolding(shear, most):
+    rng, processor = np.random.default_rng(2), Processor()
+    truth = rng.uniform(-55, 55, 3000)
+    truths = [truth, truth + shear, truth]
+    results = map(processor.process, by_turns(rng, [Echo(10, v, 4) for v in truths], (1e-3, 1.5e-3), 3000))
+    errors = np.array([misses(r.fields["VRADH"], v, 55.4) for r, v in zip(results, truths, strict=True)])[1:]
+    assert np.mean(~(abs(errors) < 15)) <= most
+    assert np.median(abs(errors)) < 0.8
+
+
+@pytest.mark.parametrize(
+    "change",
+    [{"sweep": 1}, {"azimuth_deg": 10}, {"time_ns": 60 * 10**9}, {"gate_spacing_m": 500}, {"radar": "B"}],
+)
+def test_a_radial_that_saw_other_air_is_no_neighbour(change):
+    first, second = by_turns(np.random.default_rng(3), [Echo(20)] * 2, (1e-3, 1.5e-3), 50)
+    processor = Processor()
+    processor.process(first)
+    assert NO_NEIGHBOUR in processor.process(second.with_samples(second.h, second.v, **change)).notes
+
+
+def test_a_gate_with_no_echo_near_it_in_the_neighbour_has_no_velocity():
+    patch = np.where(np.arange(60) < 30, 20, -99)
+    radials = by_turns(np.random.default_rng(4), [Echo(patch, 40), Echo(20, 40)], (1e-3, 1.5e-3), 60)
+    velocity = list(map(Processor().process, radials))[1].fields["VRADH"]
+    assert abs(velocity[:32] - 40).max() < 3
+    assert np.isnan(velocity[32:]).all()
+
+
+def test_prts_that_cannot_unfold_each_other_are_noted():
+    radials = by_turns(np.random.default_rng(5), [Echo(20)] * 2, (1e-3, 1.01e-3), 50)
+    result = list(map(Processor().process, radials))[1]
+    assert "velocity is not unfolded" in result.notes[0]
+    assert result.nyquist_m_s == result.info.nyquist_m_s
+    assert np.mean(result.fields["VRADH"]) == pytest.approx(5, abs=0.3)
+
+
+def test_a_daemon_with_several_workers_gives_every_mode_the_results_of_the_library():
+    rng = np.random.default_rng(6)
+    radials = by_turns(rng, [Echo(15, 40)] * 30, (1e-3, 1.5e-3), 200)
+    radials += coded(rng, {0: Echo(40), 1: Echo(20, -9)}, 100)
+    radials += [staggered(rng, [Echo(15, 40)], 40, 100), alternating(rng, [Echo(15)], 32, 100)]
+    radials += [even(rng, [Echo(3)], 17, 100, 3e-3, window="hann")]
+    radials = [each.with_samples(each.h, each.v, seq=n) for n, each in enumerate(radials)]
+    with daemon_with(workers=2) as daemon, daemon.subscribe() as subscriber:
+        with Sender(daemon.ingest) as sender:
+            for each in radials:
+                sender.send(each)
+        messages = take(subscriber, len(radials))
+    assert all(map(same, messages, map(Processor().process, radials)))
+    assert np.nanmedian(messages[29].fields["VRADH"]) == pytest.approx(40, abs=0.5)
