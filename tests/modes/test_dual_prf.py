@@ -55,7 +55,8 @@ def test_velocity_is_right_over_the_whole_extended_interval(prts_s, wavelength_m
         errors = result.fields["VRADH"] - (-truth if "flip_velocity" in info else truth)
         assert not result.notes
         assert result.nyquist_m_s == pytest.approx(nyquist)
-        assert np.mean(abs(errors) < 3) > 0.995
+        assert np.mean(abs(errors) > 3) < 0.002
+        assert np.isfinite(errors[50:-50]).all()
 
 
 @pytest.mark.parametrize(("shear", "most"), [(3, 4e-4), (6, 0.024)])
