@@ -47,7 +47,7 @@ class Store:
     def get(self, case: Case) -> Solution:
         solution = self._known.get(case)
         if solution is None:
-            solution = _shipped().get(repr(case)) or _read_cached(case) or self.missing(case)
+            solution = stored(case) or self.missing(case)
             self._known[case] = solution
         return solution
 
@@ -56,6 +56,11 @@ class Store:
         solution = tuple(map(float, case.solve()))
         _write_cached(case, solution)
         return solution
+
+
+def stored(case: Case) -> Solution | None:
+    """A case's solution if it ships with the package or is in the disk cache."""
+    return _shipped().get(repr(case)) or _read_cached(case)
 
 
 def dump_solutions(solutions: dict[Case, Solution]) -> str:

@@ -38,6 +38,7 @@ class Settings(BaseSettings):
     workers: int = Field(2, ge=1, le=256, description="Worker processes.")
     overload: Literal["block", "drop-oldest"] = Field("block", description="What to do when behind.")
     queue_radials: int = Field(8, ge=1, le=100_000, description="Radials that may wait for a worker.")
+    max_wait_s: Seconds = Field(5.0, description="Under drop-oldest, how far behind a radar may fall.")
     buffer_mb: int = Field(40, ge=1, le=65_536, description="Memory for radials in progress.")
     subscriber_queue: int = Field(1000, ge=1, le=1_000_000, description="Radials held for a slow subscriber.")
     max_samples: int = Field(2**20, ge=3, le=MAX_PULSES * MAX_GATES, description="The most pulses × gates.")

@@ -1,12 +1,13 @@
 """`rvpsim listen`"""
 
 import logging
-import math
 import sys
 import time
-from contextlib import ExitStack, closing
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import ExitStack, suppress
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -17,7 +18,7 @@ from rvpd.transport.endpoints import PUBLISH
 app = command()
 log = logging.getLogger(__name__)
 
-_POLL_S, _DRAIN_S = 0.1, 2.0
+_POLL_S = 0.1
 
 
 @app.command()
@@ -34,7 +35,7 @@ def listen(
     """Subscribe to a daemon, and summarise what it publishes.
 
     On Ctrl-C or SIGTERM it writes the sweeps that it holds; a second signal ends it at once.
-    It exits 1 if a sweep could not be written.
+    It exits 1 if a radial was lost, for whatever cause, or could not be written.
     """
     stop = stop_flag()
     from rvpd.client.subscriber import Subscriber
@@ -42,40 +43,64 @@ def listen(
 
     lines = sys.stderr if as_json else sys.stdout
     total, recent, folder = Tally(), Tally(), None
+    reported: Counter[str] = Counter()
 
-    def announce(path: Path, rays: int) -> None:
-        print(f"Wrote {path} ({rays} rays)", file=lines, flush=True)
+    def say(line: str) -> None:
+        with suppress(OSError):  # It may go to the disk that is full.
+            print(line, file=lines, flush=True)
+
+    def report_losses() -> None:
+        for name, lost in subscriber.lost_by_radar.items():
+            if more := lost - reported[name]:
+                reported[name] = lost
+                if more > 0:
+                    log.warning("lost %d radials of %s", more, name)
+                if folder:
+                    folder.lose(name, more)
+        recent.lost += subscriber.lost - total.lost
+        total.lost = subscriber.lost
+
+    def messages() -> Iterator[Any]:
+        while not stop.is_set():
+            yield subscriber.receive(_POLL_S)
+        yield from subscriber.drain()
+        yield None
 
     with ExitStack() as stack:
         if out is not None:
             from rvpsim.formats.sweep_folder import SweepFolder
 
-            folder = stack.enter_context(closing(SweepFolder(out, f"rvpsim daemon at {endpoint}", announce)))
+            source = f"rvpsim daemon at {endpoint}"
+            folder = SweepFolder(out, source, lambda path, rays: say(f"Wrote {path} ({rays} rays)"))
+            stack.callback(folder.close)
         subscriber = stack.enter_context(Subscriber(endpoint, radar, key, server_key))
         log.info("listening to %s", endpoint)
-        due, deadline = time.monotonic() + every_s, math.inf
-        while total.radials != radials and time.monotonic() < deadline:
-            message = subscriber.receive(_POLL_S)
+        due = time.monotonic() + every_s
+        for message in messages():
+            if subscriber.lost != total.lost:
+                report_losses()
             if message is not None:
                 total.add(message)
                 recent.add(message)
-                if message.missed:
-                    log.warning("missed %d radials of %s", message.missed, message.header["radar"])
                 if folder:
                     folder.add(message.result(), message.header.get("options", {}))
-            if stop.is_set():  # Take what has arrived already, but do not follow a busy daemon for ever.
-                deadline = 0 if message is None else min(deadline, time.monotonic() + _DRAIN_S)
+            if total.radials == radials:
+                break
             if folder:
                 folder.poll()
             if time.monotonic() >= due:
-                if recent.radials:
-                    print(recent.line(), file=lines, flush=True)
+                if recent.radials or recent.lost:
+                    say(recent.line())
                 recent, due = Tally(), time.monotonic() + every_s
-    files, failures = (folder.files, folder.failures) if folder else (0, 0)
+    files, failures, unwritten = (folder.files, folder.failures, folder.unwritten) if folder else (0, 0, 0)
     if as_json:
-        print_json(total.report() | {"files": files, "files_failed": failures})
+        print_json(
+            total.report() | {"files": files, "files_failed": failures, "radials_unwritten": unwritten}
+        )
     else:
         written = f"; wrote {files} files" if folder else ""
-        print(f"Received {total.radials} radials, missed {total.missed}, {total.late} late{written}.")
-    if failures:
+        written += f", but not {unwritten} of the radials" if unwritten else ""
+        counts = f"{total.radials} radials, missed {total.missed}, {total.late} late"
+        print(f"Received {counts}{written}; lost {total.lost}.")
+    if failures or unwritten or total.lost:
         raise typer.Exit(1)

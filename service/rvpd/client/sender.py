@@ -13,10 +13,11 @@ from rvpd.client.link import PATIENCE_S, Link
 from rvpd.transport.curve import KeyFile
 from rvpd.transport.endpoints import INGEST
 from rvpd.transport.ipc import held_until_read
-from rvpsim.errors import unknown
-from rvpsim.model.radial import Encoding, Radial
+from rvpsim.errors import InputError, unknown
+from rvpsim.model.radial import Encoding, Radial, RadialInfo
 
 QUEUE_RADIALS = 16
+_WATCH_S = 1.0
 _MORE = int(zmq.SNDMORE)
 
 log = logging.getLogger(__name__)
@@ -24,14 +25,25 @@ log = logging.getLogger(__name__)
 
 def encode(radial: Radial, encoding: Encoding | None = None) -> list[Any]:
     """The frames of a radial, in its own encoding unless another is given."""
-    header = {key: value for key, value in radial.header().items() if value is not None}
+    if not isinstance(radial, Radial):
+        raise InputError(
+            f"send takes a Radial, not {type(radial).__name__}: "
+            "make one with Radial(h=…, prt_s=…, wavelength_m=…)"
+        )
+    header = radial.header()
     header["encoding"] = encoding or radial.encoding
     channels: list[Any] = [radial.h] if radial.v is None else [radial.h, radial.v]
+    scale = 1.0
     if header["encoding"] == "rvp16":
+        from rvpd.client.scaling import scale_for
         from rvpsim.dsp.packing import pack
 
-        channels = [pack(samples) for samples in channels]
-    return [msgpack.packb(header), *channels]
+        scale = scale_for(radial)
+        channels = [pack(samples if scale == 1 else samples * (1 / scale)) for samples in channels]
+    if scale != radial.sample_scale:  # The version follows it.
+        header = RadialInfo(**header | {"sample_scale": scale}).header()
+    given = {key: value for key, value in header.items() if value is not None}
+    return [msgpack.packb(given, unicode_errors="replace"), *channels]
 
 
 class Sender(Link):
@@ -39,6 +51,9 @@ class Sender(Link):
 
     `send` waits while the daemon is busy or restarting. It raises TimeoutError only if no daemon has ever
     answered within `timeout_s`, which is also how long `close` waits for what is still queued.
+
+    With `rvp16`, samples that would clip or lose their noise are scaled to fit. A daemon does not answer its
+    sources: a radial that it refuses or drops is counted in `Subscriber.lost`.
     """
 
     def __init__(
@@ -57,6 +72,7 @@ class Sender(Link):
         self.sent = 0
         self._timeout_s = timeout_s
         self._reached = False
+        self._watch_s = 0.0
 
     def send(self, radial: Radial) -> None:
         """Queue a copy of a radial, so its arrays may be reused at once."""
@@ -64,8 +80,12 @@ class Sender(Link):
 
     def send_frames(self, frames: Sequence[Any], copy: bool = True) -> None:
         """Queue a message that is encoded already. With `copy=False` its buffers must never change again."""
+        self._check_usable()
         if not self._reached:
             self._reach()
+        if (now_s := time.monotonic()) >= self._watch_s:
+            self._watch_s = now_s + _WATCH_S
+            self._warn_of_reconnection()
         last, warned = len(frames) - 1, False
         for index, frame in enumerate(frames):
             while True:
@@ -80,6 +100,10 @@ class Sender(Link):
 
     def close(self) -> None:
         """Wait for queued radials to leave. Raises TimeoutError if some cannot."""
+        if not self._open_here:
+            return
+        if self._reached:
+            self._warn_of_reconnection()
         start = time.monotonic()
         with held_until_read(self.endpoint, start + self._timeout_s):
             self._close(self._timeout_s)
@@ -88,6 +112,13 @@ class Sender(Link):
             raise TimeoutError(
                 f"the last radials (up to {QUEUE_RADIALS + 1}) did not reach {self.endpoint} "
                 f"within {self._timeout_s:g} s"
+            )
+
+    def _warn_of_reconnection(self) -> None:
+        if self._count_connections():
+            log.warning(
+                "the connection to %s was broken: radials in flight may be lost, and subscribers count them",
+                self.endpoint,
             )
 
     def _reach(self) -> None:

@@ -1,7 +1,9 @@
 """The client that reads a daemon's output."""
 
 import logging
-from collections.abc import Iterator
+import math
+import time
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, fields
 from functools import cached_property
 from typing import Any
@@ -11,6 +13,7 @@ import numpy as np
 import zmq
 from numpy.typing import NDArray
 
+from rvpd.client.ledger import Ledger
 from rvpd.client.link import PATIENCE_S, Link
 from rvpd.transport import wire
 from rvpd.transport.curve import KeyFile
@@ -22,7 +25,10 @@ from rvpsim.model.result import SUMMARY_KEYS, Result
 
 _INFO_KEYS = [field.name for field in fields(RadialInfo)]
 _NOWAIT, _MORE = int(zmq.DONTWAIT), int(zmq.RCVMORE)
-_REMEMBERED_RADARS = 100_000
+_LOOK_S = 0.1
+"""How often the status is read."""
+_STATUS_AGE_S = 0.5
+"""A daemon that is running has reported a change by then."""
 
 log = logging.getLogger(__name__)
 
@@ -35,6 +41,8 @@ class Message:
     frames: list[bytes]
     missed: int = 0
     """How many of this radar's radials were published since the last one that this subscriber got."""
+    lost: int = 0
+    """How many of this radar's radials never came since that one, for any cause. It includes `missed`."""
 
     @cached_property
     def fields(self) -> dict[str, NDArray[Any]]:
@@ -65,11 +73,21 @@ def _with_tuples(values: dict[str, Any]) -> dict[str, Any]:
     return {key: tuple(value) if type(value) is list else value for key, value in values.items()}
 
 
+class _StatusLink(Link):
+    """The status has a connection of its own, so that it gets through when the radials' queue is full."""
+
+    def waiting(self) -> Iterator[dict[str, Any]]:
+        self._count_connections()
+        while self._socket.poll(0):
+            yield msgpack.unpackb(self._socket.recv_multipart()[-1])
+
+
 class Subscriber(Link):
     """Iterates over the radials that a daemon publishes from now on, of one radar or of all.
 
-    It waits briefly for the daemon when it is made, so that radials sent after that are not missed. A
-    subscriber that falls behind loses radials, and counts them in `missed`.
+    It waits briefly for the daemon when it is made, so that radials sent after that are not missed. `lost`
+    counts the radials that never came, and `missed` those that were published while it was behind or away.
+    Both are brought up to date within `receive`.
     """
 
     def __init__(
@@ -80,44 +98,98 @@ class Subscriber(Link):
         server_key: KeyFile | None = None,
     ) -> None:
         topic = wire.topic(None if radar is None else check_radar_name(radar))
-        super().__init__(zmq.SUB, endpoint, key, server_key, {zmq.SUBSCRIBE: topic})
-        self.missed = 0
-        self._last: dict[str, tuple[int, int]] = {}
+        self._status = _StatusLink(zmq.SUB, endpoint, key, server_key, {zmq.SUBSCRIBE: wire.STATUS})
+        try:
+            # First, so that it has said where the radars stand before any radial comes.
+            reached = self._status.wait_connected(PATIENCE_S)
+            super().__init__(zmq.SUB, endpoint, key, server_key, {zmq.SUBSCRIBE: topic})
+        except BaseException:
+            self._status.close()
+            raise
+        self.missed = self.lost = 0
+        self._ledger = Ledger(radar)
         self._timeout_ms = -1
-        if not self.wait_connected(PATIENCE_S):
+        self._look_s = 0.0
+        self._draining = False
+        if not self.wait_connected(PATIENCE_S * reached):
             log.warning("%s; still trying", self._unreached())
+
+    @property
+    def lost_by_radar(self) -> Mapping[str, int]:
+        return self._ledger.lost_by_radar
 
     def receive(self, timeout_s: float | None = None) -> Message | None:
         """The next radial, or None if the timeout passes first."""
-        timeout_ms = -1 if timeout_s is None else max(round(1000 * timeout_s), 0)
-        if timeout_ms != self._timeout_ms:
-            self._socket.rcvtimeo = self._timeout_ms = timeout_ms
-        socket = self._socket
+        self._check_usable()
+        socket, now_s = self._socket, time.monotonic()
+        deadline_s = math.inf if timeout_s is None else now_s + timeout_s
+        if now_s >= self._look_s:
+            self._look(idle=not socket.poll(0))
+        while True:
+            timeout_ms = math.ceil(1000 * max(min(deadline_s - now_s, _LOOK_S), 0))
+            if timeout_ms != self._timeout_ms:
+                socket.rcvtimeo = self._timeout_ms = timeout_ms
+            try:
+                socket.recv()
+                return self._read_message()
+            except zmq.Again:
+                now_s = time.monotonic()
+            if now_s >= self._look_s:
+                self._look(idle=True)
+            if now_s >= deadline_s:
+                return None
+
+    def drain(self, timeout_s: float = 5.0) -> Iterator[Message]:
+        """The radials published by now, as a last call before closing. Any that do not come are `lost`."""
+        deadline_s = time.monotonic() + _STATUS_AGE_S
+        while time.monotonic() < deadline_s:
+            if message := self.receive(_LOOK_S):
+                yield message
+        self._look(idle=False)
+        self._draining, deadline_s = True, time.monotonic() + timeout_s
         try:
-            socket.recv()
-        except zmq.Again:
-            return None
+            while (self._ledger.waits or self._socket.poll(0)) and time.monotonic() < deadline_s:
+                if message := self.receive(_LOOK_S):
+                    yield message
+            self._look(idle=False, final=True)
+        finally:
+            self._draining = False
+
+    def close(self) -> None:
+        self._status.close()
+        super().close()
+
+    def __iter__(self) -> Iterator[Message]:
+        return iter(self.receive, None)
+
+    def _read_message(self) -> Message:
+        socket, ledger = self._socket, self._ledger
         # The header says how many frames follow. Asking after each one would cost more than reading it.
         try:
             header = msgpack.unpackb(socket.recv(_NOWAIT))
             frames = [socket.recv(_NOWAIT) for _ in header["fields"]]
             if socket.get(_MORE):
                 raise ValueError("the frames do not match the header's fields")
-            return Message(header, frames, self._count_missed(header))
+            if not ledger.follows(header):
+                self._look(idle=False)
+            missed, lost = ledger.arrive(header)
         except (zmq.Again, ValueError, KeyError, TypeError) as error:
             while socket.get(_MORE):
                 socket.recv()
-            raise InputError(f"{self.endpoint} does not speak wire protocol 1: {error!r}") from None
+            raise self._foreign(error) from None
+        self.missed, self.lost = self.missed + missed, ledger.lost
+        return Message(header, frames, missed, lost)
 
-    def __iter__(self) -> Iterator[Message]:
-        return iter(self.receive, None)
+    def _look(self, idle: bool, final: bool = False) -> None:
+        self._look_s = time.monotonic() + _LOOK_S
+        self._count_connections()  # Left unread, these would in the end block ZeroMQ's thread.
+        try:
+            for status in () if self._draining else self._status.waiting():
+                self._ledger.report(status)
+        except (ValueError, KeyError, TypeError, AttributeError) as error:
+            raise self._foreign(error) from None
+        self._ledger.look(idle, final)
+        self.lost = self._ledger.lost
 
-    def _count_missed(self, header: dict[str, Any]) -> int:
-        radar, stream, index = header["radar"], header["stream"], header["index"]
-        last_stream, last_index = self._last.pop(radar, (stream, index - 1))
-        self._last[radar] = stream, index
-        if len(self._last) > _REMEMBERED_RADARS:
-            del self._last[next(iter(self._last))]
-        missed: int = index - last_index - 1 if stream == last_stream else index
-        self.missed += missed
-        return missed
+    def _foreign(self, error: Exception) -> InputError:
+        return InputError(f"{self.endpoint} does not speak wire protocol 1: {error!r}")

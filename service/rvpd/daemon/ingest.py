@@ -38,6 +38,7 @@ class Ingest:
         self._max_samples = max_samples
         self._header = memoryview(bytearray(wire.MAX_HEADER_BYTES + 1))
         self._header_bytes = 0
+        self._extra_fields = len(scheduler.options.extra_fields)
         self.held: tuple[RadialInfo, float] | None = None
         """A radial whose header is read, and whose samples wait in the socket until there is room."""
 
@@ -48,7 +49,7 @@ class Ingest:
 
     def take(self) -> bool:
         """Queue or reject one message. False if there is none, or no room for it."""
-        info = None
+        info, size = None, 0
         try:
             if self.held is None:
                 if not self._scheduler.accepting:
@@ -67,6 +68,8 @@ class Ingest:
         except RejectedError as rejection:
             self.held = None
             self._stats.reject(rejection.reason, str(rejection), info)
+            if name := info.radar if info else wire.radar_of(self._header[:size]):
+                self._scheduler.count_rejected(name)
             while self.socket.get(_MORE):
                 self.socket.recv_into(self._header)
             return True
@@ -75,11 +78,8 @@ class Ingest:
         socket, arena = self.socket, self._arena
         expected = wire.frame_bytes(info)
         context_bytes, gates = self._scheduler.radars[info.radar].memory.room(info)
-        order_bytes, extra_fields = (
-            self._header_bytes + context_bytes,
-            len(self._scheduler.options.extra_fields),
-        )
-        h_at, v_at, fields_at, size = slot_layout(expected, gates, False, order_bytes, extra_fields)
+        order_bytes = self._header_bytes + context_bytes
+        h_at, v_at, fields_at, size = slot_layout(expected, gates, False, order_bytes, self._extra_fields)
         while (offset := arena.allocate(size)) is None:
             if not self._scheduler.make_room():
                 return False

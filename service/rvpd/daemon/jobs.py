@@ -18,6 +18,9 @@ OFFSET = struct.Struct("<Q")
 READY, FATAL, DONE, REFUSED, FAILED, WANTED = range(6)
 """The first item of each answer. WANTED asks for a threshold to be solved."""
 
+FALLBACK_NOTE = "thresholds are not ready"
+"""How the last note of a radial starts if a fallback processed it."""
+
 
 @dataclass(slots=True, eq=False)
 class Job:
@@ -32,6 +35,7 @@ class Job:
     """How many workers died while they had begun it."""
     outcome: list[Any] | None = None
     """The worker's DONE, REFUSED or FAILED answer."""
+    ordinal: int = 0
 
 
 def write_order(memory: memoryview, job: Job, context: Context) -> None:

@@ -8,6 +8,7 @@ import sys
 import time
 from collections.abc import Callable
 from contextlib import closing
+from itertools import chain
 from typing import Any
 
 import zmq
@@ -22,6 +23,7 @@ from rvpd.daemon.publish import Publisher
 from rvpd.daemon.schedule import Scheduler
 from rvpd.daemon.sockets import bound_sockets
 from rvpd.daemon.stats import Stats
+from rvpd.daemon.status import Status
 from rvpd.settings import Settings
 from rvpd.transport import wire
 from rvpd.transport.endpoints import is_local
@@ -67,9 +69,12 @@ class _Daemon:
         self._listening = False
 
         arena = Arena(settings.buffer_mb << 20)
-        self._scheduler = Scheduler(settings, arena, stats)
+        self._scheduler = scheduler = Scheduler(settings, arena, stats)
         self._ingest = Ingest(ingest, arena, self._scheduler, stats, settings.max_samples)
-        self._publisher = Publisher(publish, arena, stats, settings.processing())
+        self._status = Status(
+            publish, stats, lambda: chain(scheduler.radars.values(), scheduler.unserved.values())
+        )
+        self._publisher = Publisher(publish, arena, stats, settings.processing(), self._status)
         self._pool = Pool(settings, arena, stats, self._watch, self._finished)
         self._watch(publish, self._publisher.count_subscriptions)
 
@@ -115,6 +120,7 @@ class _Daemon:
                 received, busy_s = stats.received, now_s
         while stats.unfinished and time.monotonic() < deadline_s:
             self._step(QUIET_S, take=False)
+        self._status.send(last=True)
         if stats.unfinished:
             log.error("dropped %d radials that drain_s did not leave time for", stats.unfinished)
         log.info(
@@ -142,6 +148,8 @@ class _Daemon:
         if now_s - self._ticked_s >= TICK_S:
             self._ticked_s = now_s
             pool.supervise(now_s)
+            self._scheduler.drop_stale(now_s)
+            self._status.tick(now_s)
             self._scheduler.forget_idle(now_s, keep=ingest.held[0].radar if ingest.held else None)
         pool.assign(next_job)
         for _ in range(_BATCH if arrived else ingest.held is not None):

@@ -35,6 +35,12 @@ _COUNTERS = {
     "subscriptions": ("subscriptions", "Subscriptions received."),
 }
 
+_RADAR_COUNTERS = {
+    "radar_radials": ("published", "Radials published for a radar."),
+    "radar_noted_radials": ("noted", "Those with a note that they were not processed as configured."),
+    "radar_fallback_radials": ("fallbacks", "Those for which the configured thresholds were not ready."),
+}
+
 _LAST_RADIAL: dict[str, tuple[Callable[[dict[str, Any]], float], str]] = {
     "achieved_gflops": (lambda t: t["flops"] / t["compute_s"] / 1e9, "operations over its compute time"),
     "required_gflops": (lambda t: t["flops"] / t["budget_s"] / 1e9, "operations over its dwell"),
@@ -55,11 +61,9 @@ class _DaemonCollector(Collector):
             ("radials_rejected", "Messages refused.", "reason", stats.rejected),
             ("radials_dropped", "Valid radials that were not published.", "reason", stats.dropped),
             ("gates", "Published gates, by DETECTION class.", "detection", classes),
-            (
-                "radar_radials",
-                "Radials published for a radar.",
-                "radar",
-                {r.name: r.published for r in radars},
+            *(
+                (name, meaning, "radar", {radar.name: getattr(radar, attribute) for radar in radars})
+                for name, (attribute, meaning) in _RADAR_COUNTERS.items()
             ),
         ):
             counter = CounterMetricFamily(f"rvpsim_{name}", meaning, labels=[label])
@@ -75,6 +79,11 @@ class _DaemonCollector(Collector):
             "rvpsim_workers_ready", "Workers that can take radials.", self._pool.ready_workers
         )
         yield GaugeMetricFamily("rvpsim_radars", "Radars that the daemon remembers.", len(radars))
+        solver = self._pool.solver
+        yield GaugeMetricFamily(
+            "rvpsim_thresholds_pending", "Cases that wait for the solver.", solver.pending
+        )
+        yield CounterMetricFamily("rvpsim_solver_failures", "Solves that died or failed.", solver.failures)
         build = {(__version__, self._detector): 1.0}
         yield _gauge(
             "build_info", "The version, and the detector that is set.", ["version", "detector"], build
@@ -93,6 +102,13 @@ def _per_radar(radars: list[Radar]) -> Iterator[Metric]:
     now_s = time.monotonic()
     silence = {(radar.name,): now_s - radar.seen_s for radar in radars}
     yield _gauge("radar_silence_seconds", "The time since a radar's last radial came.", ["radar"], silence)
+    faults = CounterMetricFamily(
+        "rvpsim_radar_faults", "Radials whose samples show a receiver fault.", labels=["radar", "kind"]
+    )
+    for radar in radars:
+        for kind, count in radar.faults.items():
+            faults.add_metric([radar.name, kind], count)
+    yield faults
     last = {radar.name: radar.last for radar in radars if radar.last}
     for name, (formula, meaning) in _LAST_RADIAL.items():
         values = {(radar,): formula(header["timing"]) for radar, header in last.items()}

@@ -49,11 +49,11 @@ class Pool:
         self, settings: Settings, arena: Arena, stats: Stats, watch: Watch, finished: Callable[[Job], None]
     ) -> None:
         setup = {"logging": (settings.log_level, settings.log_json)}
-        self._solver = Solver(setup, watch)
+        self.solver = Solver(setup, watch)
         self._setup = setup | {
             "processing": settings.processing(),
             "arena": arena.descriptor,
-            "solutions": self._solver.solutions,
+            "solutions": self.solver.solutions,
         }
         self._memory = arena.memory
         self._size, self._timeout_s = settings.workers, settings.worker_timeout_s
@@ -98,6 +98,7 @@ class Pool:
 
     def supervise(self, now_s: float) -> None:
         """Kill workers that hang, and start any that are missing."""
+        self.solver.supervise(now_s)
         for worker in list(self._workers):
             if now_s > worker.deadline_s:
                 self._bury(worker, "did not answer in time, and was killed")
@@ -111,7 +112,7 @@ class Pool:
             self._watch(worker.answers, partial(self._read, worker))
 
     def close(self) -> None:
-        self._solver.close()
+        self.solver.close()
         for worker in self._workers:
             children.reap(worker.process)
 
@@ -124,7 +125,7 @@ class Pool:
         for answer in worker.unpacker:
             kind = answer[0]
             if kind == WANTED:
-                self._solver.want(answer[1], answer[2])
+                self.solver.want(answer[1], answer[2])
             elif kind == READY:
                 worker.ready, worker.deadline_s = True, math.inf
                 self._ready.append(worker)

@@ -1,6 +1,8 @@
 """Ends each job, in its radar's order: published with its timing, or else rejected or dropped."""
 
+import logging
 import time
+from functools import partial
 from operator import add
 from pathlib import Path
 from typing import Any
@@ -9,31 +11,45 @@ import msgpack
 import zmq
 
 from rvpd.daemon.arena import Arena
-from rvpd.daemon.jobs import DONE, REFUSED, Job
+from rvpd.daemon.jobs import DONE, FALLBACK_NOTE, REFUSED, Job
 from rvpd.daemon.radars import Radar
 from rvpd.daemon.stats import Stats
+from rvpd.daemon.status import Status
 from rvpd.transport import wire
 from rvpsim.model.options import Options
 from rvpsim.model.result import SUMMARY_KEYS
 
-_NOWAIT, _MORE = int(zmq.DONTWAIT), int(zmq.SNDMORE)
+MAX_LOGGED_NOTES = 64
+"""For each radar. A source may put any text in its notes."""
+
+_MORE = int(zmq.SNDMORE)
+
+log = logging.getLogger(__name__)
 
 
 class Publisher:
     def __init__(
-        self, socket: zmq.SyncSocket, arena: Arena, stats: Stats, processing: dict[str, Any]
+        self,
+        socket: zmq.SyncSocket,
+        arena: Arena,
+        stats: Stats,
+        processing: dict[str, Any],
+        status: Status | None = None,
     ) -> None:
         self.socket = socket
         self._arena = arena
         self._stats = stats
-        self._pack = msgpack.Packer().pack
-        self._fields = wire.field_list(Options(**processing).extra_fields)
-        self._rows = len(self._fields) - 1
+        self._status = status or Status(socket, stats, tuple)
+        # A radial is ten frames, and pyzmq's wrapper would be a Python call for each.
+        self._send = partial(zmq.backend.Socket.send, socket)
+        self._pack = pack = msgpack.Packer().pack
+        fields = wire.field_list(Options(**processing).extra_fields)
+        self._rows = len(fields) - 1
         defaults = vars(Options())
         changed = {key: value for key, value in processing.items() if value != defaults[key]}
-        self._options = {
-            key: value.name if isinstance(value, Path) else value for key, value in changed.items()
-        }
+        options = {key: value.name if isinstance(value, Path) else value for key, value in changed.items()}
+        self._constants = b"".join(map(pack, ("options", options, "fields", fields)))
+        """The two entries that end every map, packed once."""
 
     def retire(self, radar: Radar) -> None:
         """End each finished job that no unfinished one came before."""
@@ -50,12 +66,7 @@ class Publisher:
             self._arena.free(job.offset, job.size)
 
     def count_subscriptions(self) -> None:
-        """Read what subscribers have sent, which ZeroMQ has acted on already."""
-        for _ in range(100):
-            try:
-                self._stats.subscriptions += self.socket.recv(_NOWAIT).startswith(b"\1")
-            except zmq.Again:
-                return
+        self._status.read_subscriptions()
 
     def _publish(
         self,
@@ -67,7 +78,7 @@ class Publisher:
         started_s: float,
         compute_s: float,
     ) -> None:
-        info, stats, send = job.info, self._stats, self.socket.send
+        info, stats, send = job.info, self._stats, self._send
         summary, gates = dict(zip(SUMMARY_KEYS, values, strict=True)), sum(classes)
         row = 4 * gates
         data = self._arena.memory[job.fields_at : job.fields_at + self._rows * row + gates]
@@ -78,10 +89,9 @@ class Publisher:
             "gates": gates,
             "supplied_noise_h": info.noise_h,
             "supplied_noise_v": info.noise_v,
-            "options": self._options,
             "stream": radar.stream,
             "index": radar.published,
-            "fields": self._fields,
+            "ordinal": job.ordinal,
             "timing": {
                 "queue_s": started_s - job.received_s,
                 "compute_s": compute_s,
@@ -95,7 +105,8 @@ class Publisher:
         radar.published += 1
         stats.published += 1
         stats.late += total_s > budget_s
-        stats.noted += bool(summary["notes"])
+        if summary["notes"] or summary["faults"]:
+            self._count_notes(radar, summary["notes"], summary["faults"])
         stats.flops += summary["flops"]
         stats.dwell_s += budget_s
         stats.gates = list(map(add, stats.gates, classes))
@@ -104,9 +115,25 @@ class Publisher:
 
         # Each send copies its frame, so the slot may be reused at once.
         send(wire.topic(radar.name), _MORE)
-        send(self._pack(header), _MORE)
+        # A map of 16 entries or more starts with this byte and a 16-bit count.
+        send(b"\xde" + (len(header) + 2).to_bytes(2) + self._pack(header)[3:] + self._constants, _MORE)
         for at in range(0, self._rows * row, row):
             send(data[at : at + row], _MORE)
         send(data[self._rows * row :])
 
         radar.memory.remember_apart(info, summary, kept)
+
+    def _count_notes(self, radar: Radar, notes: list[str], faults: list[str]) -> None:
+        for fault in faults:
+            radar.faults[fault] += 1
+        if not notes:
+            return
+        self._stats.noted += 1
+        radar.noted += 1
+        radar.fallbacks += notes[-1].startswith(FALLBACK_NOTE)
+        logged = radar.logged_notes
+        for note in notes:
+            if note not in logged and len(logged) < MAX_LOGGED_NOTES:
+                logged.add(note)
+                more = " (no more of its notes will be logged)" * (len(logged) == MAX_LOGGED_NOTES)
+                log.warning("radar %s: %s%s", radar.name, note, more, extra={"always": True})

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from rvpd.daemon.jobs import Job
+from rvpsim.model.result import FAULTS
 from rvpsim.pipeline.history import RadarMemory
 
 
@@ -24,3 +25,13 @@ class Radar:
     published: int = 0
     last: dict[str, Any] | None = None
     """The header that was last published."""
+    counted: int = 0
+    """Its radials so far, with those that were rejected or that `seq` passed over: the next one's ordinal."""
+    arriving: bool = False
+    """Whether the radial at `seq` has a valid header, but is not counted yet."""
+    unread: int = 0
+    """Headers rejected since `seq`. They are counted, and must not be counted again as a gap."""
+    noted: int = 0
+    fallbacks: int = 0
+    faults: dict[str, int] = field(default_factory=lambda: dict.fromkeys(FAULTS, 0))
+    logged_notes: set[str] = field(default_factory=set)

@@ -1,6 +1,8 @@
 """Which radial goes to a worker next. Radars take turns, so one that floods cannot starve the rest."""
 
 import logging
+import math
+import time
 from collections import deque
 
 from rvpd.daemon.arena import Arena
@@ -13,12 +15,18 @@ from rvpsim.model.options import Options
 from rvpsim.model.radial import RadialInfo
 from rvpsim.pipeline.history import RadarMemory
 
+MAX_UNSERVED = 256
+_MAX_GAP = 2**32
+"""A longer jump in `seq` counts as this long, so that ordinals always fit the wire's integers."""
+
 log = logging.getLogger(__name__)
 
 
 class Scheduler:
     def __init__(self, settings: Settings, arena: Arena, stats: Stats) -> None:
         self.radars: dict[str, Radar] = {}
+        self.unserved: dict[str, Radar] = {}
+        """Radars of which every radial was rejected. Subscribers are told of those too."""
         self.waiting = 0
         self._settings = settings
         self.options = Options(**settings.processing())
@@ -27,6 +35,8 @@ class Scheduler:
         self._arena = arena
         self._stats = stats
         self._turns: deque[Radar] = deque()
+        self._full_since_s = math.inf
+        """When the buffer first filled since no radial was waiting."""
 
     @property
     def accepting(self) -> bool:
@@ -38,31 +48,62 @@ class Scheduler:
         if radar is None:
             if len(self.radars) >= self._settings.max_radars:
                 raise RejectedError("radars", f"the daemon is at max_radars ({self._settings.max_radars})")
-            radar = self.radars[info.radar] = Radar(info.radar, RadarMemory(self.options), info.seq - 1)
+            radar = self.radars[info.radar] = self.unserved.pop(info.radar, None) or self._new(info.radar)
+            radar.seq = info.seq - 1
         step = info.seq - radar.seq
         if step > 1:
+            radar.counted += min(max(step - 1 - radar.unread, 0), _MAX_GAP)
             self._stats.gaps += 1
             self._stats.gap_radials += step - 1
             log.warning("radar %s: %d radials did not arrive before seq %d", info.radar, step - 1, info.seq)
         elif step < 1:
             self._stats.source_restarts += 1
             log.info("radar %s: its source restarted, at seq %d", info.radar, info.seq)
-        radar.seq, radar.seen_s = info.seq, now_s
+        radar.seq, radar.seen_s, radar.arriving, radar.unread = info.seq, now_s, True, 0
 
     def add(self, job: Job) -> None:
         radar = self.radars[job.info.radar]
-        if self._drops and len(radar.waiting) >= self._limit:
-            self._drop_oldest(radar)
+        job.ordinal, radar.arriving = radar.counted, False
+        radar.counted += 1
+        if not self.waiting:
+            self._full_since_s = math.inf
         radar.waiting.append(job)
         self.waiting += 1
         self.wake(radar)
 
+    def count_rejected(self, name: str) -> None:
+        """Give a radial that will never be a job its ordinal, so that subscribers find it lost."""
+        radar = self.radars.get(name)
+        if radar is None:
+            radar = self.unserved[name] = self.unserved.pop(name, None) or self._new(name)
+            radar.seen_s = time.monotonic()
+            if len(self.unserved) > MAX_UNSERVED:
+                del self.unserved[next(iter(self.unserved))]
+        radar.counted += 1
+        radar.unread += not radar.arriving
+        radar.arriving = False
+
     def make_room(self) -> bool:
-        """Under `drop-oldest`, drop a radial of the radar with the longest queue. False if none may go."""
+        """Under `drop-oldest`, drop a radial of the radar with the longest queue. False if none may go.
+
+        A burst fills the buffer of a daemon that is about to catch up, so for `max_wait_s` the sources wait.
+        """
         if not (self._drops and self.waiting):
             return False
-        self._drop_oldest(max(self.radars.values(), key=lambda radar: len(radar.waiting)))
+        now_s = time.monotonic()
+        self._full_since_s = min(self._full_since_s, now_s)
+        if now_s - self._full_since_s < self._settings.max_wait_s:
+            return False
+        self._drop_oldest(max(self.radars.values(), key=lambda r: len(r.waiting)), "the buffer stays full")
         return True
+
+    def drop_stale(self, now_s: float) -> None:
+        """Under `drop-oldest`, drop what has waited too long, but for each radar's newest `queue_radials`."""
+        if self._drops and self.waiting > self._limit:
+            stale_s = now_s - self._settings.max_wait_s
+            for radar in self.radars.values():
+                while len(radar.waiting) > self._limit and radar.waiting[0].received_s < stale_s:
+                    self._drop_oldest(radar, "it waited for longer than max_wait_s")
 
     def wake(self, radar: Radar) -> None:
         """Give a radar a turn, if it has a radial waiting."""
@@ -89,14 +130,18 @@ class Scheduler:
         return None
 
     def forget_idle(self, now_s: float, keep: str | None) -> None:
-        for radar in list(self.radars.values()):
-            idle = now_s - radar.seen_s > self._settings.radar_idle_s
-            if idle and not radar.waiting and not radar.running and radar.name != keep:
-                del self.radars[radar.name]
-                log.info("radar %s is idle, and is forgotten", radar.name)
+        for radars in (self.radars, self.unserved):
+            for radar in list(radars.values()):
+                idle = now_s - radar.seen_s > self._settings.radar_idle_s
+                if idle and not radar.waiting and not radar.running and radar.name != keep:
+                    del radars[radar.name]
+                    log.info("radar %s is idle, and is forgotten", radar.name)
 
-    def _drop_oldest(self, radar: Radar) -> None:
+    def _new(self, name: str) -> Radar:
+        return Radar(name, RadarMemory(self.options), -1)
+
+    def _drop_oldest(self, radar: Radar, cause: str) -> None:
         job = radar.waiting.popleft()
         self.waiting -= 1
         self._arena.free(job.offset, job.size)
-        self._stats.drop("overload", "the workers cannot keep up", job.info)
+        self._stats.drop("overload", f"the workers cannot keep up, and {cause}", job.info)

@@ -39,6 +39,7 @@ def bound_sockets(settings: Settings) -> Iterator[tuple[zmq.SyncSocket, zmq.Sync
         ingest.maxmsgsize = MAX_PULSES * MAX_GATES * max(wire.SAMPLE_BYTES.values())
         publish.linger, publish.sndhwm = 1000 * PUBLISH_LINGER_S, settings.subscriber_queue
         publish.maxmsgsize, publish.xpub_verbose = 1024, 1
+        publish.xpub_manual = 1  # So that a subscription to everything leaves out the status.
         if settings.secret_key:
             gatekeeper = Gatekeeper(context, settings.secret_key, settings.allowed_clients)
             stack.callback(gatekeeper.close)

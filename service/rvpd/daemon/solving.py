@@ -4,34 +4,57 @@ The solver appends each solution to a nameless file that every worker reads, so 
 system too. Run as a module, this is that solver.
 """
 
+import contextlib
 import logging
 import os
 import pickle
 import subprocess
+import sys
+import time
 from collections import deque
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any
 
 from rvpd.daemon import children
 from rvpd.daemon.arena import nameless_file
 
 MAX_QUEUED, MAX_CASES = 64, 10_000
+IDLE_S = 60.0
+"""The solver stays loaded for the next case, and gives back its memory after this long without one."""
+FIRST_RETRY_S, LONGEST_RETRY_S = 1.0, 600.0
 
 log = logging.getLogger(__name__)
 
 
+@dataclass(eq=False)
+class _Task:
+    name: str
+    case: bytes
+    pause_s: float = FIRST_RETRY_S
+    retry_s: float = 0.0
+
+
 class Solver:
-    """Runs one solver process at a time, at the lowest priority."""
+    """Gives one case at a time to a solver process, which runs at the lowest priority."""
 
     def __init__(
         self, setup: dict[str, Any], watch: Callable[[int, Callable[[], None] | None], None]
     ) -> None:
         self.solutions = nameless_file()
+        self.failures = 0
         self._setup = setup | {"solutions": self.solutions}
         self._watch = watch
         self._asked: set[str] = set()
-        self._queue: deque[tuple[str, bytes]] = deque()
+        self._queue: deque[_Task] = deque()
+        """The process is working on the first."""
+        self._failed: list[_Task] = []
         self._process: subprocess.Popen[bytes] | None = None
+        self._busy_s = 0.0
+
+    @property
+    def pending(self) -> int:
+        return len(self._queue) + len(self._failed)
 
     def want(self, name: str, case: bytes) -> None:
         """Queue a pickled case. One that finds the queue full is asked for again by a later radial."""
@@ -41,35 +64,66 @@ class Solver:
             log.error("not solving %s: %d cases are the most for one run", name, MAX_CASES)
             return
         self._asked.add(name)
-        self._queue.append((name, case))
-        if self._process is None:
-            self._start()
+        self._add(_Task(name, case))
+
+    def supervise(self, now_s: float) -> None:
+        """Try again what failed, and end a process that has nothing to do."""
+        for task in [task for task in self._failed if task.retry_s <= now_s]:
+            self._failed.remove(task)
+            self._add(task)
+        if self._process and not self._queue and now_s - self._busy_s > IDLE_S:
+            self._end()
 
     def close(self) -> None:
         if self._process is not None:
             children.reap(self._process)
 
-    def _start(self) -> None:
-        name, case = self._queue[0]
-        log.info("solving thresholds in the background for %s", name)
-        self._process = children.spawn("solving", self._setup | {"case": case}, (self.solutions,))
-        assert self._process.stdout
-        self._watch(self._process.stdout.fileno(), self._finish)
+    def _add(self, task: _Task) -> None:
+        self._queue.append(task)
+        if len(self._queue) == 1:
+            self._start()
 
-    def _finish(self) -> None:
+    def _start(self) -> None:
+        while self._queue and self._process is None:
+            try:
+                self._process = children.spawn("solving", self._setup, (self.solutions,))
+            except OSError as error:
+                self._fail(f"cannot start ({error})")
+            else:
+                assert self._process.stdout
+                self._watch(self._process.stdout.fileno(), self._read)
+        if self._queue:
+            assert self._process
+            assert self._process.stdin
+            log.info("solving thresholds in the background for %s", self._queue[0].name)
+            with contextlib.suppress(BrokenPipeError):  # Its death shows as the end of its stdout.
+                self._process.stdin.write(self._queue[0].case)
+
+    def _read(self) -> None:
         assert self._process
         assert self._process.stdout
-        self._watch(self._process.stdout.fileno(), None)
-        solved = self._process.stdout.read(1)
-        ending = children.reap(self._process)
-        name, _ = self._queue.popleft()
-        if solved:
-            log.info("thresholds are ready for %s", name)
+        self._busy_s = time.monotonic()
+        if self._process.stdout.read(1):
+            log.info("thresholds are ready for %s", self._queue.popleft().name)
         else:
-            log.error("the solver ended with %s, so radials keep their fallback for %s", ending, name)
-        self._process = None
-        if self._queue:
-            self._start()
+            ending = self._end()
+            if self._queue:
+                self._fail(f"ended with {ending}")
+        self._start()
+
+    def _end(self) -> str:
+        process, self._process = self._process, None
+        assert process
+        assert process.stdout
+        self._watch(process.stdout.fileno(), None)
+        return children.reap(process)
+
+    def _fail(self, story: str) -> None:
+        task = self._queue.popleft()
+        self.failures += 1
+        log.error("the solver %s, and will be tried again in %g s, for %s", story, task.pause_s, task.name)
+        task.retry_s, task.pause_s = time.monotonic() + task.pause_s, min(2 * task.pause_s, LONGEST_RETRY_S)
+        self._failed.append(task)
 
 
 class Solutions:
@@ -95,14 +149,16 @@ def _solve() -> None:
     setup, answers = children.settle()
     from rvpsim.thresholds.store import Store
 
-    case = pickle.loads(setup["case"])
-    try:
-        numbers = " ".join(map(repr, Store().get(case)))
-    except Exception:
-        logging.getLogger("rvpd.solver").exception("cannot solve %r", case)
-        raise SystemExit(1) from None
-    os.write(setup["solutions"], f"{case!r}\t{numbers}\n".encode())
-    os.write(answers, b"\1")
+    store = Store()
+    while sys.stdin.buffer.peek(1):  # type: ignore[attr-defined]
+        case = pickle.load(sys.stdin.buffer)
+        try:
+            numbers = " ".join(map(repr, store.get(case)))
+        except Exception:
+            logging.getLogger("rvpd.solver").exception("cannot solve %r", case)
+            raise SystemExit(1) from None
+        os.write(setup["solutions"], f"{case!r}\t{numbers}\n".encode())
+        os.write(answers, b"\1")
 
 
 if __name__ == "__main__":

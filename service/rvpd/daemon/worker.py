@@ -14,6 +14,7 @@ import numpy as np
 
 from rvpd.daemon import children
 from rvpd.daemon.arena import attach
+from rvpd.daemon.choices import Choices
 from rvpd.daemon.jobs import DONE, FAILED, FATAL, OFFSET, READY, REFUSED, WANTED, read_order
 from rvpd.daemon.solving import Solutions
 from rvpsim.dsp.moments import count_classes
@@ -21,29 +22,14 @@ from rvpsim.dsp.packing import unpack
 from rvpsim.errors import InputError
 from rvpsim.model.arrays import Samples
 from rvpsim.model.radial import Radial
-from rvpsim.model.result import Result, summary_values
-from rvpsim.pipeline.history import Context, keepsake
-from rvpsim.pipeline.processor import Processor
-from rvpsim.thresholds.store import Case, NotReadyError, Solution, Store
+from rvpsim.model.result import summary_values
+from rvpsim.pipeline.history import keepsake
+from rvpsim.thresholds.store import Case
 
 HOLD_S = 0.001
 """With more jobs in hand, answers wait this long for company, because waking the daemon is costly."""
 
-_PLAIN_HYBRID = {"detector": "hybrid", "pfa": None, "weights": (1.0, 1.0, 1.0)}
-
 log = logging.getLogger("rvpd.worker")
-
-
-class _NeverSolves(Store):
-    def __init__(self, solutions: Solutions) -> None:
-        super().__init__()
-        self._solutions = solutions
-
-    def missing(self, case: Case) -> Solution:
-        solution = self._solutions.find(repr(case))
-        if solution is None:
-            raise NotReadyError(case)
-        return solution
 
 
 class Worker:
@@ -51,30 +37,11 @@ class Worker:
         self._answer = answer
         self._memory = attach(setup["arena"])
         self._unpacked = np.empty((2, 0), np.complex64)
-        options = setup["processing"]
-        store = _NeverSolves(Solutions(setup["solutions"]))
-        self._choices = [(Processor(store=store, **options), "")]
-        for changes, used in (
-            (_PLAIN_HYBRID, "hybrid at its default PFA"),
-            (
-                _PLAIN_HYBRID | {"clutter": "off", "clutter_range_m": None, "clutter_order": None},
-                "hybrid without the clutter filter",
-            ),
-        ):
-            fallback = Processor(store=store, **options | changes)
-            if fallback.options != self._choices[-1][0].options:
-                self._choices.append((fallback, f"thresholds are not ready: used {used}"))
+        self._choices = Choices(setup["processing"], Solutions(setup["solutions"]), self._want)
 
     def warm_up(self) -> None:
-        """Load the tables now, so that the first radial does not."""
-        h, v = np.random.default_rng(0).standard_normal((2, 17, 3724), np.float32).view(np.complex64)
-        radial = Radial(h=h, v=v, prt_s=3106.7e-6, wavelength_m=0.1108, noise_h=2.0, noise_v=2.0)
-        for processor, _ in self._choices:
-            for sample in (radial, radial.with_samples(h[:5], None)):
-                try:
-                    processor.process(sample, Context(sample_noise=True))
-                except (NotReadyError, InputError):
-                    continue  # These settings may never meet a radial of this shape.
+        """Load the kernels and tables now, so that the first radial does not."""
+        self._choices.warm_up()
 
     def run(self, offset: int) -> None:
         self._memory[offset] = 1
@@ -87,7 +54,7 @@ class Worker:
         try:
             header["h"] = self._samples(header, h_at, 0)
             header["v"] = None if v_at is None else self._samples(header, v_at, 1)
-            result = self._process(Radial.from_checked(header), context)
+            result = self._choices.process(Radial.from_checked(header), context)
         except InputError as error:
             self._answer(REFUSED, str(error))
             return
@@ -108,19 +75,14 @@ class Worker:
         if self._unpacked.shape[1] < pulses * gates:
             self._unpacked = np.empty((2, pulses * gates), np.complex64)
         words: Any = np.ndarray((pulses, 2 * gates), np.uint16, self._memory, at)
-        return unpack(words, self._unpacked[channel, : pulses * gates].reshape(pulses, gates))
+        samples = unpack(words, self._unpacked[channel, : pulses * gates].reshape(pulses, gates))
+        if "sample_scale" in header:
+            parts = samples.view(np.float32)
+            parts *= np.float32(header["sample_scale"])
+        return samples
 
-    def _process(self, radial: Radial, context: Context) -> Result:
-        for processor, note in self._choices:
-            try:
-                result = processor.process(radial, context)
-            except NotReadyError as missing:
-                self._answer(WANTED, repr(missing.case), pickle.dumps(missing.case))
-                continue
-            if note:
-                result.notes = (*result.notes, note)
-            return result
-        raise RuntimeError("no thresholds are ready, not even the shipped ones")
+    def _want(self, case: Case) -> None:
+        self._answer(WANTED, repr(case), pickle.dumps(case))
 
 
 def main() -> None:

@@ -53,6 +53,10 @@ class LocalDaemon(Probe):
         """The live worker processes, as `psutil.Process`."""
         return worker_processes(self.pid)
 
+    def solvers(self) -> list[Any]:
+        """The solver process, if one is running."""
+        return _children(self.pid, "solving")
+
     def stop(self, timeout_s: float = 30) -> int:
         """Send SIGTERM, and return the exit code."""
         with self.process:
@@ -70,11 +74,15 @@ class LocalDaemon(Probe):
 
 
 def worker_processes(daemon_pid: int) -> list[Any]:
-    workers = []
+    return _children(daemon_pid, "worker")
+
+
+def _children(daemon_pid: int, module: str) -> list[Any]:
+    found = []
     for child in psutil.Process(daemon_pid).children():
         try:
-            if "rvpd.daemon.worker" in child.cmdline():
-                workers.append(child)
+            if f"rvpd.daemon.{module}" in child.cmdline():
+                found.append(child)
         except psutil.NoSuchProcess:
             continue
-    return workers
+    return found

@@ -1,6 +1,7 @@
 """The wire protocol (docs/wire.md): the header of a radial going in, and the message coming out."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import fields
 from typing import Annotated, Any, NotRequired
 
@@ -13,6 +14,7 @@ from rvpsim.model.fields import DETECTION, MOMENTS
 from rvpsim.model.radial import FIRST_KEYS, LIMITS, RADAR_NAME, RadialInfo
 
 VERSION = 1
+STATUS = b"status/"
 MAX_HEADER_BYTES = 16 * 1024
 SAMPLE_BYTES = {"complex64": 8, "rvp16": 4}
 BYTES_PER_GATE = 4 * len(MOMENTS) + 1
@@ -100,6 +102,19 @@ def _with_later_keys(values: dict[str, Any], raw: dict[Any, Any]) -> RadialInfo:
     if info.version != values["version"]:
         raise RejectedError("version", f"a header with these keys must say version {info.version}")
     return info
+
+
+def radar_of(frame: bytes | memoryview) -> str | None:
+    """Whose a rejected header is, if that much can be read. It may be cut short."""
+    unpacker = msgpack.Unpacker(max_buffer_size=2 * MAX_HEADER_BYTES, strict_map_key=False)
+    with suppress(ValueError, TypeError, OverflowError, msgpack.UnpackException):
+        unpacker.feed(frame)
+        for _ in range(unpacker.read_map_header()):
+            if unpacker.unpack() == "radar":
+                name = unpacker.unpack()
+                return name if isinstance(name, str) and RADAR_NAME.fullmatch(name) else None
+            unpacker.skip()
+    return None
 
 
 def frame_bytes(info: RadialInfo) -> int:
