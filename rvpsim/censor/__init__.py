@@ -43,6 +43,10 @@ class Detector(ABC):
     def flops(self, pulses: int, dual: bool) -> int:
         """Operations a gate, beyond those of the core functions."""
 
+    def pool_flops(self, pulses: int, dual: bool) -> int:
+        """The most operations a gate that a later stage of the detector spends on the gate's neighbours."""
+        return 0
+
     def cases(self, info: RadialInfo, dual: bool, removed: int = 0) -> list[Case]:
         """What `classify` will ask of the store for such a radial."""
         return []

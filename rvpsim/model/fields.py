@@ -29,6 +29,8 @@ class Field:
     standard_name: str
     colormap: str
     display_range: tuple[float, float]
+    valid_range: tuple[float, float] | None = None
+    """The values that mean something, where an estimate in weak echo can fall far outside them."""
 
 
 MOMENTS = {
@@ -41,7 +43,7 @@ MOMENTS = {
         "dB", "Differential reflectivity", "log_differential_reflectivity_hv", "ChaseSpectral", (-2, 6)
     ),
     "PHIDP": Field("degrees", "Differential phase", "differential_phase_hv", "balance", (-180, 180)),
-    "RHOHV": Field("1", "Co-polar correlation", "cross_correlation_ratio_hv", "plasmidis", (0.5, 1.05)),
+    "RHOHV": Field("1", "Co-polar correlation", "cross_correlation_ratio_hv", "plasmidis", (0.5, 1.05), (0, 1.05)),
     "SNRH": Field(
         "dB", "Signal-to-noise ratio", "signal_to_noise_ratio_co_polar_h", "HomeyerRainbow", (-5, 60)
     ),

@@ -22,8 +22,10 @@ DETECTORS = {
     "power-or-sum": "sums:PowerOrSum",
     "matched": "matched:Matched",
     "likelihood-ratio": "likelihood:LikelihoodRatio",
+    "pooled": "pooled:Pooled",
 }
-"""Each detector's module and class in `rvpsim.censor`. Only the one in use is imported."""
+"""Each detector's module and class in `rvpsim.censor`. Only the one in use is imported. Files store a
+detector's place in this table, so a new one goes last."""
 
 NoiseMode = Literal["supplied", "estimate"]
 ClutterMode = Literal["off", "range", "auto"]
@@ -86,6 +88,8 @@ class Options:
             raise InputError(f"weights must be three numbers, none negative, not {self.weights!r}")
         if self.weights != (1, 1, 1) and self.detector not in ("weighted-sum", "power-or-sum"):
             raise InputError(f"weights apply to weighted-sum and power-or-sum, not to {self.detector}")
+        if self.table and self.detector == "pooled":
+            raise InputError("table does not apply to pooled, which shares its false alarms between two tests")
         if not self.trial_widths_m_s:
             raise InputError("trial_widths_m_s must hold at least one width")
 

@@ -107,6 +107,7 @@ def work_out_budget(
     processors = {}
     for name in DETECTORS:
         other: dict[str, Any] = {} if name == chosen else {"detector": name, "weights": UNIFORM}
+        other |= {"table": None} if name == "pooled" else {}
         processors[name] = Processor(**options | other)
     rows = []
     for dwell in dwells:
@@ -125,6 +126,7 @@ def _count(processors: dict[str, Processor], pulses: int, dual: bool, gflops: fl
     detectors = {}
     for name, processor in processors.items():
         operations = core_flops(pulses, dual) + processor.detector.flops(pulses, dual) + moment_flops(dual)
+        operations += processor.detector.pool_flops(pulses, dual)
         demand = demanded_gflops(operations, pulses)
         detectors[name] = Counted(operations, demand, demand <= gflops)
     per_trial = demanded_gflops(trial_flops(pulses, dual), pulses)

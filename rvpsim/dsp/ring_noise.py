@@ -1,0 +1,68 @@
+"""Makes noise what `pooled`'s thresholds assume: it refills a clutter notch, and measures a correlation."""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rvpsim.dsp.elementary import f32
+from rvpsim.dsp.jit import kernel, reads, writes
+from rvpsim.model.arrays import Classes, Floats, Samples
+
+_TILE = 256
+
+
+@kernel(writes("float32", 2), reads("int8"), reads("float32", 2), reads("float32"), reads("int64"), "float64")
+def replace_terms(
+    samples: Floats,
+    terms: NDArray[np.int8],
+    basis: Floats,
+    noise: Floats,
+    starts: NDArray[np.int64],
+    amplitude: float,
+) -> None:
+    """Swap each gate's first `terms` polynomials for noise. Term k's is read from `starts[k]` on.
+
+    `samples` and `noise` have I and Q side by side.
+    """
+    change, first = np.empty(2 * _TILE, np.float32), 0
+    while first < len(terms):
+        end, most = first, 0
+        while end < min(first + _TILE, len(terms)) and terms[end]:
+            most, end = max(most, terms[end]), end + 1
+        width = 2 * (end - first)
+        for term in range(most):
+            drawn = noise[2 * (starts[term] + first) :]
+            for j in range(width):
+                change[j] = f32(amplitude) * drawn[j]
+            for pulse in range(len(samples)):
+                weight, at = basis[term, pulse], np.uint64(2 * first)
+                for j in range(width):
+                    change[j] -= weight * samples[pulse, at + np.uint64(j)]
+            for j in range(end - first):
+                if term >= terms[first + j]:
+                    change[2 * j] = change[2 * j + 1] = 0
+            for pulse in range(len(samples)):
+                weight, at = basis[term, pulse], np.uint64(2 * first)
+                for j in range(width):
+                    samples[pulse, at + np.uint64(j)] += weight * change[j]
+        first = max(end, first + 1)
+
+
+@kernel(reads("complex64", 2), reads("int8"), "float64", reorder_sums=True)
+def second_correlation(samples: Samples, detection: Classes, noise: float) -> tuple[float, int]:
+    """The modulus of the correlation between censored gates that are two apart, and the pairs of samples."""
+    scale, pairs = f32(1 / math.sqrt(noise)), 0
+    re = im = power = f32(0)
+    far_classes = detection[2:]
+    for pulse in range(len(samples)):
+        near, far = samples[pulse], samples[pulse, 2:]
+        for g in range(len(far)):
+            a, b, c, d = near[g].real * scale, near[g].imag * scale, far[g].real * scale, far[g].imag * scale
+            both = (a * a + b * b) + (c * c + d * d)
+            used = (detection[g] == 0) & (far_classes[g] == 0) & (both < f32(100))
+            re += a * c + b * d if used else f32(0)
+            im += a * d - b * c if used else f32(0)
+            power += both if used else f32(0)
+            pairs += used
+    return (2 * math.hypot(re, im) / power if power > 0 else 0.0), pairs

@@ -1,0 +1,119 @@
+"""The thresholds of the two tests of `pooled`, in closed form.
+
+For given phases each statistic is a quadratic form in Gaussian noise, whose tail the saddlepoint of its
+cumulant function gives (Lugannani and Rice 1980). Nothing is simulated, so no radial waits.
+"""
+
+import math
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import eigvalsh_tridiagonal
+from scipy.optimize import brentq
+from scipy.special import ndtr
+
+from rvpsim.dsp.ring import CROSS_WEIGHT, LAG_WEIGHT, SIDE
+from rvpsim.model.arrays import Doubles, Floats
+
+FEWEST_SAMPLES = 24
+"""A ring with fewer than this, over its gates, pulses and channels, passes nothing."""
+
+_MOST_MODES = 24
+_LEAK = 0.008
+
+
+class GateCorrelation(NamedTuple):
+    """The modulus of the noise's correlation between gates one and two apart."""
+
+    first: float = 0.0
+    second: float = 0.0
+
+    @classmethod
+    def rounded(cls, first: float, second: float) -> "GateCorrelation":
+        """In steps that move a rate by about 5 %, so that few thresholds are ever worked out."""
+        first = math.sqrt(round(min(first, 0.9) ** 2 / 0.005) * 0.005)
+        return cls(first, min(math.sqrt(round(second**2 / 0.01) * 0.01), 0.9 * first))
+
+    def at(self, lags: Doubles) -> Doubles:
+        """Beyond two gates it falls geometrically."""
+        fall = self.second / self.first if self.first else 0.0
+        return np.where(lags == 0, 1.0, self.first * fall ** np.maximum(abs(lags) - 1, 0))
+
+
+@lru_cache(maxsize=1024)
+def guard_gates(correlation: GateCorrelation) -> int:
+    """How many gates to skip on each side, for the ring's noise to be independent of the gate's own."""
+    beyond = np.cumsum(correlation.at(np.arange(2.0 * SIDE, 0, -1)) ** 2)
+    return min(int(np.sum(beyond > _LEAK)), SIDE)
+
+
+@lru_cache(maxsize=4096)
+def own_threshold(pulses: int, pole: float, rate: float) -> float:
+    """The level that the energy out of `rvpsim.dsp.ring`'s one-pole filter reaches at `rate` in noise."""
+    inverse = np.full(pulses, 1 + pole**2)  # The inverse of the form's matrix is tridiagonal.
+    inverse[[0, -1]] = 1
+    values = 1 / eigvalsh_tridiagonal(inverse, np.full(pulses - 1, -pole), lapack_driver="sterf")
+
+    def level(tilt: float) -> float:
+        return float(np.sum(values / (1 - tilt * values)))
+
+    def excess(tilt: float) -> float:
+        root = math.sqrt(2 * (tilt * level(tilt) + np.log1p(-tilt * values).sum()))
+        spread = tilt * np.linalg.norm(values / (1 - tilt * values))
+        return float(ndtr(-root - math.log(spread / root) / root)) - rate
+
+    return level(brentq(excess, 0.01 / np.linalg.norm(values), 0.999 / values.max()))
+
+
+@lru_cache(maxsize=4096)
+def ring_thresholds(pulses: int, dual: bool, rate: float, correlation: GateCorrelation) -> Floats:
+    """The level that the ring's coherence reaches at `rate` in noise, by its number of usable gates."""
+    counts = np.arange(2 * SIDE + 1)
+    enough = counts * pulses * (1 + dual) >= FEWEST_SAMPLES
+    # Two runs of gates, as at a radial's end. Gaps elsewhere only make a ring's gates more independent.
+    places = counts[:-1] + (counts[:-1] >= SIDE) * (1.0 + 2 * guard_gates(correlation))
+    between = correlation.at(places[:, None] - places)
+    used = counts[:-1] < counts[enough, None]
+    gains = np.linalg.eigvalsh(between * used[:, None] * used[:, :, None]).clip(0)
+
+    # The eigenvalues of Re R(1) lie on a cosine. With many pulses, a few stand for the rest.
+    modes = min(pulses, _MOST_MODES)
+    lag = np.cos(np.pi * np.arange(1, modes + 1) / (modes + 1))
+    lag *= LAG_WEIGHT * math.sqrt(pulses / (pulses - 1) * modes / (modes - 1))
+    parts = np.array([np.tile(lag, 2), np.repeat([CROSS_WEIGHT, -CROSS_WEIGHT], modes)] if dual else [lag])
+
+    levels = np.full(len(counts), np.inf, np.float32)
+    levels[enough] = _ratio_levels(gains, parts, pulses / modes, rate)
+    return levels
+
+
+def _ratio_levels(gains: Doubles, parts: Doubles, repeats: float, rate: float) -> Doubles:
+    """For each row of `gains`, the t at which Σ|part| − t·P exceeds 0 at `rate`.
+
+    With the phases fixed, that form has the eigenvalues gain·(Σ part − t), each `repeats` times. A modulus
+    is the best of all phases, which multiplies the tail by √(2π·tilt·its mean under the tilt).
+    """
+    gain, total = gains[:, :, None], parts.sum(axis=0)
+    power, spread = gains.sum(axis=1), (gains**2).sum(axis=1) * np.mean(total**2)
+    level = np.sqrt(-2 * math.log(rate) * spread / (repeats * len(total))) / power
+    level = np.minimum(level, 0.7 * total.max())
+    tilt = np.full(len(gains), np.inf)
+    for _ in range(60):
+        values = gain * (total - level[:, None, None])
+        limit = 1 / values.max(axis=(1, 2))
+        tilt = np.where(tilt < limit, tilt, np.minimum(level * power / spread, limit / 2))
+        for _ in range(2):
+            tilted = values / (1 - tilt[:, None, None] * values)
+            curvature = (tilted**2).sum(axis=(1, 2))
+            step = tilted.sum(axis=(1, 2)) / curvature
+            tilt = np.clip(tilt - step, tilt / 2, (tilt + limit) / 2)
+        left = 1 - tilt[:, None, None] * values
+        means = repeats * tilt[:, None] * (gain / left).sum(axis=1)
+        turns = np.sqrt(2 * np.pi * (means[:, None] * parts).sum(axis=2)).prod(axis=1)
+        miss = np.log(turns / (tilt * np.sqrt(2 * np.pi * repeats * curvature) * rate))
+        miss -= repeats * np.log(left).sum(axis=(1, 2))
+        if abs(miss).max() < 3e-3 and abs(step / tilt).max() < 3e-3:
+            break
+        level = np.clip(level + miss / means.sum(axis=1), level / 2, (level + total.max()) / 2)
+    return np.asarray(level)
