@@ -146,12 +146,12 @@ def find_pooled(
     return tried, passed
 
 
-@kernel(writes("float32", 2), reads("int8"))
-def pool_rows(rows: Floats, detection: Classes) -> None:
+@kernel(writes("float32", 2), reads("int8"), "int64")
+def pool_rows(rows: Floats, detection: Classes, row_v: int) -> None:
     """Give each POOLED gate the mean of every row over itself and `SIDE` gates on each side.
 
     Gates that are significant on their own are left out, so that a strong echo does not spread. So are
-    those whose power, in the rows of a core array, is not finite.
+    those whose power, which is in row 0 and `row_v`, is not finite.
     """
     first, end = 0, len(detection)
     while first < end and detection[first] != _POOLED:
@@ -164,7 +164,7 @@ def pool_rows(rows: Floats, detection: Classes) -> None:
     gates, classes = end - first, detection[first:end]
     padded, fours = np.zeros(gates + 2 * SIDE, np.float32), np.empty(gates + 2 * SIDE, np.float32)
     member, count, total = np.empty(gates, np.float32), np.empty(gates, np.float32), np.empty(gates, np.float32)
-    own, power_h, power_v = padded[SIDE:], rows[PH, first:end], rows[PV, first:end]
+    own, power_h, power_v = padded[SIDE:], rows[0, first:end], rows[row_v, first:end]
     for g in range(gates):
         weak = (classes[g] == _NOISE) | (classes[g] == _REMOVED) | (classes[g] == _POOLED)
         power = power_h[g] + power_v[g]

@@ -23,26 +23,25 @@ _MOST_MODES = 24
 _LEAK = 0.008
 
 
-class GateCorrelation(NamedTuple):
-    """The modulus of the noise's correlation between gates one and two apart."""
+class RangeNoise(NamedTuple):
+    """The noise's correlation along range: its modulus between neighbours, and its fall with each gate more."""
 
     first: float = 0.0
-    second: float = 0.0
+    fall: float = 0.0
 
     @classmethod
-    def rounded(cls, first: float, second: float) -> "GateCorrelation":
-        """In steps that move a rate by about 5 %, so that few thresholds are ever worked out."""
-        first = math.sqrt(round(min(first, 0.9) ** 2 / 0.005) * 0.005)
-        return cls(first, min(math.sqrt(round(second**2 / 0.01) * 0.01), 0.9 * first))
+    def rounded(cls, first: float, span: float) -> "RangeNoise":
+        """From `span`, which is 1 + 2·Σρ². Steps that move a rate by about 5 % keep the thresholds few."""
+        near = round(min(first, 0.9) ** 2 / 0.005) * 0.005
+        far = round(max((span - 1) / 2 - first**2, 0) / 0.005) * 0.005
+        return cls(math.sqrt(near), min(math.sqrt(far / (near + far)), 0.9)) if near else cls()
 
     def at(self, lags: Doubles) -> Doubles:
-        """Beyond two gates it falls geometrically."""
-        fall = self.second / self.first if self.first else 0.0
-        return np.where(lags == 0, 1.0, self.first * fall ** np.maximum(abs(lags) - 1, 0))
+        return np.where(lags == 0, 1.0, self.first * self.fall ** np.maximum(abs(lags) - 1, 0))
 
 
 @lru_cache(maxsize=1024)
-def guard_gates(correlation: GateCorrelation) -> int:
+def guard_gates(correlation: RangeNoise) -> int:
     """How many gates to skip on each side, for the ring's noise to be independent of the gate's own."""
     beyond = np.cumsum(correlation.at(np.arange(2.0 * SIDE, 0, -1)) ** 2)
     return min(int(np.sum(beyond > _LEAK)), SIDE)
@@ -67,7 +66,7 @@ def own_threshold(pulses: int, pole: float, rate: float) -> float:
 
 
 @lru_cache(maxsize=4096)
-def ring_thresholds(pulses: int, dual: bool, rate: float, correlation: GateCorrelation) -> Floats:
+def ring_thresholds(pulses: int, dual: bool, rate: float, correlation: RangeNoise) -> Floats:
     """The level that the ring's coherence reaches at `rate` in noise, by its number of usable gates."""
     counts = np.arange(2 * SIDE + 1)
     enough = counts * pulses * (1 + dual) >= FEWEST_SAMPLES

@@ -2,10 +2,12 @@
 
 import numpy as np
 
-from rvpsim.dsp.moments import moment_flops, moments
+from rvpsim.dsp.moments import moment_flops, moments, take_values
 from rvpsim.model.fields import MOMENTS
-from rvpsim.model.result import is_significant
 from rvpsim.pipeline.work import Stage, Work
+
+_UNCENSORED = ("DBTH", "CCORH")
+"""These show what was removed, so they keep their values there."""
 
 
 class Moments(Stage):
@@ -18,7 +20,7 @@ class Moments(Stage):
         work.flops += moment_flops(work.v is not None) * len(work.detection)
         if extra or work.values:
             work.moments[len(MOMENTS) :] = np.nan
-            significant = is_significant(work.detection)
             for row, name in zip(work.moments, (*MOMENTS, *extra), strict=True):
                 if name in work.values:
-                    np.copyto(row, work.values[name], where=significant)
+                    values = np.ascontiguousarray(work.values[name], np.float32)
+                    take_values(values, work.detection, name in _UNCENSORED, row)

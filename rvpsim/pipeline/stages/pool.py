@@ -9,12 +9,13 @@ import numpy as np
 from rvpsim.censor.pooled import pooled_rates
 from rvpsim.dsp import ring
 from rvpsim.dsp.clutter import polynomials
-from rvpsim.dsp.core import PH, core_flops, core_functions
-from rvpsim.dsp.ring_noise import replace_terms, second_correlation
+from rvpsim.dsp.core import PH, PV, core_flops, core_functions
+from rvpsim.dsp.gate_correlation import gate_correlation
+from rvpsim.dsp.refill import replace_terms
 from rvpsim.model.arrays import Floats, Samples
 from rvpsim.model.radial import MAX_GATES
 from rvpsim.pipeline.work import Stage, Work
-from rvpsim.thresholds.ring import GateCorrelation, guard_gates, own_threshold, ring_thresholds
+from rvpsim.thresholds.ring import RangeNoise, guard_gates, own_threshold, ring_thresholds
 
 MAX_CORRELATION = 0.53
 """The rate holds up to 0.5, and a measurement of that may read a little more."""
@@ -27,8 +28,8 @@ CORRELATED = "the noise is correlated by over 0.5 between gates: pooled may miss
 _PASSBAND_M_S = 10.0
 _SPARE_TERMS = 2
 _DRAWS = 2**15
-_SECOND_MATTERS, _PAIRS, _FEWEST_PAIRS = 0.2, 2**15, 1000
-_WHITE = GateCorrelation()
+_SHAPE_MATTERS = 0.25
+_WHITE = RangeNoise()
 
 
 class Pool(Stage):
@@ -39,7 +40,7 @@ class Pool(Stage):
             return work.notes.append(NO_ROOM)
         if gates <= max(ring.SIDE, ring.BLOCK):
             return work.notes.append(TOO_FEW)
-        if "common_noise" in work.faults or "dc_offset" in work.faults:
+        if (dual and "common_noise" in work.faults) or "dc_offset" in work.faults:
             return work.notes.append(COHERENT)
         correlation = _correlation(work) if work.gate_correlation > 0.04 else _WHITE
         h, v, core = work.h, work.v, work.core
@@ -64,7 +65,7 @@ class Pool(Stage):
         if passed:
             if work.core is work.unfiltered:
                 work.core = work.core.copy()
-            ring.pool_rows(work.core, work.detection)
+            ring.pool_rows(work.core, work.detection, PV)
             work.flops += ring.POOL_FLOPS * gates
         return None
 
@@ -74,21 +75,18 @@ def filter_pole(nyquist_m_s: float) -> float:
     return min(round(math.exp(-_PASSBAND_M_S / nyquist_m_s), 2), 0.9)
 
 
-def _correlation(work: Work) -> GateCorrelation:
+def _correlation(work: Work) -> RangeNoise:
     first = work.gate_correlation
     if first > MAX_CORRELATION:
         work.notes.append(CORRELATED)
-    second = first**2
-    if first > _SECOND_MATTERS:  # Receivers differ: at 0.5, the next may be anything from 0 to 0.25.
-        samples = work.h[: _PAIRS // work.h.shape[1]]
-        found, pairs = second_correlation(samples, work.detection, work.censor_noise[0])
-        work.flops += 20 * samples.size
-        if pairs >= _FEWEST_PAIRS:
-            second = math.sqrt(max(found**2 - 1 / pairs, 0))
-    return GateCorrelation.rounded(first, second)
+    span = 1 + 2 * first**2
+    if first > _SHAPE_MATTERS:  # Receivers differ: at 0.5, gates two apart have anything from 0 to 0.25.
+        again = gate_correlation(work.h, work.core[PH], work.noise_h)
+        span = again.span + 2 * (first**2 - again.coefficient**2)
+    return RangeNoise.rounded(first, span)
 
 
-def _refilled(work: Work, correlation: GateCorrelation) -> tuple[Samples, Samples | None]:
+def _refilled(work: Work, correlation: RangeNoise) -> tuple[Samples, Samples | None]:
     """The samples with made-up noise in the clutter filter's notch, for the two tests only.
 
     Noise is then white in every gate, however many terms each lost, so the thresholds hold as they are. The
@@ -112,7 +110,7 @@ def _refilled(work: Work, correlation: GateCorrelation) -> tuple[Samples, Sample
 
 
 @lru_cache(maxsize=32)
-def _noise(correlation: GateCorrelation) -> Floats:
+def _noise(correlation: RangeNoise) -> Floats:
     """Gaussian noise of power 1 along range, with I and Q side by side."""
     lags = np.fft.fftfreq(_DRAWS, 1 / _DRAWS)
     spectrum = np.fft.fft(correlation.at(lags.clip(-64, 64)) * (abs(lags) < 64)).real.clip(0)

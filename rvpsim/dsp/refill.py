@@ -1,6 +1,4 @@
-"""Makes noise what `pooled`'s thresholds assume: it refills a clutter notch, and measures a correlation."""
-
-import math
+"""Puts noise back in the clutter filter's notch, so that thresholds for white noise hold."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -47,22 +45,3 @@ def replace_terms(
                 for j in range(width):
                     samples[pulse, at + np.uint64(j)] += weight * change[j]
         first = max(end, first + 1)
-
-
-@kernel(reads("complex64", 2), reads("int8"), "float64", reorder_sums=True)
-def second_correlation(samples: Samples, detection: Classes, noise: float) -> tuple[float, int]:
-    """The modulus of the correlation between censored gates that are two apart, and the pairs of samples."""
-    scale, pairs = f32(1 / math.sqrt(noise)), 0
-    re = im = power = f32(0)
-    far_classes = detection[2:]
-    for pulse in range(len(samples)):
-        near, far = samples[pulse], samples[pulse, 2:]
-        for g in range(len(far)):
-            a, b, c, d = near[g].real * scale, near[g].imag * scale, far[g].real * scale, far[g].imag * scale
-            both = (a * a + b * b) + (c * c + d * d)
-            used = (detection[g] == 0) & (far_classes[g] == 0) & (both < f32(100))
-            re += a * c + b * d if used else f32(0)
-            im += a * d - b * c if used else f32(0)
-            power += both if used else f32(0)
-            pairs += used
-    return (2 * math.hypot(re, im) / power if power > 0 else 0.0), pairs

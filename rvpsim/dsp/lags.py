@@ -1,0 +1,87 @@
+"""Correlations at several lags, for the gates that need them."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rvpsim.dsp.elementary import f32
+from rvpsim.dsp.jit import kernel, reads, writes
+from rvpsim.dsp.moments import is_echo
+from rvpsim.dsp.simd import LANES, load, multiply_add, store_pairs, swap_pairs, zeros
+from rvpsim.model.arrays import Classes, Floats, Samples
+from rvpsim.model.fields import Detection
+
+H_RE, H_IM, V_RE, V_IM, AHEAD_RE, AHEAD_IM, BEHIND_RE, BEHIND_IM = range(8)
+"""The rows of one lag k: the means of h*(m)·h(m+k), v*(m)·v(m+k), h*(m)·v(m+k) and h*(m+k)·v(m)."""
+
+BLOCK = LANES // 2
+"""The samples must have at least so many gates."""
+
+_POOLED = Detection.POOLED.value
+
+Places = NDArray[np.uint32]
+
+
+@kernel(reads("int8"), "int64")
+def wanted_gates(detection: Classes, side: int) -> Places:
+    """The significant gates, and `side` on each side of a POOLED one, in order, in runs of `BLOCK` or more."""
+    gates = len(detection)
+    places, count, end = np.empty(gates, np.uint32), 0, 0
+    wanted = np.zeros(gates, np.bool_)
+    for g in range(gates):
+        wanted[g] = is_echo(detection[g])
+    for g in range(gates):
+        if detection[g] == _POOLED:
+            for near in range(max(g - side, end), min(g + side + 1, gates)):
+                wanted[near] = True
+            end = g + side + 1
+    g = 0
+    while g < gates:
+        if not wanted[g]:
+            g += 1
+            continue
+        start = min(g, gates - BLOCK)
+        while count and places[count - 1] >= start:  # The last block overlaps the one before.
+            count -= 1
+        for g in range(start, start + BLOCK):
+            places[count] = g
+            count += 1
+        g = start + BLOCK
+    return places[:count]
+
+
+@kernel(reads("complex64", 2), reads("complex64", 2), reads("uint32"), "float64", writes("float32", 3))
+def correlate_lags(h: Samples, v: Samples, places: Places, noise_h: float, lags: Floats) -> None:
+    """Fill `lags`, shaped (lags, 8, places), in units of the H noise."""
+    pulses, gates = h.shape
+    count, slot = len(places), 0
+    while slot < count:
+        slot = min(slot, count - BLOCK)  # The last run may end in part of a block.
+        gate = np.int64(places[slot])
+        for lag in range(len(lags)):
+            h_re = h_im = v_re = v_im = ahead_re = ahead_im = behind_re = behind_im = zeros()
+            for pulse in range(pulses - lag):
+                index = pulse * gates + gate
+                this_h, this_v = load(h, index), load(v, index)
+                next_h, next_v = load(h, index + lag * gates), load(v, index + lag * gates)
+                swapped_h, swapped_v = swap_pairs(next_h), swap_pairs(next_v)
+                h_re, h_im = multiply_add(this_h, next_h, h_re), multiply_add(this_h, swapped_h, h_im)
+                v_re, v_im = multiply_add(this_v, next_v, v_re), multiply_add(this_v, swapped_v, v_im)
+                ahead_re = multiply_add(this_h, next_v, ahead_re)
+                ahead_im = multiply_add(this_h, swapped_v, ahead_im)
+                behind_re = multiply_add(this_v, next_h, behind_re)
+                behind_im = multiply_add(this_v, swapped_h, behind_im)
+            mean, at = f32(1 / ((pulses - lag) * noise_h)), 8 * lag * count + slot
+            store_pairs(lags, at + H_RE * count, h_re, mean, mean)
+            store_pairs(lags, at + H_IM * count, h_im, mean, -mean)
+            store_pairs(lags, at + V_RE * count, v_re, mean, mean)
+            store_pairs(lags, at + V_IM * count, v_im, mean, -mean)
+            store_pairs(lags, at + AHEAD_RE * count, ahead_re, mean, mean)
+            store_pairs(lags, at + AHEAD_IM * count, ahead_im, mean, -mean)
+            store_pairs(lags, at + BEHIND_RE * count, behind_re, mean, mean)
+            store_pairs(lags, at + BEHIND_IM * count, behind_im, -mean, mean)
+        slot += BLOCK
+
+
+def lag_flops(pulses: int, lags: int) -> int:
+    """Operations a gate: 8 for each term of four correlations."""
+    return 32 * (lags * pulses - lags * (lags - 1) // 2)

@@ -1,0 +1,131 @@
+"""Width, ZDR and RHOHV from several lags, chosen gate by gate (after Lei et al. 2012, Meymaris et al. 2009)."""
+
+import math
+
+import numpy as np
+
+from rvpsim.dsp.elementary import f32, log
+from rvpsim.dsp.jit import helper, kernel, reads, writes
+from rvpsim.dsp.lags import AHEAD_IM, AHEAD_RE, BEHIND_IM, BEHIND_RE, H_IM, H_RE, V_IM, V_RE
+from rvpsim.model.arrays import Floats
+
+WIDTH_LAGS, RATIO_LAGS = 4, 12
+NARROWEST_M_S = 2.0
+"""The weights of ZDR and RHOHV are never those of a narrower spectrum than this."""
+
+WIDTH, ZDR, RHOHV = range(3)
+
+_DB = 10 / math.log(10)
+
+
+def _slopes() -> Floats:
+    """Row K, times ln A(k), is β of the least-squares fit of a − β·k² over lags 0 to K, or 1 to K if K > 2."""
+    slopes = np.zeros((WIDTH_LAGS + 1, WIDTH_LAGS + 1), np.float32)
+    for last in range(1, WIDTH_LAGS + 1):
+        used = np.arange(last > 2, last + 1)
+        squares = used**2 - np.mean(used**2)
+        slopes[last, used] = -squares / np.sum(squares**2)
+    return slopes
+
+
+_SLOPES = _slopes()
+
+
+def lag_counts(pulses: int, nyquist_m_s: float, dual: bool) -> tuple[int, int]:
+    """The longest lag for the width, and that for the ratios, beyond which every weight is under 1 %."""
+    weighty = int(math.sqrt(math.log(100) / 2) * nyquist_m_s / (math.pi * NARROWEST_M_S))
+    return min(WIDTH_LAGS, pulses - 2), min(RATIO_LAGS, pulses // 3, weighty) if dual else 0
+
+
+@helper
+def _spread(lags: Floats, longest: int, noise: float) -> Floats:
+    """β of each gate, whose correlation at lag k is exp(−β·k²)."""
+    count = lags.shape[2]
+    signal, moduli = np.empty(count, np.float32), np.ones((WIDTH_LAGS + 1, count), np.float32)
+    for g in range(count):
+        signal[g] = lags[0, H_RE, g] + lags[0, V_RE, g] - f32(noise)
+    for k in range(1, longest + 1):
+        rows, modulus = lags[k], moduli[k]
+        for g in range(count):
+            scale = f32(1) / signal[g]
+            re, im = (rows[H_RE, g] + rows[V_RE, g]) * scale, (rows[H_IM, g] + rows[V_IM, g]) * scale
+            modulus[g] = max(math.sqrt(re * re + im * im), f32(1e-9))
+    beta = np.empty(count, np.float32)
+    for g in range(count):
+        a, b, c, d = moduli[1, g], moduli[2, g], moduli[3, g], moduli[4, g]
+        # Lag 0 is the best guide to a wide spectrum, once its lead over lag 1 is well above the noise.
+        wide = (a <= f32(0.6)) | ((a < f32(0.93)) & ((f32(1) - a) * signal[g] > f32(0.7 * noise)))
+        la, lb, lc, ld = log(a), log(b), log(c), log(d)
+        fit = _SLOPES[4, 1] * la + _SLOPES[4, 2] * lb + _SLOPES[4, 3] * lc + _SLOPES[4, 4] * ld
+        three = _SLOPES[3, 1] * la + _SLOPES[3, 2] * lb + _SLOPES[3, 3] * lc
+        fit = three if (c <= f32(0.6)) | (longest == 3) else fit
+        fit = _SLOPES[2, 1] * la + _SLOPES[2, 2] * lb if (b <= f32(0.6)) | (longest == 2) else fit
+        fit = -la if wide | (longest == 1) else fit
+        beta[g] = (fit if fit > 0 else f32(0)) if signal[g] > 0 else f32(math.nan)
+    return beta
+
+
+@kernel(reads("float32", 3), *["int64"] * 3, *["float64"] * 3, writes("float32", 2))
+def estimate(
+    lags: Floats,
+    pulses: int,
+    width_lags: int,
+    ratio_lags: int,
+    noise_v: float,
+    nyquist_m_s: float,
+    zdr_offset_db: float,
+    out: Floats,
+) -> None:
+    """Fill the rows WIDTH, ZDR and RHOHV from `correlate_lags`. `noise_v` is over the H noise."""
+    count, nan = lags.shape[2], f32(math.nan)
+    beta = _spread(lags, width_lags, 1 + noise_v)
+    for g in range(count):
+        out[WIDTH, g] = f32(nyquist_m_s / math.pi) * math.sqrt(f32(2) * beta[g])
+
+    # The weight of lag k is exp(−4β·k² − j·k·θ). From one lag to the next it changes by `step`.
+    least = f32((math.pi * NARROWEST_M_S / nyquist_m_s) ** 2 / 2)
+    step, weight, sums = np.empty((3, count), np.float32), np.empty((2, count), np.float32), lags[0].copy()
+    for g in range(count):
+        scale = f32(1) / (lags[0, H_RE, g] + lags[0, V_RE, g])
+        re, im = (lags[1, H_RE, g] + lags[1, V_RE, g]) * scale, (lags[1, H_IM, g] + lags[1, V_IM, g]) * scale
+        # exp(−4β), as (1 + x + x²/2 + x³/6)^−8 with x = β/2, which vectorises.
+        x = (beta[g] if beta[g] > least else least) * f32(0.5)
+        fall = f32(1) / (f32(1) + x * (f32(1) + x * (f32(0.5) + x * f32(1 / 6))))
+        fall *= fall
+        fall *= fall
+        fall *= fall
+        fall = fall if fall > f32(1e-3) else f32(0)
+        scale = fall / math.sqrt(re * re + im * im + f32(1e-30))
+        step[0, g], step[1, g], step[2, g] = re * scale, -im * scale, fall * fall
+    weight[0], weight[1] = 1, 0
+    for k in range(1, ratio_lags + 1):
+        rows, taper = lags[k], f32(1 - k / pulses)
+        for g in range(count):
+            re, im, step_re, step_im = weight[0, g], weight[1, g], step[0, g], step[1, g]
+            re, im = re * step_re - im * step_im, re * step_im + im * step_re
+            weight[0, g], weight[1, g] = re, im
+            fall = step[2, g] if abs(re) + abs(im) > f32(1e-4) else f32(0)  # Subnormal numbers are slow.
+            step[0, g], step[1, g] = step_re * fall, step_im * fall
+        for row in (H_RE, V_RE):
+            total, x_re, x_im = sums[row], rows[row], rows[row + 1]
+            for g in range(count):
+                total[g] += f32(2) * taper * (weight[0, g] * x_re[g] - weight[1, g] * x_im[g])
+        for row, first, second, third, fourth, sign in (
+            (AHEAD_RE, AHEAD_RE, BEHIND_RE, AHEAD_IM, BEHIND_IM, f32(-1)),
+            (AHEAD_IM, AHEAD_IM, BEHIND_IM, AHEAD_RE, BEHIND_RE, f32(1)),
+        ):
+            total, a, b, c, d = sums[row], rows[first], rows[second], rows[third], rows[fourth]
+            for g in range(count):
+                total[g] += taper * (weight[0, g] * (a[g] + b[g]) + sign * weight[1, g] * (c[g] - d[g]))
+    for g in range(count):
+        signal_h, signal_v = sums[H_RE, g] - f32(1), sums[V_RE, g] - f32(noise_v)
+        defined = f32(0) if (signal_h > 0) & (signal_v > 0) else nan
+        scale = f32(1) / signal_h
+        re, im, v_over_h = sums[AHEAD_RE, g] * scale, sums[AHEAD_IM, g] * scale, signal_v * scale
+        out[ZDR, g] = f32(zdr_offset_db) - f32(_DB) * log(v_over_h) + defined
+        out[RHOHV, g] = math.sqrt((re * re + im * im) / v_over_h) + defined
+
+
+def estimate_flops(ratio_lags: int) -> int:
+    """Operations a gate, with a logarithm counted as 20."""
+    return 200 + 36 * ratio_lags
