@@ -44,7 +44,7 @@ class Detector(ABC):
         """Operations a gate, beyond those of the core functions."""
 
     def pool_flops(self, pulses: int, dual: bool) -> int:
-        """The most operations a gate that a later stage of the detector spends on the gate's neighbours."""
+        """Operations that a later stage of the detector spends on the neighbours of every gate."""
         return 0
 
     def cases(self, info: RadialInfo, dual: bool, removed: int = 0) -> list[Case]:

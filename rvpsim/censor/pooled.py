@@ -8,7 +8,7 @@ import math
 from typing import NamedTuple
 
 from rvpsim.censor.sums import UniformSum
-from rvpsim.dsp.ring import POOL_FLOPS, own_flops, ring_flops
+from rvpsim.dsp.ring import ring_flops
 from rvpsim.model.options import Options
 from rvpsim.model.radial import RadialInfo
 from rvpsim.thresholds.lookup import SumThresholds
@@ -53,7 +53,7 @@ class Pooled(UniformSum):
         self.thresholds = _OneGate(options, store)
 
     def pool_flops(self, pulses: int, dual: bool) -> int:
-        return ring_flops(dual) + own_flops(pulses, dual) + POOL_FLOPS
+        return ring_flops(dual)
 
     def true_pfa(
         self, info: RadialInfo, noise_h: float, noise_v: float | None, removed: int = 0

@@ -23,7 +23,7 @@ Places = NDArray[np.uint32]
 
 @kernel(reads("int8"), "int64")
 def wanted_gates(detection: Classes, side: int) -> Places:
-    """The significant gates, and `side` on each side of a POOLED one, in order, in runs of `BLOCK` or more."""
+    """The significant gates, and `side` on each side of a POOLED one, in runs of `BLOCK` or more."""
     gates = len(detection)
     places, count, end = np.empty(gates, np.uint32), 0, 0
     wanted = np.zeros(gates, np.bool_)

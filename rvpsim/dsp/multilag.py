@@ -1,4 +1,4 @@
-"""Width, ZDR and RHOHV from several lags, chosen gate by gate (after Lei et al. 2012, Meymaris et al. 2009)."""
+"""Width, ZDR and RHOHV from lags chosen gate by gate (after Lei et al. 2012, Meymaris et al. 2009)."""
 
 import math
 
@@ -19,7 +19,7 @@ _DB = 10 / math.log(10)
 
 
 def _slopes() -> Floats:
-    """Row K, times ln A(k), is β of the least-squares fit of a − β·k² over lags 0 to K, or 1 to K if K > 2."""
+    """Row K, times ln A(k), is β of the best fit of a − β·k² over lags 0 to K, or 1 to K if K > 2."""
     slopes = np.zeros((WIDTH_LAGS + 1, WIDTH_LAGS + 1), np.float32)
     for last in range(1, WIDTH_LAGS + 1):
         used = np.arange(last > 2, last + 1)

@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 
 from rvpsim.dsp.elementary import f32
 from rvpsim.dsp.jit import kernel, reads, writes
-from rvpsim.model.arrays import Classes, Floats, Samples
+from rvpsim.model.arrays import Floats
 
 _TILE = 256
 

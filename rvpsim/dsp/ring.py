@@ -100,7 +100,9 @@ def find_pooled(
         a, b = sums[_R_RE, g] * scale, sums[_R_IM, g] * scale
         c, d = sums[_C_RE, g] * scale, sums[_C_IM, g] * scale
         coherence = f32(LAG_WEIGHT) * math.sqrt(a * a + b * b) + f32(CROSS_WEIGHT) * math.sqrt(c * c + d * d)
-        margin[g] = coherence - margin[g] if (detection[g] == _NOISE) | (detection[g] == _REMOVED) else f32(-1)
+        margin[g] = (
+            coherence - margin[g] if (detection[g] == _NOISE) | (detection[g] == _REMOVED) else f32(-1)
+        )
 
     share = 0.5 if noise_v > 0 else 1.0
     gain_h, gain_v = f32(math.sqrt(share / noise_h)), f32(math.sqrt(share / noise_v) if noise_v > 0 else 0)
@@ -163,7 +165,11 @@ def pool_rows(rows: Floats, detection: Classes, row_v: int) -> None:
     first, end = max(first - SIDE, 0), min(end + SIDE, len(detection))
     gates, classes = end - first, detection[first:end]
     padded, fours = np.zeros(gates + 2 * SIDE, np.float32), np.empty(gates + 2 * SIDE, np.float32)
-    member, count, total = np.empty(gates, np.float32), np.empty(gates, np.float32), np.empty(gates, np.float32)
+    member, count, total = (
+        np.empty(gates, np.float32),
+        np.empty(gates, np.float32),
+        np.empty(gates, np.float32),
+    )
     own, power_h, power_v = padded[SIDE:], rows[0, first:end], rows[row_v, first:end]
     for g in range(gates):
         weak = (classes[g] == _NOISE) | (classes[g] == _REMOVED) | (classes[g] == _POOLED)

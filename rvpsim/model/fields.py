@@ -43,7 +43,9 @@ MOMENTS = {
         "dB", "Differential reflectivity", "log_differential_reflectivity_hv", "ChaseSpectral", (-2, 6)
     ),
     "PHIDP": Field("degrees", "Differential phase", "differential_phase_hv", "balance", (-180, 180)),
-    "RHOHV": Field("1", "Co-polar correlation", "cross_correlation_ratio_hv", "plasmidis", (0.5, 1.05), (0, 1.05)),
+    "RHOHV": Field(
+        "1", "Co-polar correlation", "cross_correlation_ratio_hv", "plasmidis", (0.5, 1.05), (0, 1.05)
+    ),
     "SNRH": Field(
         "dB", "Signal-to-noise ratio", "signal_to_noise_ratio_co_polar_h", "HomeyerRainbow", (-5, 60)
     ),

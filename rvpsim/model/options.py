@@ -27,6 +27,8 @@ DETECTORS = {
 """Each detector's module and class in `rvpsim.censor`. Only the one in use is imported. Files store a
 detector's place in this table, so a new one goes last."""
 
+_WEIGHTED = ("weighted-sum", "power-or-sum")
+
 NoiseMode = Literal["supplied", "estimate"]
 ClutterMode = Literal["off", "range", "auto"]
 Interference = Literal["off", "filter"]
@@ -86,12 +88,20 @@ class Options:
         values["extra_fields"] = tuple(name for name in EXTRA_FIELDS if name in wanted)
         if len(self.weights) != 3:
             raise InputError(f"weights must be three numbers, none negative, not {self.weights!r}")
-        if self.weights != (1, 1, 1) and self.detector not in ("weighted-sum", "power-or-sum"):
+        if self.weights != (1, 1, 1) and self.detector not in _WEIGHTED:
             raise InputError(f"weights apply to weighted-sum and power-or-sum, not to {self.detector}")
         if self.table and self.detector == "pooled":
-            raise InputError("table does not apply to pooled, which shares its false alarms between two tests")
+            raise InputError(
+                "table does not apply to pooled, which shares its false alarms between two tests"
+            )
         if not self.trial_widths_m_s:
             raise InputError("trial_widths_m_s must hold at least one width")
+
+
+def for_detector(name: str, options: dict[str, Any]) -> dict[str, Any]:
+    """The same options for another detector, without those that it would refuse."""
+    refused = ["weights"] * (name not in _WEIGHTED) + ["table"] * (name == "pooled")
+    return {key: value for key, value in options.items() if key not in refused} | {"detector": name}
 
 
 def _checked(name: str, kind: Any, value: Any, low: float, high: float) -> Any:

@@ -16,11 +16,10 @@ from rvpsim.dsp.moments import moment_flops
 from rvpsim.emulator.scans import GATE_SPACING_M, KOUN, Dwell, cuts
 from rvpsim.emulator.synthesis import noise_samples
 from rvpsim.errors import InputError
-from rvpsim.model.options import DETECTORS, Options
+from rvpsim.model.options import DETECTORS, Options, for_detector
 from rvpsim.model.radial import Radial, RadialInfo
 from rvpsim.pipeline.history import Context
 from rvpsim.pipeline.processor import Processor
-from rvpsim.thresholds.problem import UNIFORM
 
 RVP8_GFLOPS = 8.0
 
@@ -104,11 +103,7 @@ def work_out_budget(
     if not 0 < gflops < math.inf:
         raise InputError(f"gflops must be above 0 and finite, not {gflops}")
     chosen = Options(**options).detector
-    processors = {}
-    for name in DETECTORS:
-        other: dict[str, Any] = {} if name == chosen else {"detector": name, "weights": UNIFORM}
-        other |= {"table": None} if name == "pooled" else {}
-        processors[name] = Processor(**options | other)
+    processors = {name: Processor(**for_detector(name, options)) for name in DETECTORS}
     rows = []
     for dwell in dwells:
         info = RadialInfo(**KOUN, **dwell._asdict(), gates=1)  # Checks the PRT before it is used.

@@ -7,7 +7,7 @@ import numpy as np
 
 from rvpsim.plots import canvas
 from rvpsim.study.bounds import ALL_KNOWN, PHASES_UNKNOWN
-from rvpsim.study.sensitivity import NOMINAL, Curve, Sensitivity
+from rvpsim.study.sensitivity import NOMINAL, POINT_TARGET, POOLED, Curve, Sensitivity
 
 # Markers as well as colours, since several curves nearly coincide.
 _STYLES: dict[str, dict[str, Any]] = {
@@ -18,13 +18,15 @@ _STYLES: dict[str, dict[str, Any]] = {
     "power-or-sum": {"color": canvas.GREY, "marker": "+"},
     "matched": {"color": canvas.VERMILION, "marker": "D", "linewidth": 2},
     "likelihood-ratio": {"color": canvas.PURPLE, "marker": "^"},
+    POOLED: {"color": canvas.BLACK, "marker": "o", "linewidth": 2},
+    POINT_TARGET: {"color": canvas.GREY, "marker": "o", "markerfacecolor": "none", "linestyle": "-."},
     PHASES_UNKNOWN: {"color": canvas.BLACK, "linestyle": "--"},
     ALL_KNOWN: {"color": canvas.BLACK, "linestyle": ":"},
 }
 
 
 def draw_sensitivity(path: str | Path, study: Sensitivity) -> None:
-    """POD against SNR, then against width and ZDR at the SNR where the detectors differ most."""
+    """POD against SNR, then against width and ZDR at the SNR where the one-gate detectors differ most."""
     scenario = study.scenario
     title = (
         f"Synthetic echo, {scenario.pulses} pulses at {scenario.prt_s * 1e6:g} µs, "
@@ -33,7 +35,7 @@ def draw_sensitivity(path: str | Path, study: Sensitivity) -> None:
     figure = canvas.new_figure(13.5, 5.2, title)
     by_snr, by_width, by_zdr = figure.subplots(1, 3, sharey=True)
     nominal = [curve for curve in study.curves if (curve.width_m_s, curve.zdr_db) == NOMINAL]
-    index = int(np.ptp([curve.pod for curve in nominal], axis=0).argmax())
+    index = int(np.ptp([curve.pod for curve in nominal if curve.detector != POOLED], axis=0).argmax())
     for first in nominal:
         style = {"markersize": 4, "linewidth": 1.2} | _STYLES.get(first.detector, {})
         by_snr.plot(study.snr_db, first.pod, label=first.detector, **style)
@@ -54,5 +56,5 @@ def draw_sensitivity(path: str | Path, study: Sensitivity) -> None:
     by_zdr.set(xlabel="ZDR (dB)", title=f"{snr}, {width}")
     for axes in figure.axes:
         axes.grid(alpha=0.3)
-    figure.legend(loc="outside lower center", ncols=5, frameon=False)
+    figure.legend(loc="outside lower center", ncols=6, frameon=False)
     canvas.save(figure, path)

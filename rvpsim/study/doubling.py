@@ -13,13 +13,13 @@ from typing import Any
 
 import numpy as np
 
-from rvpsim.emulator import Emulator, load_scene
 from rvpsim.emulator.radar import FARTHEST_ECHO_M
 from rvpsim.emulator.synthesis import Echo, noise_samples
 from rvpsim.errors import InputError
-from rvpsim.formats.sources import open_source, source_kind
+from rvpsim.formats.sources import open_emulator, open_source, source_kind
 from rvpsim.model.arrays import Doubles, Mask
 from rvpsim.model.fields import SNRH_ROW
+from rvpsim.model.options import for_detector
 from rvpsim.model.radial import LIMITS, Radial, RadialInfo
 from rvpsim.model.result import Result
 from rvpsim.pipeline.history import RadarMemory
@@ -31,7 +31,7 @@ Truth = Callable[[RadialInfo, Doubles], Echo]
 
 ORIGINAL, POWER, LOWERED = "original", "power", "power, 3 dB lower"
 FIELDS = ("surveillance", "doppler", "unfolded")
-DEFAULT_DETECTORS = ("hybrid", "uniform-sum", "power-or-sum", "matched")
+DEFAULT_DETECTORS = ("hybrid", "uniform-sum", "power-or-sum", "matched", "pooled")
 LOSS_DB = 3.0
 
 _MOST_DRAWN = 1440
@@ -69,8 +69,8 @@ def open_with_truth(
     """The radials of `open_source`, and the weather in them unless they are a recorded time series."""
     if source_kind(source) == "timeseries":
         return open_source(source, **options), None
-    radials = open_source(source, seed=seed, **options)
-    return radials, Emulator(load_scene(source, options.get("vcp") or 11, seed)).truth
+    emulator = open_emulator(source, seed=seed, **options)
+    return emulator.radials(), emulator.truth
 
 
 def first_sweeps(radials: Iterable[Radial], count: int) -> Iterator[Radial]:
@@ -104,8 +104,7 @@ def run_experiment(
     original = _Chain(by_power, checks_noise=True)
     chains = {name: _Chain(by_power | {"noise": "supplied"}) for name in (POWER, LOWERED)}
     for name in detectors:
-        weights = {} if name in ("weighted-sum", "power-or-sum") else {"weights": UNIFORM}
-        chains.setdefault(name, _Chain(options | {"detector": name, "noise": "supplied"} | weights))
+        chains.setdefault(name, _Chain(for_detector(name, options) | {"noise": "supplied"}))
     counts: dict[tuple[str, str], Counter[str]] = defaultdict(Counter)
     experiment = Experiment()
     for radial in radials:

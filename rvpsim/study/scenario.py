@@ -12,11 +12,13 @@ from rvpsim.errors import InputError
 from rvpsim.model.arrays import Doubles, Mask, Samples
 from rvpsim.model.options import DEFAULT_PFA
 from rvpsim.model.radial import MAX_GATES, Radial, RadialInfo
+from rvpsim.model.result import Result
 from rvpsim.pipeline.history import Context
 from rvpsim.pipeline.processor import Processor
 from rvpsim.thresholds.problem import KOUN_RATIO, KOUN_WAVELENGTH_M, check_pfa, generator, noise_ratio
 
 MIN_TRIALS, MAX_TRIALS = 100, 10**7
+WALK_M_S, WALK_DEG = 0.5, 1.0
 
 _CHUNK_SAMPLES = 2**17
 
@@ -48,23 +50,32 @@ class Scenario:
             pulses=self.pulses, gates=1, prt_s=self.prt_s, wavelength_m=self.wavelength_m, **more
         )
 
-    def gates(self, width_m_s: float, zdr_db: float) -> Iterator["Gates"]:
-        """The trials, a radial's worth at a time, each with a random velocity and φdp."""
+    def gates(self, width_m_s: float, zdr_db: float, extended: bool = False) -> Iterator["Gates"]:
+        """The trials, a radial's worth at a time, each with a random velocity and φdp.
+
+        In `extended` echo, these walk from one gate to the next by `WALK_M_S` and `WALK_DEG`.
+        """
         rng, info = generator(self.seed), self.info()
         step = min(_CHUNK_SAMPLES // self.pulses, MAX_GATES)
         for start in range(0, self.trials, step):
             count = min(step, self.trials - start)
             noise = noise_samples(rng, self.pulses, count), noise_samples(rng, self.pulses, count)
             velocity_m_s, phidp_deg = rng.uniform(-1, 1, (2, count)) * [[info.nyquist_m_s], [180]]
+            if extended:
+                velocity_m_s = velocity_m_s[0] + rng.normal(0, WALK_M_S, count).cumsum()
+                phidp_deg = phidp_deg[0] + rng.normal(0, WALK_DEG, count).cumsum()
             echo = Echo.of(1.0, velocity_m_s, width_m_s, zdr_db, self.rhohv, phidp_deg)
             yield Gates(velocity_m_s, phidp_deg, echo_samples(rng, info, echo), noise)
 
     def detect(self, processor: Processor, h: Samples, v: Samples, **info: Any) -> Mask:
         """The gates that a processor keeps, if it is told the scenario's noise."""
+        return self.process(processor, h, v, **info).significant
+
+    def process(self, processor: Processor, h: Samples, v: Samples, **info: Any) -> Result:
         dwell: dict[str, Any] = {"prt_s": self.prt_s, "wavelength_m": self.wavelength_m}
         radial = Radial(h=h, v=v, noise_h=1.0, noise_v=self.noise_ratio, **dwell | info)
         # An empty context: with echo in every gate, a check of the supplied noise would only mislead.
-        return processor.process(radial, Context()).significant
+        return processor.process(radial, Context())
 
 
 class Gates(NamedTuple):

@@ -11,6 +11,7 @@ from scipy.special import ndtri
 
 from rvpsim.censor.sums import HYBRID_MAX_PULSES
 from rvpsim.errors import InputError
+from rvpsim.model.fields import Detection
 from rvpsim.model.options import DETECTORS, MIN_PFA
 from rvpsim.pipeline.processor import Processor
 from rvpsim.study.bounds import BestTests, best_pod
@@ -20,7 +21,11 @@ from rvpsim.thresholds.power import power_snr
 BEST_WEIGHTS = (1.5, 1.5, 2.0)
 """Those of table 6.1 for a low ZDR. With its default weights, `weighted-sum` would be the uniform sum."""
 
-_SNR_STEPS_DB = range(-8, 5)
+POOLED, POINT_TARGET = "pooled", "pooled, point target"
+ONE_GATE = tuple(name for name in DETECTORS if name != POOLED)
+"""The detectors that the bounds apply to."""
+
+_SNR_STEPS_DB, _POOLED_STEPS_DB = range(-8, 5), range(-13, 5)
 _TWO_PARTS = ("hybrid", "power-or-sum")
 
 
@@ -77,14 +82,18 @@ def signals(widths_m_s: Sequence[float], zdrs_db: Sequence[float], grid: bool = 
 def measure_sensitivity(
     scenario: Scenario,
     echoes: Sequence[Signal] = (NOMINAL,),
-    detectors: Sequence[str] = tuple(DETECTORS),
+    detectors: Sequence[str] = ONE_GATE,
     advance: Callable[[], object] = lambda: None,
 ) -> Sensitivity:
-    """POD curves in steps of 1 dB. `advance` is called after each signal."""
+    """POD curves in steps of 1 dB. `advance` is called after each signal.
+
+    `pooled` gets two curves: one in extended echo, and `POINT_TARGET`, where neighbours are of no help.
+    """
     settings = {name: equal_pfa(name, scenario) for name in detectors}
     processors = {name: Processor(name, **setting.options) for name, setting in settings.items()}
     centre_db = round(10 * math.log10(power_snr(scenario.pulses, scenario.pfa)))
-    snrs_db = [float(centre_db + step) for step in _SNR_STEPS_DB]
+    pooled = processors.pop(POOLED, None)
+    snrs_db = [float(centre_db + step) for step in (_POOLED_STEPS_DB if pooled else _SNR_STEPS_DB)]
     curves = []
     for signal in echoes:
         best = BestTests(scenario, *signal)
@@ -101,6 +110,8 @@ def measure_sensitivity(
                 for name, values in best.log_ratios(gates, snr_db).items():
                     log_ratios[name][index].append(values)
         pods = {name: (counts / scenario.trials).tolist() for name, counts in found.items()}
+        if pooled:
+            pods |= _pooled_pods(pooled, scenario, signal, snrs_db)
         for name, rows in log_ratios.items():
             pods[name] = [best_pod(np.concatenate(parts), scenario.pfa) for parts in rows]
         curves += [
@@ -109,6 +120,18 @@ def measure_sensitivity(
         ]
         advance()
     return Sensitivity(scenario, snrs_db, settings, curves)
+
+
+def _pooled_pods(
+    processor: Processor, scenario: Scenario, signal: Signal, snrs_db: list[float]
+) -> dict[str, list[float]]:
+    found = np.zeros((2, len(snrs_db)))
+    for gates in scenario.gates(*signal, extended=True):
+        for index, snr_db in enumerate(snrs_db):
+            result = scenario.process(processor, *gates.samples(snr_db, scenario.noise_ratio))
+            kept = result.significant.sum()
+            found[:, index] += kept, kept - np.sum(result.detection == Detection.POOLED)
+    return dict(zip((POOLED, POINT_TARGET), (found / scenario.trials).tolist(), strict=True))
 
 
 def equal_pfa(name: str, scenario: Scenario) -> Setting:

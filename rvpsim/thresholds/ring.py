@@ -24,7 +24,7 @@ _LEAK = 0.008
 
 
 class RangeNoise(NamedTuple):
-    """The noise's correlation along range: its modulus between neighbours, and its fall with each gate more."""
+    """The noise's correlation along range: its modulus between neighbours, and its fall a gate."""
 
     first: float = 0.0
     fall: float = 0.0

@@ -21,7 +21,9 @@ class Kdp(Stage):
         spacing_m, moments = work.radial.gate_spacing_m, work.moments
         heavy, light = (max(round(reach_m / spacing_m), 1) for reach_m in (HEAVY_REACH_M, LIGHT_REACH_M))
         row = moments[len(MOMENTS) + self.options.extra_fields.index("KDP")]
-        work.flops += 36 * _fit(moments[ROWS["PHIDP"]], moments[DBZH_ROW], heavy, light, spacing_m / 1000, row)
+        work.flops += 36 * _fit(
+            moments[ROWS["PHIDP"]], moments[DBZH_ROW], heavy, light, spacing_m / 1000, row
+        )
 
 
 @kernel(reads("float32"), reads("float32"), "int64", "int64", "float64", writes("float32"))

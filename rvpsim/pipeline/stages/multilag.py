@@ -61,8 +61,12 @@ def _lost_noise(pulses: int, most: int, lags: int) -> Floats:
     return lost
 
 
-@kernel(writes("float32", 3), reads("uint32"), reads("boolean", 2), reads("int8"), reads("float32", 2), "float64")
-def _make_good(lags: Floats, places: Places, hits: Mask, removed: Classes, lost: Floats, noise_v: float) -> None:
+@kernel(
+    writes("float32", 3), reads("uint32"), reads("boolean", 2), reads("int8"), reads("float32", 2), "float64"
+)
+def _make_good(
+    lags: Floats, places: Places, hits: Mask, removed: Classes, lost: Floats, noise_v: float
+) -> None:
     """Average over the pairs that interference spared, and give filtered gates white noise again."""
     pulses = len(hits)
     for slot, g in enumerate(places):
@@ -102,7 +106,9 @@ def _in_notch(
     """Where the notch cut into the weather, take the width from the core functions, which were restored."""
     for slot, g in enumerate(places):
         if g < len(removed) and removed[g]:
-            turn = arctan2(lags[1, H_IM, slot] + lags[1, V_IM, slot], lags[1, H_RE, slot] + lags[1, V_RE, slot])
+            turn = arctan2(
+                lags[1, H_IM, slot] + lags[1, V_IM, slot], lags[1, H_RE, slot] + lags[1, V_RE, slot]
+            )
             clear_m_s = nyquist_m_s * (abs(turn) / math.pi - removed[g] / pulses)
             if not clear_m_s > 2 * found[_WIDTH, slot]:
                 signal = core[PH, g] - f32(noise_h)

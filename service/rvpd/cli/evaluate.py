@@ -19,7 +19,7 @@ from rvpd.cli.common import (
 from rvpd.cli.groups import PROCESSING, READING, SCENE, Given, with_groups, without
 from rvpsim.errors import InputError
 from rvpsim.lazy import require
-from rvpsim.model.options import DEFAULT_PFA, DETECTORS
+from rvpsim.model.options import DEFAULT_PFA, DETECTORS, Options
 from rvpsim.thresholds.problem import KOUN_PRT_S, KOUN_RATIO, KOUN_WAVELENGTH_M, Estimate
 
 if TYPE_CHECKING:
@@ -90,7 +90,9 @@ def doubling(
     source: Annotated[str, typer.Argument(help="A scene, or a Level II or time-series file.")] = "storm",
     detector: Annotated[
         list[str] | None,
-        typer.Option(help="May be repeated; the first is drawn. Default: hybrid, two sums and matched."),
+        typer.Option(
+            help="May be repeated; the first is drawn. Default: hybrid, two sums, matched and pooled."
+        ),
     ] = None,
     sweeps: Annotated[int, typer.Option(min=1, help="How many sweeps to score.")] = 2,
     radials: Annotated[int | None, typer.Option(min=1, help="Stop after so many radials.")] = None,
@@ -104,6 +106,9 @@ def doubling(
     from rvpsim.study.doubling import DEFAULT_DETECTORS, first_sweeps, open_with_truth, run_experiment
     from rvpsim.study.maps import draw_experiment
 
+    # This flag describes the emulated clutter, and tells the filter about it too.
+    if "clutter_width_m_s" in given:
+        flags["clutter_width_m_s"] = given["clutter_width_m_s"]
     options = load_settings(config, **flags).processing()
     del options["detector"]
     opened, truth = open_with_truth(source, seed, **given)
@@ -212,6 +217,11 @@ def _print_sensitivity(study: "Sensitivity") -> None:
         f"{study.scenario.pulses} pulses: SNR in dB for a POD of 0.5 (standard error up to {error_db:.2f})"
     )
     print_table(title, ["width m/s\nZDR dB", *(points[point] for point in sorted(points)), "true PFA"], rows)
+    if "pooled" in study.settings:
+        print(
+            "pooled is for extended echo, and the bounds for one gate. Beside strong echo, "
+            f"it passes noise at up to {Options().edge_pfa:g}.\n"
+        )
 
 
 def _text(value: float | None, style: str) -> str:
