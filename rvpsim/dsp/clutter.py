@@ -3,86 +3,93 @@
 from functools import lru_cache
 
 import numpy as np
-from scipy.special import gammainccinv
+from numpy.typing import NDArray
 
 from rvpsim import released
+from rvpsim.dsp.clutter_design import polynomials_at
+from rvpsim.dsp.columns import TILE, Gates, accumulate, take
+from rvpsim.dsp.gaps import fill
 from rvpsim.dsp.jit import kernel, reads, writes
-from rvpsim.model.arrays import Floats, Mask, Samples
+from rvpsim.model.arrays import Doubles, Floats, Mask, Samples
 from rvpsim.model.radial import MIN_PULSES
-
-_NOISE_RATE = 1e-3
-_STEEPNESS = 10
-_TILE = 256
 
 
 def default_order(pulses: int) -> int:
-    """The order of the polynomial removed, unless `clutter_order` says otherwise.
-
-    Clutter changes about as much in any dwell of one beamwidth, however many pulses that holds, so the order
-    hardly grows with them. A short dwell keeps about two thirds of its degrees of freedom.
-    """
+    """An order that holds 40 dB of clutter on a dwell of 50 ms at S band. `design` serves any dwell."""
     usual = min((pulses - 1) // 3, 4 if pulses <= 64 else 5 if pulses <= 128 else 6)
-    return max(min(usual, _highest_order(pulses)), 0)
-
-
-def _highest_order(pulses: int) -> int:
-    return pulses - MIN_PULSES - 1
+    return max(min(usual, pulses - MIN_PULSES - 1), 0)
 
 
 @lru_cache(maxsize=256)
 def polynomials(pulses: int, terms: int) -> Floats:
-    """Orthonormal polynomials of rising order, shaped (terms, pulses)."""
-    powers = np.polynomial.legendre.legvander(np.linspace(-1, 1, pulses), terms - 1)
-    return np.ascontiguousarray(np.linalg.qr(powers)[0].T, np.float32)
+    """Orthonormal polynomials of rising order over evenly spaced pulses, shaped (terms, pulses)."""
+    return _even(pulses, terms).astype(np.float32)
+
+
+@lru_cache(maxsize=256)
+def _even(pulses: int, terms: int) -> Doubles:
+    return polynomials_at(np.arange(float(pulses)), terms)
 
 
 def fit(samples: Samples, terms: int) -> Floats:
     """Each gate's weights of the first `polynomials`, shaped (terms, 2·gates) with I and Q side by side."""
     weights = np.zeros((terms, 2 * samples.shape[1]), np.float32)
-    _add_product(polynomials(len(samples), terms), samples.view(np.float32), weights)
+    _add_product(_even(len(samples), terms), samples.view(np.float32), weights)
     return weights
 
 
 def remove_polynomial(samples: Samples, order: int) -> Samples:
-    """What is left of C-ordered samples without each gate's best-fitting polynomial."""
-    left = samples.copy()
-    negated = np.negative(polynomials(len(samples), order + 1).T, order="C")
-    _add_product(negated, fit(samples, order + 1), left.view(np.float32))
+    """What is left of evenly spaced, C-ordered samples without each gate's best-fitting polynomial."""
+    return remove_terms(_even(len(samples), order + 1), samples, np.arange(samples.shape[1]))
+
+
+def remove_terms(basis: Doubles, samples: Samples, gates: Gates, hits: Mask | None = None) -> Samples:
+    """Those `gates` of the samples, side by side, without their fit to the orthonormal rows of `basis`.
+
+    The fit leaves out the samples marked in `hits`, and they come out as 0.
+    """
+    left = take(samples, gates)
+    if hits is not None:
+        fill(basis, left, hits, gates)
+    _subtract_fit(basis, left.view(np.float32))
     return left
 
 
-@kernel(reads("float32", 2), reads("float32", 2), writes("float32", 2))
-def _add_product(a: Floats, b: Floats, out: Floats) -> None:
+def filter_gates(
+    basis: Doubles, samples: Samples, terms: NDArray[np.int8], hits: Mask | None = None
+) -> Samples:
+    """A copy of the samples in which each gate has lost its own number of `terms`."""
+    left = samples.copy()
+    for count in np.unique(terms[terms > 0]):
+        gates = np.flatnonzero(terms == count)
+        left[:, gates] = remove_terms(basis[:count], samples, gates, hits)
+    return left
+
+
+@kernel(reads("float64", 2), reads("float32", 2), writes("float32", 2))
+def _add_product(a: Doubles, b: Floats, out: Floats) -> None:
     # out += a @ b. BLAS would start threads of its own in every worker.
-    for start in range(0, b.shape[1], _TILE):
-        width = np.uint64(min(_TILE, b.shape[1] - start))  # Unsigned indices need no test for wrapping.
-        for i in range(a.shape[0]):
-            for k in range(a.shape[1]):
-                weight = a[i, k]
-                for j in range(np.uint64(start), np.uint64(start) + width):
-                    out[i, j] += weight * b[k, j]
+    for start in range(0, b.shape[1], TILE):
+        for i in range(len(a)):
+            accumulate(a, i, b, start, out, i, start, min(TILE, b.shape[1] - start))
 
 
-def find_clutter(h: Samples, v: Samples | None, noise_h: float, noise_v: float | None, order: int) -> Mask:
-    """The gates whose lowest polynomial terms stand far above both the noise and the next terms.
-
-    Clutter's terms fall steeply with order, and those of weather do not, even at zero velocity. Noise is
-    picked once in 1000 gates, for terms that the filter then removes, so picking adds no false alarms.
-    """
-    pulses = len(h)
-    low_terms, first_next = 2 if pulses >= 8 else 1, max(order - 1, 2)
-    terms = min(first_next + 2, pulses)
-    channels = [(h, noise_h)] if v is None or noise_v is None else [(h, noise_h), (v, noise_v)]
-    with np.errstate(over="ignore", invalid="ignore"):
-        squares = np.sum([np.square(fit(x, terms) * noise**-0.5) for x, noise in channels], axis=0)
-        powers = (squares[:, ::2] + squares[:, 1::2]) / len(channels)
-        low = powers[:low_terms].mean(axis=0)
-        margin = low - _STEEPNESS * (powers[first_next:].mean(axis=0) - 1)
-        # Clutter fades at random, so a gate may also borrow the evidence of its neighbours.
-        pooled = np.convolve(margin, np.ones(3, np.float32))[1:-1]
-    freedom = low_terms * len(channels)
-    found: Mask = (low > gammainccinv(freedom, _NOISE_RATE) / freedom) & ((margin > 0) | (pooled > 0))
-    return found
+@kernel(reads("float64", 2), writes("float32", 2))
+def _subtract_fit(basis: Doubles, samples: Floats) -> None:
+    terms, pulses = basis.shape
+    negated, weights = np.empty((pulses, terms)), np.empty((terms, TILE), np.float32)
+    for k in range(terms):
+        for m in range(pulses):
+            negated[m, k] = -basis[k, m]
+    for start in range(0, samples.shape[1], TILE):
+        width = min(TILE, samples.shape[1] - start)
+        weights[:] = 0
+        for k in range(terms):
+            accumulate(basis, k, samples, start, weights, k, 0, width)
+        for m in range(pulses):
+            accumulate(negated, m, weights, 0, samples, m, start, width)
 
 
-__getattr__ = released.names(__name__, filter_clutter="rvpsim.pipeline.stages.clutter")
+__getattr__ = released.names(
+    __name__, filter_clutter="rvpsim.pipeline.stages.clutter", find_clutter="rvpsim.dsp.clutter_choice"
+)

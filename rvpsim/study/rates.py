@@ -6,11 +6,11 @@ from typing import Any
 from scipy.special import gammainc, gammaincc
 
 from rvpsim.censor import make_detector
-from rvpsim.dsp.clutter import default_order
+from rvpsim.dsp.clutter_design import design_for
 from rvpsim.emulator.synthesis import noise_samples
 from rvpsim.errors import InputError
 from rvpsim.model.options import Options
-from rvpsim.model.radial import MAX_GATES, MIN_PULSES, Radial, RadialInfo, Waveform
+from rvpsim.model.radial import MAX_GATES, Radial, RadialInfo, Waveform
 from rvpsim.pipeline.processor import Processor
 from rvpsim.thresholds.power import filtered_threshold_db
 from rvpsim.thresholds.problem import (
@@ -39,9 +39,9 @@ def true_pfa(
 ) -> Estimate:
     """The share of noise gates that a detector passes, with its standard error, if the noise is known.
 
-    `options` are those of `Processor`, such as `pfa` and `weights`. With `clutter="range"`, or a number of
-    terms `removed`, the rate is that of gates that the clutter filter acts on. It is before any despeckling.
-    The PRT and wavelength matter only to detectors that assume a spectrum width.
+    `options` are those of `Processor`, such as `pfa` and `weights`. With a number of terms `removed`, the
+    rate is that of gates so filtered. `clutter="range"` takes the fewest that suit the dwell, as it does from
+    noise. It is before any despeckling, and before the interference filter, which lowers it a little.
     """
     check_pulses(pulses, removed)
     info = RadialInfo(
@@ -56,8 +56,7 @@ def true_pfa(
     )
     chosen = Options.of(detector=detector, **options)
     if not removed and chosen.clutter == "range":
-        order = default_order(pulses) if chosen.clutter_order is None else chosen.clutter_order
-        removed = min(order + 1, pulses - MIN_PULSES)
+        removed = min(design_for(info, chosen.clutter_width_m_s, chosen.clutter_order).ladder, default=0)
     if removed:
         raised = filtered_threshold_db(pulses, removed, info.threshold_db)
         info = RadialInfo.from_checked(info.header() | {"snr_threshold_db": raised})

@@ -44,9 +44,9 @@ def test_weather_under_clutter_keeps_its_power_and_velocity(mode, velocity):
     assert abs(bias.velocity_m_s) < 1
 
 
-def test_weather_at_zero_velocity_loses_power_to_range_but_little_to_auto():
+def test_weather_at_zero_velocity_keeps_its_power():
     forced, tested = (study.weather_bias(study.DOPPLER, mode, 0, -np.inf, radials=3) for mode in MODES)
-    assert -6.2 < forced.power_db < -5
+    assert abs(forced.power_db) < 0.9
     assert tested.power_db > -0.5
 
 

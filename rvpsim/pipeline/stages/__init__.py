@@ -15,9 +15,14 @@ class Entry(NamedTuple):
 STAGES = {
     "checks": Entry("checks:CheckReceiver", lambda options: options.receiver_checks),
     "noise": Entry("noise:ChooseNoise"),
+    "interference": Entry("interference:FilterInterference", lambda options: options.interference != "off"),
     "censor": Entry("censor:Censor"),
     "clutter": Entry("clutter:FilterClutter", lambda options: options.clutter != "off"),
     "pool": Entry("pool:Pool", lambda options: options.detector == "pooled"),
+    "rescale": Entry("interference:Rescale", lambda options: options.interference != "off"),
+    "restore": Entry(
+        "restore:RestoreNotch", lambda options: options.clutter != "off" and options.clutter_restore
+    ),
     "estimators": Entry("multilag:MultiLag", lambda options: options.estimators == "multi-lag"),
     "extras": Entry("extras:ExtraFields", lambda options: set(options.extra_fields) - {"KDP"}),
     "unfold": Entry("unfold:Unfold", lambda options: options.unfold),

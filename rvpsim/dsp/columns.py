@@ -1,0 +1,62 @@
+"""Work on some of a radial's gates: pack them side by side, so that loops over them can be vectorised."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rvpsim.dsp.elementary import f32
+from rvpsim.dsp.jit import helper, kernel, reads, writes
+from rvpsim.model.arrays import Samples
+
+Gates = NDArray[np.int64]
+"""The indices of some gates. Kernels do not check them."""
+
+TILE = 256
+"""So many floats of each row stay in the first cache together."""
+
+u64: Any = np.uint64
+"""An unsigned index needs no test for wrapping, which would stop a loop from being vectorised."""
+
+
+def take(samples: Samples, gates: Gates) -> Samples:
+    """`samples[:, gates]`, in C order."""
+    part = np.empty((len(samples), len(gates)), np.complex64)
+    _take(samples.view(np.int64), gates, part.view(np.int64))
+    return part
+
+
+def put(samples: Samples, gates: Gates, part: Samples) -> None:
+    """`samples[:, gates] = part`."""
+    _put(samples.view(np.int64), gates, part.view(np.int64))
+
+
+@kernel(reads("int64", 2), reads("int64"), writes("int64", 2))
+def _take(whole: Gates, gates: Gates, part: Gates) -> None:
+    for m in range(len(whole)):
+        for i in range(len(gates)):
+            part[m, i] = whole[m, u64(gates[i])]
+
+
+@kernel(writes("int64", 2), reads("int64"), reads("int64", 2))
+def _put(whole: Gates, gates: Gates, part: Gates) -> None:
+    for m in range(len(whole)):
+        for i in range(len(gates)):
+            whole[m, u64(gates[i])] = part[m, i]
+
+
+@helper
+def accumulate(a: Any, i: int, b: Any, start: int, out: Any, row: int, at: int, width: int) -> None:
+    """`out[row, at : at + width] += a[i] @ b[:, start : start + width]`."""
+    count, first, to = a.shape[1], u64(start), u64(at)
+    # Four rows at a time, or the loop would spend its time loading and storing the sums.
+    for k in range(0, count - 3, 4):
+        w0, w1, w2, w3 = f32(a[i, k]), f32(a[i, k + 1]), f32(a[i, k + 2]), f32(a[i, k + 3])
+        for j in range(u64(width)):
+            c = first + j
+            total = out[row, to + j] + w0 * b[k, c] + w1 * b[k + 1, c]
+            out[row, to + j] = total + w2 * b[k + 2, c] + w3 * b[k + 3, c]
+    for k in range(count - count % 4, count):
+        w0 = f32(a[i, k])
+        for j in range(u64(width)):
+            out[row, to + j] += w0 * b[k, first + j]

@@ -1,0 +1,29 @@
+"""The weather that the clutter filter took with the clutter, put back in the gates that passed the censor."""
+
+from functools import lru_cache
+
+import numpy as np
+
+from rvpsim.dsp.clutter import polynomials
+from rvpsim.dsp.notch import response, restore
+from rvpsim.model.arrays import Floats
+from rvpsim.model.result import is_significant
+from rvpsim.pipeline.work import Stage, Work
+
+
+class RestoreNotch(Stage):
+    def run(self, work: Work) -> None:
+        if work.removed is None:
+            return
+        gates = work.removed.nonzero()[0]
+        gates = gates[is_significant(work.detection[gates])]
+        terms, radial = work.removed[gates], work.radial
+        for count in set(terms.tobytes()):
+            table, noise = _response(radial.pulses, count), (work.noise_h, work.noise_v or 0.0)
+            work.flops += restore(work.core, gates[terms == count], table, *noise, radial.nyquist_m_s)
+
+
+@lru_cache(maxsize=256)
+def _response(pulses: int, terms: int) -> Floats:
+    basis = polynomials(pulses, terms).astype(float)
+    return response(np.eye(pulses) - basis.T @ basis)
