@@ -101,12 +101,15 @@ def estimate_noise(
     return Estimate(h if LOWEST <= h <= HIGHEST else None, v if LOWEST <= v <= HIGHEST else None, samples)
 
 
-def measure_noise(core: Floats, h: Samples, dual: bool, pulses: int) -> tuple[Estimate, GateCorrelation]:
+def measure_noise(
+    core: Floats, h: Samples, dual: bool, pulses: int, quiet: Mask = UNWANTED
+) -> tuple[Estimate, GateCorrelation]:
     """The noise, and its correlation from gate to gate, which the estimate allows for."""
-    found = estimate_noise(core, pulses, dual)
+    found = estimate_noise(core, pulses, dual, 1.0, quiet)
     correlation = gate_correlation(h, core[PH], found.h or noise_bound(core[PH], pulses))
     if correlation.coefficient:
-        found = estimate_noise(core, pulses, dual, correlation.span)
+        quiet[:] = False
+        found = estimate_noise(core, pulses, dual, correlation.span, quiet)
     return found, correlation
 
 

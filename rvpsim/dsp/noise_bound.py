@@ -69,10 +69,13 @@ def _bands(length: int) -> tuple[NDArray[np.complex128], Doubles]:
     """The projection onto each band, shaped (centres, widths, length²), and the rank of each width.
 
     Slepian's tapers leak least, and are orthonormal, so white noise gives each an independent sample.
+    The last two of a band leak most, and are left out.
     """
     lags = np.subtract.outer(np.arange(length), np.arange(length))
     sizes = sorted({max(int(share * length), 1) for share in _SHARES})
-    tapers = (np.linalg.eigh(np.sinc(lags * size / length))[1][:, -size:] for size in sizes)
+    tapers = (
+        np.linalg.eigh(np.sinc(lags * min(size + 2, length - 0.5) / length))[1][:, -size:] for size in sizes
+    )
     at_rest = np.array([(each @ each.T).ravel() for each in tapers])
     turns = np.exp(2j * np.pi * np.outer(np.arange(_CENTRES) / _CENTRES, lags.ravel()))
     return turns[:, None] * at_rest, np.array(sizes, np.float64)

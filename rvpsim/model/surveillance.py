@@ -1,4 +1,4 @@
-"""The powers of a radar's last surveillance sweep, a byte a gate, for range unfolding."""
+"""The powers and widths of a radar's last surveillance sweep, a byte a gate each, for range unfolding."""
 
 from typing import NamedTuple
 
@@ -6,6 +6,9 @@ from rvpsim.model.radial import MAX_GATES, RadialInfo
 
 MATCH_AZIMUTH_DEG, MATCH_ELEVATION_DEG, MATCH_S = 0.75, 0.25, 120
 LEVEL_STEP_DB, LEVEL_ZERO_DB = 0.5, -20.5
+WIDTH_STEP_M_S = 0.25
+WIDTHS = "widths"
+"""The key of `Surveillance.widths` in `Result.traces`."""
 
 _PER_BIN = 8
 
@@ -18,6 +21,17 @@ class Surveillance(NamedTuple):
     gates: int
     first_gate_m: float
     gate_spacing_m: float
+    widths: bytes = b""
+    """Each echo's spectrum width: 1 more than its steps of WIDTH_STEP_M_S, and 0 where it is unknown."""
+    noise_h: float | None = None
+    """The noise that the levels are over."""
+    supplied_noise_h: float | None = None
+    dbz0: float | None = None
+
+    def gain(self, info: RadialInfo) -> float:
+        """What turns this radial's powers into another's for the same reflectivity."""
+        gain = info.noise_h / self.supplied_noise_h if info.noise_h and self.supplied_noise_h else 1.0
+        return gain if info.dbz0 is None or self.dbz0 is None else gain * 10 ** ((self.dbz0 - info.dbz0) / 10)
 
     def extent(self, info: RadialInfo) -> int:
         """How many of another radial's gates have their centres within this one's reach."""
@@ -25,7 +39,9 @@ class Surveillance(NamedTuple):
         return min(int((reach_m - info.first_gate_m) // info.gate_spacing_m) + 1, MAX_GATES)
 
 
-_Entry = tuple[int, float, float, int, bytes, int, float, float]
+_Entry = tuple[
+    int, float, float, int, bytes, int, float, float, bytes, float | None, float | None, float | None
+]
 """A serial number, azimuth, elevation and time, then the fields of a `Surveillance`."""
 
 
@@ -39,7 +55,7 @@ class SurveillanceSweep:
         self._bins: dict[int, list[_Entry]] = {}
         self._added = 0
 
-    def add(self, info: RadialInfo, levels: bytes) -> None:
+    def add(self, info: RadialInfo, levels: bytes, widths: bytes = b"", noise_h: float | None = None) -> None:
         serial = self._added = self._added + 1
         azimuth, elevation, gates = info.azimuth_deg, info.elevation_deg, info.gates
         entry = (
@@ -51,6 +67,10 @@ class SurveillanceSweep:
             gates,
             info.first_gate_m,
             info.gate_spacing_m,
+            widths,
+            noise_h,
+            info.noise_h,
+            info.dbz0,
         )
         key = int((azimuth + elevation) // 1) % 360
         held = self._bins.get(key)

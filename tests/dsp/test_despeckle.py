@@ -1,9 +1,10 @@
 import numpy as np
 import pytest
+from signals import correlated
 
 from rvpsim import Detection, Processor
 from rvpsim.dsp.despeckle import despeckle
-from support import radial, weather
+from support import RATIO, radial, weather
 
 
 @pytest.mark.parametrize(
@@ -15,6 +16,7 @@ from support import radial, weather
         ("0130030", "0130030"),
         ("4150000", "4550000"),
         ("1", "5"),
+        ("0606610", "0506610"),
     ],
 )
 def test_only_gates_with_no_echo_beside_them_go(before, after):
@@ -33,3 +35,16 @@ def test_a_speckle_loses_its_moments_and_an_echo_keeps_both_edges():
     assert np.isnan(cleaned.moments[:, 10]).all()
     assert list(np.flatnonzero(cleaned.significant)) == list(range(30, 40))
     np.testing.assert_array_equal(cleaned.moments[:, 11:], plain.moments[:, 11:])
+
+
+def test_despeckling_removes_false_alarms_that_come_in_runs():
+    rng, before, after = np.random.default_rng(1), 0, 0
+    plain, cleaning = (Processor("power", pfa=2e-3, despeckle=on) for on in (False, True))
+    for _ in range(50):
+        r = radial(*(correlated(rng, 17, 1862, 0.83, power) for power in (1, RATIO)))
+        r.h[:, 100:104] *= 10
+        cleaned = cleaning.process(r).significant
+        assert cleaned[100:104].all()
+        before, after = before + plain.process(r).significant[110:].sum(), after + cleaned[110:].sum()
+    assert before > 120
+    assert after < 0.05 * before

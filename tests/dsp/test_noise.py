@@ -2,14 +2,16 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from signals import IPIX, NO_HEADER, RSTER, correlated, lake, mountains
 
 from rvpsim import Detection, Processor
-from rvpsim.dsp.noise import constants, noise_bound
+from rvpsim.dsp.core import core_functions
+from rvpsim.dsp.gate_correlation import gate_correlation
+from rvpsim.dsp.noise import constants, measure_noise
+from rvpsim.dsp.noise_bound import noise_bound, spectral_bound
 from rvpsim.pipeline.history import Context
 from rvpsim.study import real_radar as study
 from support import RATIO, noise_radial, radial, weather, white
-
-NO_HEADER = {"noise_h": None, "noise_v": None}
 
 
 def db(ratio):
@@ -107,6 +109,83 @@ def test_a_full_radial_falls_back_to_recent_then_supplied_then_a_bound():
     assert (bound.noise_source_h, bound.noise_source_v) == ("bound", "bound")
     assert bound.noise_h > 1
     assert "upper bound" in bound.notes[0]
+    assert "reflectivity is not calibrated" in bound.notes[1]
+
+
+@pytest.mark.parametrize(
+    ("change", "source"),
+    [
+        ({"gate_spacing_m": 125.0}, "bound"),
+        ({"pulse_width_s": 4.7e-6}, "bound"),
+        ({"wavelength_m": 0.1070}, "bound"),
+        ({"wavelength_m": 0.11081}, "recent"),
+        ({"prt_s": 2e-3}, "recent"),
+    ],
+)
+def test_history_ends_when_the_receivers_set_up_changes(change, source):
+    rng, processor = np.random.default_rng(11), Processor(noise="estimate")
+    for _ in range(9):
+        processor.process(radial(white(rng, 17, 400, 4), white(rng, 17, 400, 4), **NO_HEADER))
+    result = processor.process(radial(*weather(rng, 17, 900, snr_db=4), **NO_HEADER | change))
+    assert result.noise_source_h == source
+    if source == "bound":
+        assert result.significant.mean() > 0.7
+        assert result.notes
+
+
+@pytest.mark.parametrize(("coefficient", "shape"), [(0.0, 2), (0.24, 2), (0.83, 2), (0.7, 1)])
+def test_the_correlation_of_gates_is_measured_beside_an_echo(coefficient, shape):
+    rng = np.random.default_rng(12)
+    h = correlated(rng, 17, 1862, coefficient, shape=shape)
+    h[:, 1500:] += 30
+    found = gate_correlation(h, core_functions(h, None)[0], 1.0)
+    assert found.coefficient == pytest.approx(coefficient, abs=0.02 * bool(coefficient))
+    assert found.span == pytest.approx(
+        1 + 2 * np.sum(coefficient ** (2.0 * np.arange(1, 50) ** shape)), rel=0.1
+    )
+
+
+def test_correlated_gates_are_estimated_nearly_as_well_as_by_their_mean():
+    rng, processor = np.random.default_rng(13), Processor(noise="estimate")
+    samples = [[correlated(rng, 17, 1862, 0.83, power) for power in (1, RATIO)] for _ in range(60)]
+    errors_db = db([processor.process(radial(h, v)).noise_h for h, v in samples])
+    assert abs(errors_db.mean()) < 0.02
+    assert errors_db.std() < 1.15 * db([np.mean(abs(h) ** 2) for h, _ in samples]).std()
+
+
+def test_the_noise_behind_real_mountains_and_its_correlation_are_found():
+    h, v = mountains()
+    result = Processor().process(radial(h, v, **RSTER))
+    assert db([result.noise_h, result.noise_v]) == pytest.approx([48.3, 49.0], abs=0.3)
+    assert measure_noise(core_functions(h, v), h, True, 16)[1].coefficient == pytest.approx(0.82, abs=0.04)
+
+
+@pytest.mark.parametrize(
+    ("pulses", "gates", "snr_db"), [(3, 50, 0), (17, 1, 10), (52, 30, -99), (200, 2, 30)]
+)
+def test_the_spectral_bound_is_never_under_the_noise(pulses, gates, snr_db):
+    h, _ = weather(np.random.default_rng(14), pulses, 500 * gates, snr_db)
+    powers = core_functions(h, None)[0]
+    bounds = [
+        spectral_bound(h[:, g : g + gates], powers[g : g + gates]) for g in range(0, len(powers), gates)
+    ]
+    assert np.sum(np.array(bounds) < 1) <= 2
+
+
+@pytest.mark.parametrize(("pulses", "most_db"), [(17, 5), (52, 1.5)])
+def test_rain_in_every_gate_leaves_the_bound_near_the_noise(pulses, most_db):
+    result = Processor().process(radial(*weather(np.random.default_rng(15), pulses, 600, 20), **NO_HEADER))
+    assert 0 < db(result.noise_h) < most_db
+    assert result.significant.all()
+
+
+@pytest.mark.parametrize("pulses", [32, 128, 1024])
+def test_one_gate_of_a_real_lake_shows_its_waves(pulses):
+    processor, step = Processor(), max(256 // pulses, 1)
+    radials = (radial(h, None, **IPIX) for h in lake(pulses)[0][::step])
+    velocities = np.array([processor.process(r).fields["VRADH"][0] for r in radials])
+    assert np.isfinite(velocities).mean() > 0.05
+    assert np.nanmedian(velocities) == pytest.approx(-2.8, abs=0.3)
 
 
 @pytest.mark.parametrize("gates", [1, 20, 1862])
@@ -117,13 +196,13 @@ def test_the_bound_is_above_the_noise_but_not_far(gates):
     assert np.median(bounds) < (2.5 if gates == 1 else 1.25)
 
 
-@pytest.mark.parametrize(("value", "kind"), [(0, Detection.NOISE), (np.nan, Detection.NON_FINITE)])
-def test_a_radial_with_no_usable_sample_never_reads_as_noise_0(value, kind):
+@pytest.mark.parametrize("value", [0, np.nan])
+def test_a_radial_with_no_usable_sample_never_reads_as_noise_0(value):
     samples = np.full((17, 500), value, np.complex64)
     result = Processor().process(radial(samples, samples, **NO_HEADER))
     assert result.noise_source_h == "bound"
     assert min(result.noise_h, result.noise_v) > 0
-    assert (result.detection == kind).all()
+    assert (result.detection == Detection.NON_FINITE).all()
 
 
 @pytest.mark.parametrize("dead", ["h", "v"])
@@ -158,4 +237,4 @@ def test_any_radial_gets_a_positive_finite_noise(pulses, gates, seed, dual):
     h, v = (white(rng, pulses, gates) * gains.astype(np.float32) for _ in "hv")
     result = Processor().process(radial(h, v if dual else None, **NO_HEADER))
     assert 0 < result.noise_h < np.inf
-    assert 0 < result.noise_v < np.inf if dual else result.noise_v is None
+    assert 0 < result.noise_v < np.inf if dual and "dead_v" not in result.faults else result.noise_v is None

@@ -2,7 +2,11 @@ import numpy as np
 import pytest
 
 from rvpsim import Detection, Processor
-from support import PRT_S, WAVELENGTH_M, radial
+from rvpsim.dsp.core import core_functions
+from rvpsim.pipeline.history import Context, RadarMemory
+from rvpsim.pipeline.stages.unfold import Unfold
+from rvpsim.pipeline.work import Work
+from support import PRT_S, WAVELENGTH_M, radial, weather
 
 TRIPS = (0, 592, 1183, 1775)
 """Where each trip starts: 986.7 µs is 591.6 gates of 250 m."""
@@ -56,9 +60,8 @@ def test_a_lone_echo_gets_the_velocity_and_reflectivity_of_its_true_range(start)
 )
 def test_a_trip_wins_only_5_db_above_the_other_echoes_together(powers_db, expected):
     gates = [start + 9 for start in TRIPS[: len(powers_db)]]
-    result = after(
-        tones(17, 1862, dict(zip(gates, powers_db, strict=True))), doppler({9: 30}), detector="power"
-    )
+    surveillance = tones(17, 1862, dict(zip(gates, powers_db, strict=True)))
+    result = after(surveillance, doppler({9: min(max(powers_db), 30)}), detector="power")
     assert tuple(result.detection[gates]) == expected
     assert np.isnan(result.moments[:, result.detection == Detection.OVERLAID]).all()
 
@@ -74,7 +77,7 @@ def test_a_detection_with_no_echo_in_any_trip_is_counted():
 
 
 def test_bad_samples_mark_the_first_trip_and_each_trip_with_an_echo():
-    r = doppler({})
+    r = doppler({9: 20, 50: 20})
     r.v[0, 9] = np.nan
     assert classes(after(tones(17, 1862, {601: 20}), r)) == {9: 4, 601: 4}
 
@@ -123,3 +126,62 @@ def test_gates_that_cannot_be_unfolded_are_not_lost(surveillance_gates, doppler_
 def test_unfolding_can_be_turned_off():
     result = after(tones(17, 1862, {601: 20}), doppler({9: 20}), unfold=False)
     assert (classes(result), result.unfolded, result.notes) == ({9: Detection.POWER}, False, ())
+
+
+@pytest.mark.parametrize(("doppler_db", "expected"), [(65, 3), (30, 3), (24, 1), (5, 1)])
+@pytest.mark.parametrize("start", TRIPS[:3])
+def test_an_aircraft_in_the_doppler_pass_does_not_turn_rain_into_a_core(start, doppler_db, expected):
+    rain = tones(17, 1862, dict.fromkeys(range(start + 20, start + 60), 15))
+    assert classes(after(rain, doppler({32: doppler_db}))) == {start + 32: expected}
+
+
+@pytest.mark.parametrize(("faded_db", "expected"), [(14, 1), (5, 3)])
+def test_a_fade_in_one_surveillance_gate_is_no_disagreement_unless_it_is_deep(faded_db, expected):
+    rain = tones(17, 1862, {630: 30, 631: 30, 632: faded_db, 633: 30})
+    assert classes(after(rain, doppler({40: 30}))) == {632: expected}
+
+
+def test_the_passes_are_compared_in_reflectivity_where_their_calibrations_differ():
+    rain = tones(17, 1862, {632: 10}, dbz0=-20)
+    assert classes(after(rain, doppler({40: 35}, dbz0=-45))) == {632: Detection.POWER}
+    assert classes(after(rain, doppler({40: 10}, dbz0=5))) == {632: Detection.OVERLAID}
+
+
+@pytest.mark.parametrize("width", [1.0, 4.0])
+def test_the_fading_of_steady_rain_is_seldom_taken_for_disagreement(width):
+    rng, far = np.random.default_rng(0), (np.arange(1862) >= 592) & (np.arange(1862) < 1183)
+    overlaid = 0
+    for _ in range(5):
+        surveillance = radial(*weather(rng, 17, 1862, np.where(far, 30, -np.inf), width=width))
+        result = after(surveillance, radial(*weather(rng, 52, 591, 30, width=width), waveform="doppler"))
+        overlaid += np.sum(result.detection == Detection.OVERLAID)
+    assert overlaid <= 2
+
+
+def test_pooled_gates_and_finished_values_move_to_their_true_range():
+    processor, r = Processor(), doppler({9: 26, 20: 20}, gas_db_per_km=0.01)
+    memory = RadarMemory(processor.options)
+    memory.remember(processor.process(tones(17, 1862, {9: 20, 601: 26})))
+    work = Work(r, Context(surveillance=memory.recall(r).surveillance))
+    work.core, work.noise_h, work.noise_v = core_functions(r.h, r.v), 1.0, 1.0
+    work.detection = np.zeros(591, np.int8)
+    work.detection[[9, 20]] = Detection.POOLED, Detection.REMOVED
+    work.values = {name: np.arange(591, dtype=np.float32) for name in ("SQIH", "SNRH", "DBTH")}
+    Unfold(processor.options, processor.detector).run(work)
+    assert classes(work) == {9: Detection.OVERLAID, 20: Detection.REMOVED, 601: Detection.POOLED}
+    share_db, range_db = -10 * np.log10(1 + 10**-0.6), 20 * np.log10(150.375 / 2.375) + 1.48
+    moved = np.array([values[[20, 601]] for values in work.values.values()])
+    np.testing.assert_allclose(moved, [[20, 9], [20, 9 + share_db], [20, 9 + share_db + range_db]], atol=0.01)
+
+
+def test_the_surveillance_widths_are_kept_for_the_doppler_pass():
+    processor, r = (
+        Processor(),
+        radial(*weather(np.random.default_rng(1), 17, 1862, np.linspace(40, -40, 1862))),
+    )
+    memory, result = RadarMemory(processor.options), processor.process(r)
+    memory.remember(result)
+    steps = np.frombuffer(memory.recall(doppler({})).surveillance.widths, np.uint8)
+    widths = np.where(steps > 0, (steps - 1.0) / 4, np.nan)
+    assert len(steps) > 800
+    np.testing.assert_allclose(widths, result.fields["WRADH"][: len(steps)], atol=0.126)

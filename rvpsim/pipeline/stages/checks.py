@@ -1,12 +1,172 @@
 """Faults of the receiver that would otherwise pass for weather, or for a clear sky."""
 
-from rvpsim.dsp.core import PV
+import math
+
+import numpy as np
+
+from rvpsim.dsp import screen as signs
+from rvpsim.dsp.common_noise import common_noise
+from rvpsim.dsp.core import PH, PV, RHV_IM, RHV_RE
+from rvpsim.dsp.faults import blanked_gates, clipping_level, dc_offset
+from rvpsim.dsp.gate_correlation import gate_correlation
+from rvpsim.dsp.kurtosis import noise_kurtosis
+from rvpsim.dsp.moments import moments
+from rvpsim.dsp.noise_bound import noise_bound
+from rvpsim.dsp.screen import screen
+from rvpsim.model.arrays import Floats, Mask, Samples
+from rvpsim.model.fields import ROWS, Detection
+from rvpsim.model.kurtosis import Kurtosis
+from rvpsim.pipeline.tails import TAILS
 from rvpsim.pipeline.work import Stage, Work
+
+NOTES = {
+    "dead_h": "H is dead, blanked or far under its stated noise: its gates are unusable",
+    "dead_v": "V is dead or far under its stated noise: processed H alone",
+    "blanked": "samples are blanked: their gates are unusable",
+    "clipped": "samples are clipped: the strongest echoes read too low",
+    "dc_offset": "the samples have a DC offset, which passes for echo at zero velocity",
+    "bad_noise": "the noise is more impulsive than the thresholds assume: false alarms rise",
+    "common_noise": "noise is common to H and V, as a jammer's is: estimated it, and censored on H alone",
+}
+_UNDER = "{} is far under its stated noise: check the receiver and the header"
+_NO_POLARIMETRY = "ZDR, PHIDP and RHOHV cannot be corrected for the common noise here: left out"
+
+_LEAST_SAMPLES, _NEARLY_ALL = 16, 0.98
 
 
 class CheckReceiver(Stage):
     def run(self, work: Work) -> None:
-        if work.v is not None and not work.core[PV, 0] and not work.core[PV].any():
-            work.v = None
-            work.faults += ("dead_v",)
-            work.notes.append("V is all zero: processed H alone")
+        radial, h, v = work.radial, work.h, work.v
+        if v is None:
+            found = screen(work.core, h, h, 1, radial.noise_h or 0.0, 0.0)
+        else:
+            found = screen(work.core, h, v, 2, radial.noise_h or 0.0, radial.noise_v or 0.0)
+        if found:
+            self._look_closely(work, found)
+        if work.context.sample_noise or work.context.recalled:
+            _check_tails(work)
+
+    def _look_closely(self, work: Work, found: int) -> None:
+        if found & signs.LOW:
+            _check_levels(work, self.options.noise == "estimate")
+        if found & (signs.LOW | signs.ZEROS) and not _is_test_tone(work.core):
+            pulses = bool(found & signs.ZEROS)
+            blanked = np.any([blanked_gates(x, core[0], pulses) for x, core in _channels(work)], axis=0)
+            if blanked.any():
+                _report(work, "blanked")
+                _discard(work, blanked)
+        if found & signs.CLIPPED and any(clipping_level(x, core[0]) for x, core in _channels(work)):
+            _report(work, "clipped")
+        if found & signs.DC and any(dc_offset(x, core[0]) for x, core in _channels(work)):
+            _report(work, "dc_offset")
+        # A phase code makes the echo of another trip white.
+        if found & signs.COMMON and work.v is not None and work.radial.tx_phases_deg is None:
+            self._check_common_noise(work)
+
+    def _check_common_noise(self, work: Work) -> None:
+        noise = common_noise(work.core, work.h)
+        if noise is None:
+            return
+        _report(work, "common_noise")
+        # Stages that rework the samples will now see only H.
+        if self.options.clutter == self.options.interference == "off" and work.radial.version == 1:
+            work.core[RHV_RE] -= noise.cross.real
+            work.core[RHV_IM] -= noise.cross.imag
+            every = np.full(work.core.shape[1], Detection.POWER.value, np.int8)
+            fields = moments(work.core, every, work.radial, noise.h, noise.v, 0.0)
+            work.values |= {name: fields[ROWS[name]] for name in ("ZDR", "PHIDP", "RHOHV")}
+        else:
+            work.notes.append(_NO_POLARIMETRY)
+        _drop_v(work)
+
+
+def _channels(work: Work) -> list[tuple[Samples, Floats]]:
+    """Each channel's samples, and the rows of its P and R."""
+    h = work.h, work.core[PH:PV]
+    return [h] if work.v is None else [h, (work.v, work.core[PV:RHV_RE])]
+
+
+def _report(work: Work, fault: str, note: str | None = None) -> None:
+    work.faults += (fault,)
+    work.notes.append(note or NOTES[fault])
+
+
+def _drop_v(work: Work) -> None:
+    work.core[PH, ~np.isfinite(work.core[PV])] = np.nan
+    work.v, work.core[PV:] = None, 0
+
+
+def _discard(work: Work, gates: Mask) -> None:
+    """Every later stage knows that a NaN is unusable."""
+    work.core[PH, gates], work.h = np.nan, work.h.copy()
+    work.h[:, gates] = np.nan
+
+
+def _is_test_tone(core: Floats) -> bool:
+    """Whether a radial is synthetic tones with no noise, so that the zeros between them are no fault."""
+    power, re, im = core[PH:PV, (core[PH] > 0) & (core[PH] < math.inf)]
+    return len(power) > 0 and bool((abs(np.hypot(re, im) / power - 1) < 1e-5).all())
+
+
+def _check_levels(work: Work, estimating: bool) -> None:
+    """Channels that are zero or stuck throughout, or far under the noise that the radial states."""
+    channels, noises = _channels(work), (work.radial.noise_h, work.radial.noise_v)
+    zero = [bool((core[0] == 0).any() and not (core[0] > 0).any()) for _, core in channels]
+    if zero == [True, True]:
+        return  # It is a blanked sector.
+    stuck = [x.size >= _LEAST_SAMPLES and np.ptp(c[0]) == 0 and (x == x[0]).all() for x, c in channels]
+    noisy = not all(stuck) and not any(
+        _is_test_tone(core) for (_, core), s in zip(channels, stuck, strict=True) if not s
+    )
+    dead = [z or (s and noisy) for z, s in zip(zero, stuck, strict=True)]
+    shares = [
+        _share_under(core[0], noise, len(x)) for (x, core), noise in zip(channels, noises, strict=False)
+    ]
+    # If all are under it, the header may be what is wrong, and an estimate does not need the header.
+    usable = estimating and min(shares) >= 0.5
+    for name, is_dead, share in zip("HV", dead, shares, strict=False):
+        fault = f"dead_{name.lower()}"
+        if is_dead or (share >= _NEARLY_ALL and not usable and not (name == "V" and _hears_h(work))):
+            _report(work, fault)
+            if name == "H":
+                _discard(work, np.ones(work.core.shape[1], np.bool_))
+            else:
+                _drop_v(work)
+        elif share >= 0.5:
+            _report(work, fault, _UNDER.format(name))
+
+
+def _hears_h(work: Work) -> bool:
+    """Whether V holds the same echo as H, so that it is only on another scale."""
+    core = work.core[:, (work.core[PH] > 0) & (work.core[PV] > 0) & np.isfinite(work.core).all(axis=0)]
+    agreement = np.hypot(core[RHV_RE], core[RHV_IM]) / np.sqrt(core[PH]) / np.sqrt(core[PV])
+    return bool(np.sum(agreement**2) > core.shape[1] * (0.3 + 1 / len(work.h)))
+
+
+def _share_under(powers: Floats, noise: float | None, pulses: int) -> float:
+    live = powers[powers > 0]
+    under = np.count_nonzero(live < signs.FAR_UNDER * (noise or 0))
+    return float(under / len(live)) if under * pulses >= _LEAST_SAMPLES else 0.0
+
+
+def _check_tails(work: Work) -> None:
+    """Judge the noise's kurtosis by this radial and by those sampled before it, and leave its evidence."""
+    number, earlier = (work.context.recalled or {}).get(TAILS, (None, None))
+    if earlier is None and not work.context.sample_noise:
+        return
+    own, span = [], 0.0
+    for (samples, core), noise in zip(
+        _channels(work), (work.radial.noise_h, work.radial.noise_v), strict=False
+    ):
+        if not noise or "common_noise" in work.faults:
+            noise = noise_bound(core[0], len(samples))
+        span = span or gate_correlation(samples, core[0], noise).span
+        own.append(noise_kurtosis(samples, core, noise, span))
+    for now, before in zip(own, earlier or (Kurtosis(), Kurtosis()), strict=False):
+        lasting = Kurtosis(*before)
+        # A radial with evidence enough of its own may show that the fault has ended.
+        if now.heavy or (lasting.join(now).heavy and now.value > (2 + lasting.value) / 2 - 3 * now.error):
+            _report(work, "bad_noise")
+            break
+    if number is not None:
+        work.traces = (work.traces or {}) | {TAILS: [number, [list(each) for each in own]]}

@@ -21,6 +21,8 @@ Noise = tuple[float, float | None, NoiseSource, NoiseSource | None, float | None
 """The noise fields of a `Result`, in its order: the powers, sources and mismatches of H and V."""
 
 UNCALIBRATED = "the noise is only an upper bound, so reflectivity is not calibrated"
+_TOO_FEW = "too few gates of pure noise in"
+_APART = f"the H and V noise are over {MAX_RATIO:g} times apart: the smaller was raised for censoring"
 
 
 class ChooseNoise(Stage):
@@ -34,6 +36,8 @@ class ChooseNoise(Stage):
         noise_h, noise_v = radial.noise_h, radial.noise_v if dual else None
         always = self._always or "common_noise" in work.faults  # A header knows nothing of a jammer.
         if always or work.context.sample_noise or noise_h is None or (dual and noise_v is None):
+            if work.notes:  # The interference filter runs this stage again.
+                work.notes[:] = (n for n in work.notes if not n.startswith((_TOO_FEW, UNCALIBRATED, _APART)))
             found, correlation = measure_noise(work.core, work.h, dual, radial.pulses)
             seen = _Seen(work.h, work.v, found, correlation.span)
             noise = choose_noise(radial, work.core, work.context, always, work.notes, seen)
@@ -79,7 +83,7 @@ def choose_noise(
             return found, "estimate", mismatch_db
         if recent:
             return median(recent), "recent", None
-        cause = f"too few gates of pure noise in {'H' if row == PH else 'V'}, and no recent estimate"
+        cause = f"{_TOO_FEW} {'H' if row == PH else 'V'}, and no recent estimate"
         if supplied:
             notes.append(f"{cause}: used the supplied noise")
             return supplied, "supplied", None
@@ -103,7 +107,5 @@ def censoring_noise(noise: Noise, notes: list[str]) -> tuple[float, float | None
     least = (h if h > v else v) / MAX_RATIO * (1 + 1e-9)
     if h >= least and v >= least:
         return h, v
-    notes.append(
-        f"the H and V noise are over {MAX_RATIO:g} times apart: the smaller was raised for censoring"
-    )
+    notes.append(_APART)
     return max(h, least), max(v, least)

@@ -1,0 +1,92 @@
+"""Noise that reaches H and V alike, as a jammer's does.
+
+What is uniform in range and white in time is noise, even if H and V agree.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.special import gammainccinv
+
+from rvpsim.dsp.core import PH, PV, RH_IM, RH_RE, RHV_IM, RHV_RE, RV_IM, RV_RE
+from rvpsim.dsp.gate_correlation import noise_cap
+from rvpsim.dsp.noise import measure_noise
+from rvpsim.model.arrays import Floats, Mask, Samples
+
+LEAST_COHERENCE = 0.05
+
+_LEAST_GATES, _CHANCE = 16, 1e-7
+_WIDE_ECHO = 0.35  # Pulse-to-pulse correlation that there must be samples enough to see.
+_FAINT_ECHO = 0.02  # And what the unseen edges of an echo may leave.
+
+
+class CommonNoise(NamedTuple):
+    """The powers and the cross-correlation of all the noise, the receiver's own included."""
+
+    h: float
+    v: float
+    cross: complex
+
+
+def common_noise(core: Floats, h: Samples) -> CommonNoise | None:
+    """The noise of a radial with two channels, if they share part of it."""
+    pulses, gates = h.shape
+    quiet = np.zeros(gates, np.bool_)
+    found, correlation = measure_noise(core, h, False, pulses, quiet)
+    if not found.h:
+        return None
+    level = (core[PH] > 0) & (core[PH] < found.h * noise_cap(pulses)) & (core[PV] > 0) & (core[PV] < math.inf)
+    # Gates no stronger than the rest were dropped for their coherence alone, and count against whiteness.
+    dropped = core[PH, level & ~quiet] / found.h - 1
+    same = dropped.sum() <= 0.01 * len(dropped) + 3 * math.sqrt(len(dropped) * correlation.span / pulses)
+    quiet = level if same else level & quiet
+    if np.count_nonzero(quiet) < _LEAST_GATES:
+        return None
+    quiet &= core[PV] < 2 * np.median(core[PV, quiet]) * noise_cap(pulses)
+    floor = core[:, quiet].astype(np.float64)
+    noise_h, noise_v = floor[PH].mean(), floor[PV].mean()
+    cross = (floor[RHV_RE] + 1j * floor[RHV_IM]) / math.sqrt(noise_h * noise_v)
+    lags = (floor[RH_RE] + 1j * floor[RH_IM]) / noise_h + (floor[RV_RE] + 1j * floor[RV_IM]) / noise_v
+    coherence, span = abs(cross.mean()), correlation.span
+    variance = (1 + coherence**2) / (2 * (pulses - 1))
+    enough = -math.log(_CHANCE) * variance * span / len(lags) < (_WIDE_ECHO * coherence) ** 2
+    if (
+        coherence >= LEAST_COHERENCE
+        and enough
+        and _is_white(lags / 2, variance, span, _FAINT_ECHO * coherence)
+        and _has_one_phase(cross, span / pulses)
+        and _is_under_all(core, quiet, found.h, pulses)
+    ):
+        return CommonNoise(noise_h, noise_v, cross.mean() * math.sqrt(noise_h * noise_v))
+    return None
+
+
+def _is_white(lags: NDArray[np.complex128], variance: float, span: float, slack: float) -> bool:
+    """Weather's velocity may hold for the whole radial or for one gate, so sum over several lengths."""
+    for length in (len(lags), 128, 16, 1):
+        if groups := len(lags) // length:
+            means = lags[: groups * length].reshape(groups, length).mean(axis=1)
+            free = groups / max(span / length, 1)
+            limit = 1.15 * variance * min(span / length, 1) * gammainccinv(free, _CHANCE) / free
+            if np.mean(abs(means) ** 2) > max(limit, slack**2):
+                return False
+    return True
+
+
+def _has_one_phase(cross: NDArray[np.complex128], variance: float) -> bool:
+    """Rain turns the phase between H and V as it goes."""
+    mean = cross.mean()
+    quarters = cross[: len(cross) // 4 * 4].reshape(4, -1).mean(axis=1)
+    error = math.sqrt(max(1 - abs(mean) ** 2, 0) * variance * 2 / len(cross))
+    return bool(abs((quarters * mean.conjugate()).imag).max() < abs(mean) * (0.05 * abs(mean) + 6 * error))
+
+
+def _is_under_all(core: Floats, quiet: Mask, noise_h: float, pulses: int) -> bool:
+    """Whether it is most of the radial, or else the rest is plainly echo: stronger, and coherent."""
+    rest = core[:, ~quiet & (core[PH] > 0) & (core[PH] < math.inf)]
+    if rest.shape[1] <= np.count_nonzero(quiet):
+        return True
+    coherent = np.mean((rest[RH_RE] / rest[PH]) ** 2 + (rest[RH_IM] / rest[PH]) ** 2) - 1 / (pulses - 1)
+    return bool(coherent > 0.04 and np.median(rest[PH]) > 1.15 * noise_h)

@@ -1,0 +1,85 @@
+"""Noise that H and V share is not echo, and wide weather is not such noise."""
+
+import numpy as np
+import pytest
+from signals import RSTER, correlated
+
+from rvpsim import Processor
+from rvpsim.pipeline.history import Context
+from support import RATIO, data_file, radial, weather, white
+
+
+def jammed(rng, jammer_db, v_db=0.0, pulses=17, gates=1862, snr_db=-np.inf, correlation=0.0):
+    h, v = weather(rng, pulses, gates, snr_db)
+    jammer = correlated(rng, pulses, gates, correlation, 10 ** (jammer_db / 10))
+    return radial(h + jammer, v + jammer * 10 ** (v_db / 20) * np.exp(2j * np.pi * rng.random()))
+
+
+def rate(processor, radials):
+    results = [processor.process(r, Context()) for r in radials]
+    assert {(r.faults, "common to H and V" in r.notes[0]) for r in results} == {(("common_noise",), True)}
+    return np.mean([r.significant for r in results])
+
+
+@pytest.mark.parametrize("noise", ["supplied", "estimate"])
+@pytest.mark.parametrize(
+    ("jammer_db", "v_db", "correlation"), [(-8, 0, 0), (6, 0, 0), (6, -20, 0), (-6, 20, 0), (60, 3, 0.85)]
+)
+def test_a_jammer_of_any_strength_and_balance_keeps_the_rate(jammer_db, v_db, correlation, noise):
+    rng, processor = np.random.default_rng(0), Processor("uniform-sum", pfa=1e-2, noise=noise)
+    radials = [jammed(rng, jammer_db, v_db, correlation=correlation) for _ in range(8)]
+    assert 0.007 < rate(processor, radials) < 0.014
+
+
+@pytest.mark.parametrize("options", [{"detector": "matched"}, {"clutter": "auto", "despeckle": True}, {}])
+def test_a_jammer_over_the_header_passes_no_gate(options):
+    rng = np.random.default_rng(1)
+    assert rate(Processor(**options), [jammed(rng, 6, pulses=52, gates=591) for _ in range(4)]) == 0
+
+
+@pytest.mark.parametrize(("pfa", "most"), [(1e-2, 16), (1e-3, 3)])
+def test_a_real_jammer_keeps_about_the_rate_asked_for(pfa, most):
+    radials = [radial(h, v, **RSTER) for h, v in np.load(data_file("real-iq", "rster-jammer.npy"))]
+    assert rate(Processor("uniform-sum", pfa=pfa, noise="estimate"), radials) * 808 <= most
+
+
+@pytest.mark.parametrize("share", [0.2, 0.7])
+def test_a_storm_shows_through_a_jammer_with_its_own_polarimetry(share):
+    x = np.linspace(-1, 2 / share - 1, 1862)
+    r = jammed(np.random.default_rng(2), 6, 2, snr_db=np.where(x < 1, 22 - 35 * x**4, -np.inf))
+    result, core = Processor().process(r), abs(x) < 0.55
+    assert result.faults == ("common_noise",)
+    assert result.significant[core].all()
+    assert not result.significant[x > 1].any()
+    found = {name: np.median(result.fields[name][core]) for name in ("VRADH", "ZDR", "PHIDP", "RHOHV")}
+    assert found == pytest.approx({"VRADH": 5, "ZDR": 1, "PHIDP": 30, "RHOHV": 0.96}, rel=0.05, abs=0.2)
+    assert found["RHOHV"] == pytest.approx(0.96, abs=0.02)
+
+
+def test_a_jammers_noise_does_not_stand_in_for_the_receivers():
+    rng, processor = np.random.default_rng(3), Processor(noise="estimate")
+    processor.process(radial(white(rng, 17, 1862), white(rng, 17, 1862, RATIO)))
+    for _ in range(3):
+        processor.process(jammed(rng, 20))
+    result = processor.process(radial(*weather(rng, 17, 1862, 10)))
+    assert (result.noise_source_h, result.noise_h) == ("recent", pytest.approx(1, abs=0.03))
+
+
+@pytest.mark.parametrize(
+    ("width", "varies"),
+    [
+        *[(width, None) for width in (2, 4, 5, 6, 6.5)],
+        (5, "velocity"),
+        (12, "snr_db"),
+        (12, "phidp_deg"),
+    ],
+)
+@pytest.mark.parametrize("snr_db", [0, 25])
+def test_wide_weather_that_fills_a_radial_at_a_long_prt_is_not_common_noise(width, varies, snr_db):
+    rng, ramp = np.random.default_rng(4), np.linspace(0, 1, 1862)
+    changes = {"velocity": 40 * ramp, "snr_db": snr_db + 6 * ramp, "phidp_deg": 40 * ramp}
+    echo = {"snr_db": snr_db, "width": width} | ({varies: changes[varies]} if varies else {})
+    for _ in range(3):
+        result = Processor().process(radial(*weather(rng, 17, 1862, **echo)))
+        assert result.faults == ()
+        assert result.significant.mean() > 0.4
