@@ -47,6 +47,13 @@ def test_leaving_out_the_noise_gates_loses_no_value(message):
     np.testing.assert_array_equal(moments, message.result().moments)
 
 
+def test_the_velocity_scale_is_the_extended_one_where_two_prts_widen_it(message):
+    recent = Recent()
+    recent.add(message)
+    recent.add(replace(message, header=message.header | {"extended_nyquist_m_s": 26.7}))
+    assert [each["nyquist_m_s"] for each in everything(recent, "radar")] == pytest.approx([8.916, 26.7], 1e-3)
+
+
 def test_a_page_gets_the_newest_radials_once_each_in_answers_of_bounded_size(message):
     recent, sent = Recent(), limits.MAX_RADIALS + 50
     for _ in range(sent):

@@ -286,6 +286,51 @@ def test_a_late_radial_is_counted(open_page):
     until(lambda: page.rows("counts").get("Late") == "1")
 
 
+def test_radials_that_never_came_are_counted_as_lost(open_page):
+    page = open_page("gap")
+    page.send(beam("gap", 90 + seq, seq=seq) for seq in (1, 2, 6))
+    until(lambda: page.rows("counts").get("Lost") == "3")
+    assert page.rows("counts")["Missed by this display"] == "0"
+
+
+def test_a_receiver_fault_is_named_and_marked_until_healthy_radials_replace_it(open_page):
+    page, healthy = open_page("fault"), sector("fault", 90)
+    rim = "return [...arguments[0].getContext('2d').getImageData(arguments[1], arguments[2], 1, 1).data]"
+
+    def at_rim(azimuth_deg):
+        (right, down), size = page.offset(azimuth_deg, REACH_KM), page["grid"].size
+        return page.browser.execute_script(
+            rim, page["grid"], size["width"] / 2 + right, size["height"] / 2 + down
+        )
+
+    page.send(sector("fault", 270) + [r.with_samples(0 * r.h, r.v) for r in healthy])
+    until(lambda: "H dead: 6 of 12 radials" in page["faults"].text)
+    assert at_rim(87) == [255, 59, 48, 255] != at_rim(267)
+    assert page.colour(90, 20.5) != page.colour(270, 20.5)
+    page.point(90, 20.5)
+    page.reads("Faults", "H dead")
+    page.send(healthy + sector("fault", 75))
+    until(lambda: not page["faults"].is_displayed())
+
+
+def test_extra_fields_and_pooled_gates_show_when_the_daemon_publishes_them(browser):
+    env = {"RVPSIM_EXTRA_FIELDS": '["SQIH"]'}
+    radials = sector("more", 90, snr_db=-3.0)
+    expected = Processor("pooled", extra_fields=["SQIH"]).process(radials[4])
+    gate = np.flatnonzero(expected.detection == 6)[3]
+    with LocalDaemon("--workers", 1, "--detector", "pooled", env=env) as daemon, viewer(daemon) as address:
+        page = Page(browser, daemon, address, "more")
+        page.send(radials)
+        page.painted(93)
+        assert page.colour(90, gate + 0.5) == [255, 194, 238, 255]
+        assert not browser.find_element("xpath", "//button[.='KDP']").is_enabled()
+        page.choose("SQIH")
+        page.point(90, gate + 0.5)
+        page.reads("DETECTION", "recovered by pooling")
+        page.reads("SQIH", f"{expected.fields['SQIH'][gate]:.2f}")
+        browser.get("about:blank")
+
+
 def test_the_page_asks_nothing_of_any_other_address(open_page, address):
     page = open_page("alone")
     asked = until(

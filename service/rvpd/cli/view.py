@@ -32,6 +32,10 @@ def view(
     recent, stop = Recent(), stop_flag()
     with Subscriber(source, radar, key, server_key) as subscriber:
         print(f"http://{Display(http, recent, source).address}/", flush=True)
+        lost = 0
         while not stop.is_set():
             if message := subscriber.receive(_POLL_S):
                 recent.add(message)
+            if subscriber.lost != lost:
+                lost = subscriber.lost
+                recent.set_lost(subscriber.lost_by_radar)

@@ -6,6 +6,7 @@ import threading
 import time
 from base64 import b64encode
 from collections import deque
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -21,7 +22,7 @@ ANSWER_BYTES = 2 << 20
 
 _SHOWN = (
     *("azimuth_deg", "elevation_deg", "sweep_mode", "waveform", "pulses"),
-    *("first_gate_m", "gate_spacing_m", "nyquist_m_s"),
+    *("first_gate_m", "gate_spacing_m"),
 )
 
 
@@ -36,7 +37,10 @@ def encode(message: Message, number: int) -> bytes:
             "number": number,
             "time_ms": result.info.time_ns // 10**6,
             "detector": result.detector,
+            "nyquist_m_s": result.nyquist_m_s,
             "notes": result.notes,
+            "faults": result.faults,
+            "extra_fields": result.extra_fields,
             "detection": b64encode(result.detection.tobytes()).decode(),
             "moments": b64encode(np.asarray(moments, "<f4").tobytes()).decode(),
         }
@@ -60,6 +64,7 @@ class Recent:
         self.size = 0
         self._max_bytes = max_bytes
         self._radars: dict[str, _Radar] = {}
+        self._lost: dict[str, int] = {}
         self._lock = threading.Lock()
         self._number = 0
         self._run = secrets.token_hex(8)
@@ -84,6 +89,10 @@ class Recent:
             while self.size > self._max_bytes:
                 self._forget_oldest(max(radars.values(), key=lambda each: each.size))
 
+    def set_lost(self, by_radar: Mapping[str, int]) -> None:
+        """Take a copy of `Subscriber.lost_by_radar`."""
+        self._lost = dict(by_radar)
+
     def since(self, name: str, after: int) -> bytes:
         """JSON: every radar's counts, and one radar's radials from just past the number `after`.
 
@@ -97,6 +106,7 @@ class Recent:
                     "received": r.received,
                     "late": r.late,
                     "missed": r.missed,
+                    "lost": self._lost.get(key, 0),
                 }
                 for key, r in self._radars.items()
             }

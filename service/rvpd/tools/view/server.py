@@ -10,7 +10,7 @@ from rvpd.tools.view.recent import Recent
 from rvpd.transport.endpoints import is_local
 from rvpd.transport.web import TEXT, Answer, WebServer
 from rvpsim.errors import InputError
-from rvpsim.model.fields import MOMENTS, Detection
+from rvpsim.model.fields import EXTRA_FIELDS, MOMENTS, Detection
 
 log = logging.getLogger(__name__)
 
@@ -44,6 +44,7 @@ def _page(source: str) -> bytes:
     setup = {
         "source": source,
         "moments": {name: asdict(field) for name, field in MOMENTS.items()},
+        "extras": {name: asdict(field) for name, field in EXTRA_FIELDS.items()},
         "classes": {kind.name: kind.value for kind in Detection},
     }
     page = files(__package__).joinpath("page.html").read_text(encoding="utf-8")
