@@ -39,7 +39,8 @@ def path(setup: RadarSetup, sweeps: Sequence[tuple[float, float]], seed: int) ->
     home = here = None
     for number, (fixed_deg, step_s) in enumerate(sweeps):
         start, scanned, end = _sweep(setup, number, fixed_deg, step_s)
-        lead, turned_deg = [], 0
+        lead: list[Step] = []
+        turned_deg = 0
         if setup.slew_deg_s and here and turning:  # It climbs while it turns, and starts wherever it then is.
             climb = _slew(setup, (0, here[1]), (0, fixed_deg), step_s)
             lead = [step._replace(azimuth_deg=here[0] + n + 0.5) for n, step in enumerate(climb)]

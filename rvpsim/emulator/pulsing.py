@@ -36,7 +36,7 @@ def code_deg(info: RadialInfo, earlier: int) -> Doubles:
         len(sent) < info.pulses + earlier
     ):  # The code is a cubic in the pulse number, so it can be run back.
         sent.insert(0, (4 * sent[0] - 6 * sent[1] + 4 * sent[2] - sent[3]) % 360)
-    phases = np.array(sent[-info.pulses - earlier :])
+    phases: Doubles = np.array(sent[-info.pulses - earlier :])
     return phases[: info.pulses] - phases[earlier:]
 
 

@@ -38,9 +38,9 @@ def spoil(
     """In place, and in the order of the signal's path: from outside, then the mixer, then the converter."""
     outside = _from_outside(rng, info, faults)
     for name, samples, power, dc_rad in zip("hv", (h, v), noise, _DC_RAD, strict=True):
+        if name == "v" and info.polarization == "hv_alt":  # V is sampled at other times.
+            outside = _from_outside(rng, info, faults)
         if outside is not None:
-            if name == "v" and info.polarization == "hv_alt":  # V is sampled at other times.
-                outside = _from_outside(rng, info, faults)
             samples += outside * np.complex64(
                 math.sqrt(power) * np.exp(1j * _SOURCE_PHIDP_RAD * (name == "v"))
             )

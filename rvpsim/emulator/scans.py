@@ -124,7 +124,8 @@ def _plain_cuts(setup: RadarSetup, radar: dict[str, Any]) -> tuple[Cut, ...]:
 
 def _cycle(cut: Cut, setup: RadarSetup, radar: dict[str, Any]) -> list[list[RadialInfo]]:
     """The radials of each step of a sweep, until they repeat. A code or a stagger runs on through them."""
-    common = {"fixed_angle_deg": cut.elevation_deg, "snr_threshold_db": cut.snr_threshold_db} | radar
+    common: dict[str, Any] = {"fixed_angle_deg": cut.elevation_deg, "snr_threshold_db": cut.snr_threshold_db}
+    common |= radar
     _, pulses, prt_s = cut.dwells[0]
     long_s = prt_s * PRT_RATIOS[setup.prt_ratio]
     by_turns = [{"prt_s": prt_s, "other_prt_s": long_s}, {"prt_s": long_s, "other_prt_s": prt_s}]
