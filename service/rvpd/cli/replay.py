@@ -21,7 +21,9 @@ def replay(
     options: Given,
     source: Annotated[
         str,
-        typer.Argument(help="storm, clear-air, noise, a Level II or time-series file, or iwrf://HOST:PORT."),
+        typer.Argument(
+            help="storm, clear-air, noise, a Level II, time-series or array file, or iwrf://HOST:PORT."
+        ),
     ] = "storm",
     to: Annotated[str, typer.Option(help="The daemon's ingest endpoint.")] = INGEST,
     speed: Annotated[
@@ -37,7 +39,9 @@ def replay(
     server_key: ServerKeyOption = None,
     as_json: JsonFlag = False,
 ) -> None:
-    """Feed a daemon. It exits 1 if some radials could not be delivered.
+    """Feed a daemon. It exits 1 if its last radials could not leave.
+
+    A daemon does not answer its sources: rvpsim listen reports what was lost after that.
 
     A scene goes on into later volumes if --radials asks for more than one holds.
     """
@@ -59,10 +63,6 @@ def replay(
             raise InputError("--give-up-s applies only to an iwrf:// source")
         endless = loop or (radials is not None and source_kind(source) == "scene")
         feed = paced(open_source(source, loop=endless, **options), 1.0 if speed is None else speed)
-    if encoding == "rvp16":
-        from rvpsim.formats.samples import checked_for_packing
-
-        feed = checked_for_packing(feed, source)
 
     interrupt_on_sigterm()
     wire_encoding: Any = encoding
