@@ -21,7 +21,7 @@ FAR_UNDER = 0.1
 """A gate with less than this share of the stated noise is too quiet for a live receiver."""
 
 _INFINITE, _UNSIGNED, _GATE_BITS = 0x7F800000, 0x7FFFFFFF, 2 ** (MAX_GATES - 1).bit_length() - 1
-_PROBE, _STRETCH, _STRETCHES = 8, 64, 12
+_PROBE, _STRETCH, _STRETCHES = 8, 64, 8
 
 
 @helper
@@ -29,14 +29,15 @@ def _levels(powers: Any, noise: Any) -> Any:
     """The suspicion of `LOW`, the lowest power above 0, and about the strongest gate."""
     # Positive floats sort as integers do, which is vectorised. The gate's number rides in the lowest bits.
     lowest, highest, zero, under = np.int32(_INFINITE), np.int32(0), np.int32(0), np.int32(0)
-    limit, first, same = f32(FAR_UNDER * noise), powers[0], np.int32(0)
+    limit = f32(FAR_UNDER * noise)
     for g in range(len(powers)):
         bits = np.int32(f32(powers[g]).view(np.int32) & _UNSIGNED)
         lowest = min(lowest, bits if bits > 0 else np.int32(_INFINITE))
         highest = max(highest, np.int32(bits & ~_GATE_BITS | g) if bits < _INFINITE else np.int32(0))
         zero = np.int32(zero | (bits == 0))
-        under, same = np.int32(under + (powers[g] < limit)), np.int32(same + (powers[g] == first))
-    low = zero or 2 * under >= len(powers) or same == len(powers) > 1
+        under = np.int32(under + (powers[g] < limit))
+    stuck = (lowest ^ highest) <= _GATE_BITS and len(powers) > 1
+    low = zero or stuck or 2 * under >= len(powers)
     return LOW if low else 0, np.int32(lowest).view(np.float32), highest & _GATE_BITS
 
 
@@ -59,27 +60,33 @@ def _rails(samples: Any, gate: Any) -> Any:
 
 
 @helper
+def _four(flat: Any, at: Any) -> Any:
+    """An unsigned index saves the test for a negative one."""
+    return flat[np.uint64(at)], flat[np.uint64(at + 1)], flat[np.uint64(at + 2)], flat[np.uint64(at + 3)]
+
+
+@helper
 def _probe(samples: Any, powers: Any, lowest: Any) -> Any:
     """`ZEROS` and `DC`, from a few short runs of gates. DC has one phase in all, and clutter has not."""
     pulses, gates = samples.shape
     if gates < 2 * _PROBE:
         return ZEROS if (samples == 0).any() else 0
     runs, found = min(gates // _PROBE, max(6, 136 // pulses)), 0
-    unit = f32(math.sqrt(lowest))
+    unit, flat = f32(math.sqrt(lowest)), samples.reshape(-1)
     total, by_gate, by_run = np.complex64(0), f32(0), f32(0)
     for run in range(runs):
-        start = np.uint64(run * (gates - _PROBE) // (runs - 1))
+        start = run * (gates - _PROBE) // (runs - 1)
         # Eight sums by name, so that they stay in registers.
         a = b = c = d = e = f = g = h = np.complex64(0)
         for pulse in range(pulses):
-            x = samples[pulse, start:]
+            x = _four(flat, pulse * gates + start) + _four(flat, pulse * gates + start + 4)
             a, b, c, d = a + x[0], b + x[1], c + x[2], d + x[3]
             e, f, g, h = e + x[4], f + x[5], g + x[6], h + x[7]
-            if x[7].real == 0 and x[7].imag == 0 and x[6] == 0 and x[4] == 0 and powers[start:][7] > 0:
+            if x[7].real == 0 and x[7].imag == 0 and x[6] == 0 and x[4] == 0 and powers[start + 7] > 0:
                 found = ZEROS
         here = np.complex64(0)
         for gate, summed in enumerate((a, b, c, d, e, f, g, h)):
-            power = powers[start:][gate]
+            power = powers[start + gate]
             if 0 < power < math.inf:
                 weight = unit / power
                 re, im = summed.real * weight, summed.imag * weight
