@@ -35,11 +35,13 @@ def common_noise(core: Floats, h: Samples) -> CommonNoise | None:
     pulses, gates = h.shape
     quiet = np.zeros(gates, np.bool_)
     found, correlation = measure_noise(core, h, False, pulses, quiet)
-    if not found.h:
+    noise = found.h or _flat_level(core[PH], pulses, correlation.span)
+    if not noise:
         return None
-    level = (core[PH] > 0) & (core[PH] < found.h * noise_cap(pulses)) & (core[PV] > 0) & (core[PV] < math.inf)
+    quiet |= not found.h
+    level = (core[PH] > 0) & (core[PH] < noise * noise_cap(pulses)) & (core[PV] > 0) & (core[PV] < math.inf)
     # Gates no stronger than the rest were dropped for their coherence alone, and count against whiteness.
-    dropped = core[PH, level & ~quiet] / found.h - 1
+    dropped = core[PH, level & ~quiet] / noise - 1
     same = dropped.sum() <= 0.01 * len(dropped) + 3 * math.sqrt(len(dropped) * correlation.span / pulses)
     quiet = level if same else level & quiet
     if np.count_nonzero(quiet) < _LEAST_GATES:
@@ -57,10 +59,23 @@ def common_noise(core: Floats, h: Samples) -> CommonNoise | None:
         and enough
         and _is_white(lags / 2, variance, span, _FAINT_ECHO * coherence)
         and _has_one_phase(cross, span / pulses)
-        and _is_under_all(core, quiet, found.h, pulses)
+        and _is_under_all(core, quiet, noise, pulses)
     ):
         return CommonNoise(noise_h, noise_v, cross.mean() * math.sqrt(noise_h * noise_v))
     return None
+
+
+def _flat_level(powers: Floats, pulses: int, span: float) -> float | None:
+    """The mean of a radial that is flat throughout. By chance, a short one may give the search no start."""
+    usable = powers[(powers > 0) & (powers < math.inf)].astype(np.float64)
+    if len(usable) < _LEAST_GATES:
+        return None
+    ratios, variance = usable / usable.mean(), span / len(usable)
+    quarters = ratios[: len(ratios) // 4 * 4].reshape(4, -1).mean(axis=1)
+    even = ratios.var() * pulses < 1.1 + 8 * math.sqrt(2 * variance)
+    return (
+        float(usable.mean()) if even and abs(quarters - 1).max() < 9 * math.sqrt(variance / pulses) else None
+    )
 
 
 def _is_white(lags: NDArray[np.complex128], variance: float, span: float, slack: float) -> bool:

@@ -112,9 +112,9 @@ def dc_offset(samples: Samples, powers: Floats) -> float:
     means, series = samples.mean(axis=0).astype(np.complex128), samples @ weights.astype(np.float32)
     offset = complex(weights @ means)
     power, errors = abs(offset) ** 2, weights * (means - offset)
-    rest = powers - 2 * (means * offset.conjugate()).real + power
+    rest = (abs(samples - np.complex64(offset)) ** 2).mean(axis=0, dtype=np.float64)
     scatter = abs(errors) ** 2
-    if rest.min() <= 1e-6 * power or not scatter.any():  # With no noise under it, it is a test tone.
+    if rest.min() <= 1e-11 * power or not scatter.any():  # With no noise under it, it is a test tone.
         return 0.0
     ratio = power * float(np.mean(1 / rest)) * (pulses - 1) / pulses
     alike = min(abs(np.vdot(errors[1:], errors[:-1])) / scatter.sum(), 0.99)
@@ -124,7 +124,7 @@ def dc_offset(samples: Samples, powers: Floats) -> float:
         return 0.0
     # A tone turns from pulse to pulse, and a steady target is not at every range.
     turning = series.astype(np.complex128).var()
-    if turning > 0.01 * power + 6 * span * (weights**2 @ (rest - turning)):
+    if turning > 1e-3 * power + 6 * span * (weights**2 @ (rest - turning)):
         return 0.0
     starts = np.arange(_SEGMENTS) * gates // _SEGMENTS
     error, weight, spread = (np.add.reduceat(each, starts) for each in (errors, weights, scatter))

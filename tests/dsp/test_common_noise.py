@@ -83,3 +83,17 @@ def test_wide_weather_that_fills_a_radial_at_a_long_prt_is_not_common_noise(widt
         result = Processor().process(radial(*weather(rng, 17, 1862, **echo)))
         assert result.faults == ()
         assert result.significant.mean() > 0.4
+
+
+@pytest.mark.parametrize(("pulses", "gates"), [(128, 28), (64, 40), (17, 40)])
+def test_a_jammer_is_found_on_every_short_radial(pulses, gates):
+    rng = np.random.default_rng(5)
+    assert rate(Processor(), [jammed(rng, 6, pulses=pulses, gates=gates) for _ in range(150)]) < 1e-3
+
+
+def test_wide_weather_under_alternating_h_and_v_is_not_common_noise():
+    """Each channel alone is white, since its pulses are two PRTs apart."""
+    x = weather(np.random.default_rng(6), 64, 900, 25, width=12)[0]
+    result = Processor().process(radial(x[::2], x[1::2], prt_s=1e-3, polarization="hv_alt"))
+    assert result.faults == ()
+    assert result.significant.all()

@@ -113,7 +113,7 @@ def test_one_clipped_gate_is_found():
 
 
 @pytest.mark.parametrize(("pulses", "gates"), [(6, 1862), (17, 1862), (52, 591), (128, 60)])
-@pytest.mark.parametrize("dc_db", [-10, 0, 30])
+@pytest.mark.parametrize("dc_db", [-10, 0, 60])
 @pytest.mark.parametrize("channel", [0, 1])
 def test_a_dc_offset_marks_every_radial(pulses, gates, dc_db, channel):
     rng = np.random.default_rng(7)

@@ -68,6 +68,7 @@ class CheckReceiver(Stage):
         if noise is None:
             return
         _report(work, "common_noise")
+        work.noise_h = noise.h
         # Stages that rework the samples will now see only H.
         if self.options.clutter == self.options.interference == "off" and work.radial.version == 1:
             work.core[RHV_RE] -= noise.cross.real

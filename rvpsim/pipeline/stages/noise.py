@@ -34,11 +34,14 @@ class ChooseNoise(Stage):
     def run(self, work: Work) -> None:
         radial, dual = work.radial, work.v is not None
         noise_h, noise_v = radial.noise_h, radial.noise_v if dual else None
-        always = self._always or "common_noise" in work.faults  # A header knows nothing of a jammer.
+        jammed = "common_noise" in work.faults
+        always = self._always or jammed  # A header knows nothing of a jammer.
         if always or work.context.sample_noise or noise_h is None or (dual and noise_v is None):
             if work.notes:  # The interference filter runs this stage again.
                 work.notes[:] = (n for n in work.notes if not n.startswith((_TOO_FEW, UNCALIBRATED, _APART)))
             found, correlation = measure_noise(work.core, work.h, dual, radial.pulses)
+            if jammed and not found.h:  # The check that found it has left its level.
+                found = Estimate(work.noise_h)
             seen = _Seen(work.h, work.v, found, correlation.span)
             noise = choose_noise(radial, work.core, work.context, always, work.notes, seen)
             work.noise_h, work.noise_v, work.noise_source_h, work.noise_source_v = noise[:4]
