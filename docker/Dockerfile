@@ -7,12 +7,12 @@ FROM ${BASE} AS build
 ARG EXTRAS=
 RUN python3 -m venv /opt/rvpsim
 COPY docker/wheels /wheels
-COPY pyproject.toml README.md /source/
+COPY pyproject.toml README.md constraints.txt /source/
 COPY rvpsim /source/rvpsim
 COPY service /source/service
 # With wheels in docker/wheels, the build uses those alone and needs no network.
 RUN if ls /wheels/*.whl >/dev/null 2>&1; then export PIP_NO_INDEX=1 PIP_FIND_LINKS=/wheels; fi \
-    && /opt/rvpsim/bin/pip install --no-cache-dir "/source${EXTRAS:+[$EXTRAS]}"
+    && /opt/rvpsim/bin/pip install --no-cache-dir --constraint /source/constraints.txt "/source${EXTRAS:+[$EXTRAS]}"
 
 FROM ${BASE}
 COPY --from=build /opt/rvpsim /opt/rvpsim

@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
 # Builds the image and runs `rvpsim soak` in it: read-only, not as root, and without a network.
-# Arguments go to `rvpsim soak`. docs/operations.md lists the variables.
+# Arguments go to `rvpsim soak`. docs/soak.md lists the variables.
 set -eo pipefail  # Not -u, which fails on an empty array in the bash of macOS.
 cd "$(dirname "$0")/.."
 

@@ -71,6 +71,19 @@ groups:
         annotations:
           summary: "Radials are being processed with a fallback"
 
+      - alert: RvpsimThresholdsNotReady
+        expr: rate(rvpsim_radar_fallback_radials_total[1m]) > 0
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "Radar {{ $labels.radar }} is still waiting for its thresholds"
+
+      - alert: RvpsimSolverFailing
+        expr: increase(rvpsim_solver_failures_total[10m]) >= 3
+        labels: {severity: warning}
+        annotations:
+          summary: "The threshold solver keeps failing"
+
   - name: rvpsim-radars
     rules:
       # The daemon forgets a radar when it has been idle or on a restart, and the radar's series end. A plain
@@ -100,3 +113,70 @@ groups:
           summary: >-
             Radar {{ $labels.radar }}: the {{ $labels.channel | toUpper }} noise in the samples is
             {{ $value | printf "%+.2f" }} dB from the supplied value
+
+  # Each is a share of the radar's radials, so that one odd radial wakes nobody. `for` outlasts the window.
+  - name: rvpsim-receivers
+    rules:
+      - alert: RvpsimDeadH
+        expr: |
+          rate(rvpsim_radar_faults_total{kind="dead_h"}[2m])
+          / ignoring (kind) rate(rvpsim_radar_radials_total[2m]) > 0.01
+        for: 5m
+        labels: {severity: critical}
+        annotations:
+          summary: "Radar {{ $labels.radar }}: the H channel is dead"
+
+      - alert: RvpsimDeadV
+        expr: |
+          rate(rvpsim_radar_faults_total{kind="dead_v"}[2m])
+          / ignoring (kind) rate(rvpsim_radar_radials_total[2m]) > 0.01
+        for: 5m
+        labels: {severity: critical}
+        annotations:
+          summary: "Radar {{ $labels.radar }}: the V channel is dead"
+
+      # Many radars blank a sector on purpose.
+      - alert: RvpsimBlanked
+        expr: |
+          rate(rvpsim_radar_faults_total{kind="blanked"}[2m])
+          / ignoring (kind) rate(rvpsim_radar_radials_total[2m]) > 0.5
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "Radar {{ $labels.radar }}: over half of the radials are blanked"
+
+      - alert: RvpsimClipped
+        expr: |
+          rate(rvpsim_radar_faults_total{kind="clipped"}[2m])
+          / ignoring (kind) rate(rvpsim_radar_radials_total[2m]) > 0.01
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "Radar {{ $labels.radar }}: samples are clipped"
+
+      - alert: RvpsimDcOffset
+        expr: |
+          rate(rvpsim_radar_faults_total{kind="dc_offset"}[2m])
+          / ignoring (kind) rate(rvpsim_radar_radials_total[2m]) > 0.01
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "Radar {{ $labels.radar }}: the receiver has a DC offset"
+
+      - alert: RvpsimBadNoise
+        expr: |
+          rate(rvpsim_radar_faults_total{kind="bad_noise"}[2m])
+          / ignoring (kind) rate(rvpsim_radar_radials_total[2m]) > 0.01
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "Radar {{ $labels.radar }}: the noise is not what the thresholds assume"
+
+      - alert: RvpsimCommonNoise
+        expr: |
+          rate(rvpsim_radar_faults_total{kind="common_noise"}[2m])
+          / ignoring (kind) rate(rvpsim_radar_radials_total[2m]) > 0.01
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "Radar {{ $labels.radar }}: H and V share their noise, as under a jammer"

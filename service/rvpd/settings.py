@@ -18,6 +18,8 @@ from rvpsim.model.options import Options
 from rvpsim.model.radial import MAX_GATES, MAX_PULSES
 
 PREFIX = "RVPSIM_"
+OPERATIONAL = Path(__file__).with_name("data") / "operational.toml"
+"""The settings for a live radar. The name `operational` stands for this file."""
 _OTHER_VARIABLES = ("cache_dir", "test_data")
 _PATH_KEYS = ("table", "secret_key", "allowed_clients")
 
@@ -64,6 +66,8 @@ _AllSettings = create_model("Settings", __base__=Settings, **_PROCESSING_KEYS)
 
 def load_settings(config: Path | None = None, **flags: Any) -> Settings:
     """Merge and check every source. Flags that are None were not given."""
+    if str(config) == OPERATIONAL.stem and not os.path.isfile(OPERATIONAL.stem):
+        config = OPERATIONAL
     layers = {
         f"{config}: {{key}}": _from_file(config) if config else {},
         PREFIX + "{upper}": _from_environment(),

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from rvpd.settings import load_settings
+from rvpd.settings import OPERATIONAL, load_settings
 from rvpsim import InputError
 
 ROOT = Path(__file__).parents[2]
@@ -86,6 +86,13 @@ def test_a_mistake_in_a_variable_is_named(monkeypatch, name, value, cause):
     monkeypatch.setenv(name, value)
     with pytest.raises(InputError, match=cause):
         load_settings()
+
+
+def test_the_operational_settings_ship_in_the_package_under_their_name(tmp_path, monkeypatch):
+    assert OPERATIONAL.read_bytes() == (ROOT / "config" / "operational.toml").read_bytes()
+    monkeypatch.chdir(tmp_path)
+    settings = load_settings(Path("operational"), workers=3)
+    assert (settings.overload, settings.detector, settings.workers) == ("drop-oldest", "pooled", 3)
 
 
 def test_the_example_holds_the_defaults_and_the_page_names_every_key():

@@ -182,3 +182,127 @@ tests:
           - exp_labels: {severity: warning, radar: KOUN, channel: v}
             exp_annotations:
               summary: "Radar KOUN: the V noise in the samples is -0.25 dB from the supplied value"
+
+  - name: thresholds that stay unready fire, and so does a solver that fails again and again
+    interval: 15s
+    input_series:
+      - {series: 'rvpsim_radar_fallback_radials_total{radar="KOUN"}', values: 0+300x40}
+      - {series: 'rvpsim_radar_fallback_radials_total{radar="KTLX"}', values: 0+300x4 1200x35}
+      - {series: rvpsim_solver_failures_total, values: 0 1x15 2+1x3 5x20}
+    alert_rule_test:
+      - {alertname: RvpsimSolverFailing, eval_time: 3m}
+      - alertname: RvpsimSolverFailing
+        eval_time: 7m
+        exp_alerts:
+          - exp_labels: {severity: warning}
+            exp_annotations: {summary: The threshold solver keeps failing}
+      - alertname: RvpsimThresholdsNotReady
+        eval_time: 7m
+        exp_alerts:
+          - exp_labels: {severity: warning, radar: KOUN}
+            exp_annotations: {summary: Radar KOUN is still waiting for its thresholds}
+
+  - name: dead_h fires for the radar that often has it, and not for one that seldom does
+    interval: 15s
+    input_series:
+      - {series: 'rvpsim_radar_radials_total{radar="KOUN"}', values: 0+300x40}
+      - {series: 'rvpsim_radar_radials_total{radar="KTLX"}', values: 0+300x40}
+      - {series: 'rvpsim_radar_faults_total{radar="KOUN",kind="dead_h"}', values: 0+6x40}
+      - {series: 'rvpsim_radar_faults_total{radar="KTLX",kind="dead_h"}', values: 0+1x40}
+    alert_rule_test:
+      - {alertname: RvpsimDeadH, eval_time: 4m}
+      - alertname: RvpsimDeadH
+        eval_time: 7m
+        exp_alerts:
+          - exp_labels: {severity: critical, radar: KOUN}
+            exp_annotations: {summary: "Radar KOUN: the H channel is dead"}
+
+  - name: dead_v fires for the radar that often has it, and not for one that seldom does
+    interval: 15s
+    input_series:
+      - {series: 'rvpsim_radar_radials_total{radar="KOUN"}', values: 0+300x40}
+      - {series: 'rvpsim_radar_radials_total{radar="KTLX"}', values: 0+300x40}
+      - {series: 'rvpsim_radar_faults_total{radar="KOUN",kind="dead_v"}', values: 0+6x40}
+      - {series: 'rvpsim_radar_faults_total{radar="KTLX",kind="dead_v"}', values: 0+1x40}
+    alert_rule_test:
+      - {alertname: RvpsimDeadV, eval_time: 4m}
+      - alertname: RvpsimDeadV
+        eval_time: 7m
+        exp_alerts:
+          - exp_labels: {severity: critical, radar: KOUN}
+            exp_annotations: {summary: "Radar KOUN: the V channel is dead"}
+
+  - name: blanked fires for the radar that often has it, and not for one that seldom does
+    interval: 15s
+    input_series:
+      - {series: 'rvpsim_radar_radials_total{radar="KOUN"}', values: 0+300x40}
+      - {series: 'rvpsim_radar_radials_total{radar="KTLX"}', values: 0+300x40}
+      - {series: 'rvpsim_radar_faults_total{radar="KOUN",kind="blanked"}', values: 0+200x40}
+      - {series: 'rvpsim_radar_faults_total{radar="KTLX",kind="blanked"}', values: 0+100x40}
+    alert_rule_test:
+      - {alertname: RvpsimBlanked, eval_time: 4m}
+      - alertname: RvpsimBlanked
+        eval_time: 7m
+        exp_alerts:
+          - exp_labels: {severity: warning, radar: KOUN}
+            exp_annotations: {summary: "Radar KOUN: over half of the radials are blanked"}
+
+  - name: clipped fires for the radar that often has it, and not for one that seldom does
+    interval: 15s
+    input_series:
+      - {series: 'rvpsim_radar_radials_total{radar="KOUN"}', values: 0+300x40}
+      - {series: 'rvpsim_radar_radials_total{radar="KTLX"}', values: 0+300x40}
+      - {series: 'rvpsim_radar_faults_total{radar="KOUN",kind="clipped"}', values: 0+6x40}
+      - {series: 'rvpsim_radar_faults_total{radar="KTLX",kind="clipped"}', values: 0+1x40}
+    alert_rule_test:
+      - {alertname: RvpsimClipped, eval_time: 4m}
+      - alertname: RvpsimClipped
+        eval_time: 7m
+        exp_alerts:
+          - exp_labels: {severity: warning, radar: KOUN}
+            exp_annotations: {summary: "Radar KOUN: samples are clipped"}
+
+  - name: dc_offset fires for the radar that often has it, and not for one that seldom does
+    interval: 15s
+    input_series:
+      - {series: 'rvpsim_radar_radials_total{radar="KOUN"}', values: 0+300x40}
+      - {series: 'rvpsim_radar_radials_total{radar="KTLX"}', values: 0+300x40}
+      - {series: 'rvpsim_radar_faults_total{radar="KOUN",kind="dc_offset"}', values: 0+6x40}
+      - {series: 'rvpsim_radar_faults_total{radar="KTLX",kind="dc_offset"}', values: 0+1x40}
+    alert_rule_test:
+      - {alertname: RvpsimDcOffset, eval_time: 4m}
+      - alertname: RvpsimDcOffset
+        eval_time: 7m
+        exp_alerts:
+          - exp_labels: {severity: warning, radar: KOUN}
+            exp_annotations: {summary: "Radar KOUN: the receiver has a DC offset"}
+
+  - name: bad_noise fires for the radar that often has it, and not for one that seldom does
+    interval: 15s
+    input_series:
+      - {series: 'rvpsim_radar_radials_total{radar="KOUN"}', values: 0+300x40}
+      - {series: 'rvpsim_radar_radials_total{radar="KTLX"}', values: 0+300x40}
+      - {series: 'rvpsim_radar_faults_total{radar="KOUN",kind="bad_noise"}', values: 0+6x40}
+      - {series: 'rvpsim_radar_faults_total{radar="KTLX",kind="bad_noise"}', values: 0+1x40}
+    alert_rule_test:
+      - {alertname: RvpsimBadNoise, eval_time: 4m}
+      - alertname: RvpsimBadNoise
+        eval_time: 7m
+        exp_alerts:
+          - exp_labels: {severity: warning, radar: KOUN}
+            exp_annotations: {summary: "Radar KOUN: the noise is not what the thresholds assume"}
+
+  - name: common_noise fires for the radar that often has it, and not for one that seldom does
+    interval: 15s
+    input_series:
+      - {series: 'rvpsim_radar_radials_total{radar="KOUN"}', values: 0+300x40}
+      - {series: 'rvpsim_radar_radials_total{radar="KTLX"}', values: 0+300x40}
+      - {series: 'rvpsim_radar_faults_total{radar="KOUN",kind="common_noise"}', values: 0+6x40}
+      - {series: 'rvpsim_radar_faults_total{radar="KTLX",kind="common_noise"}', values: 0+1x40}
+    alert_rule_test:
+      - {alertname: RvpsimCommonNoise, eval_time: 4m}
+      - alertname: RvpsimCommonNoise
+        eval_time: 7m
+        exp_alerts:
+          - exp_labels: {severity: warning, radar: KOUN}
+            exp_annotations: {summary: "Radar KOUN: H and V share their noise, as under a jammer"}

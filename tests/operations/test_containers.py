@@ -6,7 +6,11 @@ import re
 import shutil
 import subprocess
 import sys
+import tomllib
 from pathlib import Path
+
+from packaging.requirements import Requirement
+from packaging.utils import canonicalize_name
 
 from rvpd.tools.launch import LocalDaemon
 from rvpd.transport.endpoints import HTTP
@@ -36,6 +40,20 @@ def soak_script(folder, engines, *arguments, failing="none", **variables):
         os.chmod(folder / name, 0o755)
     env = {"PATH": str(folder), **variables}
     return subprocess.run([DOCKER / "soak.sh", *arguments], env=env, capture_output=True, text=True)
+
+
+def test_the_constraints_pin_every_dependency_within_its_floor_and_only_where_they_were_tested():
+    lines = (DOCKER.parent / "constraints.txt").read_text().splitlines()
+    pins = {canonicalize_name(pin.name): pin for pin in (Requirement(x) for x in lines if x[0] != "#")}
+    project = tomllib.loads((DOCKER.parent / "pyproject.toml").read_text())["project"]
+    for needed in map(Requirement, [*project["dependencies"], "llvmlite"]):
+        (exact,) = pins[canonicalize_name(needed.name)].specifier
+        assert exact.operator == "=="
+        assert exact.version in needed.specifier
+    image = {"python_version": re.search(r"BASE=python:([\d.]+)", DOCKERFILE)[1], "sys_platform": "linux"}
+    assert all(pin.marker.evaluate(image) and not pin.url for pin in pins.values())
+    assert not any(pin.marker.evaluate(image | {"python_version": "3.99"}) for pin in pins.values())
+    assert "--constraint /source/constraints.txt" in DOCKERFILE
 
 
 def test_the_health_check_passes_a_ready_daemon():

@@ -17,6 +17,7 @@ import pytest
 from rvpd import Sender
 from rvpd.client.probe import Probe
 from rvpd.tools.launch import LocalDaemon
+from rvpsim.model.result import FAULTS
 from rvpsim.pipeline.history import MISMATCH_LIMIT_DB
 from support import noise_radial
 
@@ -101,6 +102,10 @@ def test_every_alert_has_a_unit_test_and_advice_for_the_operator():
     tests, manual = RULE_TESTS.read_text(), (ROOT / "docs/operations.md").read_text()
     assert set(re.findall(r"- alertname: (\w+)", tests)) == set(ALERTS)
     assert set(re.findall(r"^\| `(Rvpsim\w+)`", manual, re.MULTILINE)) == set(ALERTS)
+
+
+def test_every_receiver_fault_has_an_alert():
+    assert re.findall(r'kind="(\w+)"', RULES) == list(FAULTS)
 
 
 def test_the_noise_alert_has_the_limit_of_the_daemons_own_warning():

@@ -17,12 +17,14 @@ from rvpd.cli.common import (
     progress,
 )
 from rvpd.cli.groups import PROCESSING, Given, with_groups
+from rvpd.cli.prepare import prepare, pulse_counts
 from rvpsim.errors import InputError, unknown
 from rvpsim.model.options import DEFAULT_PFA
 from rvpsim.thresholds import problem
 from rvpsim.thresholds.problem import KOUN_PRT_S, KOUN_RATIO, KOUN_WAVELENGTH_M, PRECISION, Estimate
 
 app = command("Solve, fit, verify and optimise detection thresholds.")
+app.command()(prepare)
 
 SOLVERS = {"conditional": "conditional", "cross-entropy": "cross_entropy", "plain": "plain"}
 
@@ -111,6 +113,8 @@ def rate(
     info |= {"prt_s": prt_s, "wavelength_m": wavelength_m}
     stated = true_pfa(pulses, 1.0, noise_v, removed=removed, **info, **options)
     row: Row = {"detector": options["detector"], "true_pfa": stated}
+    if options["detector"] == "pooled":
+        row["edge_pfa"] = options["edge_pfa"]
     if count:
         # The stated rate is the detector's own, with every gate filtered alike.
         options |= {"despeckle": False, "clutter_range_m": None}
@@ -147,7 +151,7 @@ def fit(
         raise InputError(f"cannot write {out}: it must be a file in a folder that exists")
     for wanted in pfa or ():
         problem.check_pfa(wanted)
-    cases = [(m, wanted) for m in _counts(pulses) for wanted in pfa or [problem.default_pfa(m)]]
+    cases = [(m, wanted) for m in pulse_counts(pulses) for wanted in pfa or [problem.default_pfa(m)]]
     rng = problem.generator(seed)
     sets = [row for m, p in _track(cases, "Sets") for row in calibrate.fit(m, p, min_ratio, rng, precision)]
     out.write_text(format_table(sets), encoding="utf-8")
@@ -279,18 +283,6 @@ def _weights(text: str | None) -> problem.Weights | None:
         raise InputError(f"weights must be three numbers, such as 1.5,1.5,2, not {text!r}") from None
     problem.check_weights((alpha, beta, gamma))
     return alpha, beta, gamma
-
-
-def _counts(text: str) -> list[int]:
-    counts: set[int] = set()
-    for part in text.split(","):
-        ends = [end.strip() for end in part.split("-", 1)]
-        if not all(end.isdecimal() for end in ends) or int(ends[0]) > int(ends[-1]):
-            raise InputError(f"pulses must be counts and rising ranges, such as 6-12,17,52, not {text!r}")
-        for end in ends:
-            problem.check_pulses(int(end))
-        counts.update(range(int(ends[0]), int(ends[-1]) + 1))
-    return sorted(counts)
 
 
 def _track(items: Iterable[Any], name: str, total: int | None = None) -> Iterable[Any]:
