@@ -10,14 +10,14 @@ from support import noise_radial
 
 
 @contextmanager
-def daemon_with(log_path=None, **settings):
+def daemon_with(log_path=None, flags=(), **settings):
     """A real daemon, with one worker unless told otherwise."""
     env = {f"RVPSIM_{key.upper()}": str(value) for key, value in ({"workers": 1} | settings).items()}
     if log_path is None:
-        with LocalDaemon(env=env) as daemon:
+        with LocalDaemon(*flags, env=env) as daemon:
             yield daemon
     else:
-        with open(log_path, "w") as log, LocalDaemon(env=env, stderr=log) as daemon:
+        with open(log_path, "w") as log, LocalDaemon(*flags, env=env, stderr=log) as daemon:
             yield daemon
 
 

@@ -4,6 +4,7 @@ import json
 import subprocess
 
 from daemons import daemon_with
+from rvpd.tools.soak.verdict import FAULT_COUNTS
 from support import RVPSIM, rvpsim
 
 
@@ -15,13 +16,14 @@ def test_the_demo_keeps_more_gates_with_the_hybrid_and_draws_them(tmp_path):
     assert (tmp_path / report["picture"]).read_bytes().startswith(b"\x89PNG")
 
 
-def test_a_short_soak_with_faults_loses_nothing():
-    run = rvpsim("soak", "--duration", 6, "--radars", 3, "--faults", "--max-late", 1, "--json")
+def test_a_short_soak_has_every_fault_and_loses_only_what_is_in_flight_at_a_restart():
+    flags = "--duration", 3, "--radars", 1, "--faults", "--max-late", 1, "--detector", "weighted-sum"
+    run = rvpsim("soak", *flags, "--json")
     report = json.loads(run.stdout)
     assert (run.returncode, report["breaches"]) == (0, [])
-    assert report["sent"] == report["delivered"] + report["sent_malformed"]
-    assert report["compared"] == report["delivered"] > 0
-    assert report["workers_killed"] > 0
+    assert report["sent"] == report["delivered"] + report["lost_at_restarts"] + report["sent_malformed"]
+    assert report["compared"] > 0
+    assert all(report[fault] for fault in FAULT_COUNTS)
 
 
 def test_a_soak_of_a_running_daemon_that_dies_stops_and_exits_1():

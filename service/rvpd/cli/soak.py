@@ -14,6 +14,7 @@ from rvpd.cli.common import (
     print_table,
     progress,
 )
+from rvpd.cli.groups import PROCESSING, Given, as_flags, with_groups
 from rvpd.transport.endpoints import HTTP, INGEST, PUBLISH
 from rvpsim.errors import InputError
 
@@ -21,11 +22,16 @@ app = command()
 
 
 @app.command()
+@with_groups(flags=PROCESSING)
 def soak(
+    flags: Given,
     duration: Annotated[float, typer.Option(help="Seconds, up to a week.")] = 60,
     radars: Annotated[int, typer.Option(min=1, max=1024, help="Radars, each at its own pace.")] = 2,
     faults: Annotated[
-        bool, typer.Option("--faults", help="Kill a worker every minute, and send some malformed messages.")
+        bool,
+        typer.Option(
+            "--faults", help="Send bursts and bad messages, stall a subscriber, kill processes, restart."
+        ),
     ] = False,
     max_late: Annotated[
         float, typer.Option(min=0, max=1, help="The share of radials that may be late.")
@@ -52,12 +58,16 @@ def soak(
     with progress() as bars:
         task = bars.add_task("Soaking", total=duration)
         report = run.soak(
-            run.Plan(duration, radars, faults, max_late, config, running, key, server_key),
+            run.Plan(
+                duration, radars, faults, max_late, config, running, key, server_key, flags, as_flags(flags)
+            ),
             lambda elapsed_s: bars.update(task, completed=elapsed_s),
         )
     if as_json:
         print_json(report)
     else:
+        for radar, alarms in report.pop("false_alarms_by_radar").items():
+            report[f"false alarms of {radar}"] = f"{alarms['counted']} for {alarms['expected']:g} expected"
         rows = [(k, f"{v:.4g}" if isinstance(v, float) else v) for k, v in report.items() if k != "breaches"]
         print_table("Soak", ("figure", "value"), [row for row in rows if row[1] is not None])
         print("\n".join(f"BREACH: {breach}" for breach in report["breaches"]) or "No breach.")

@@ -23,15 +23,17 @@ RECHECK_S = 0.1
 """How long a fallback serves before the missing thresholds are looked for again."""
 
 _PLAIN_HYBRID = {"detector": "hybrid", "pfa": None, "weights": (1.0, 1.0, 1.0)}
-_FALLBACKS = {
-    "hybrid at its default PFA": _PLAIN_HYBRID,
-    "hybrid without the clutter filter": _PLAIN_HYBRID
+FALLBACKS = {
+    f"{FALLBACK_NOTE}: used hybrid at its default PFA": _PLAIN_HYBRID,
+    f"{FALLBACK_NOTE}: used hybrid without the clutter filter": _PLAIN_HYBRID
     | {"clutter": "off", "clutter_range_m": None, "clutter_order": None},
 }
+"""The note of each, and how it changes the options."""
 _SHAPES_KEPT = 4096
 # Were a threshold to depend on more, the store would still refuse it, though only after some wasted work.
 _shape = attrgetter(
-    "pulses", "prt_s", "wavelength_m", "waveform", "snr_threshold_db", "version", "other_prt_s", "window"
+    *("pulses", "prt_s", "wavelength_m", "waveform", "snr_threshold_db"),
+    *("version", "prt_mode", "other_prt_s", "polarization", "window"),
 )
 
 
@@ -60,10 +62,10 @@ class Choices:
     def __init__(self, options: dict[str, Any], solutions: Solutions, want: Callable[[Case], None]) -> None:
         self._store, self._want = _NeverSolves(solutions), want
         self._choices = [(Processor(store=self._store, **options), "")]
-        for used, changes in _FALLBACKS.items():
+        for note, changes in FALLBACKS.items():
             fallback = Processor(store=self._store, **options | changes)
             if fallback.options != self._choices[-1][0].options:
-                self._choices.append((fallback, f"{FALLBACK_NOTE}: used {used}"))
+                self._choices.append((fallback, note))
         self._verdicts: dict[tuple[Any, ...], tuple[int, float]] = {}
         """For each shape of radial, the first choice that is ready, and until when that holds."""
 

@@ -22,12 +22,18 @@ class LocalDaemon(Probe):
         self, *flags: object, env: Mapping[str, str] | None = None, stderr: IO[Any] | None = None
     ) -> None:
         free = "--ingest", "tcp://127.0.0.1:0", "--publish", "tcp://127.0.0.1:0", "--metrics", "127.0.0.1:0"
+        self._command, self._stderr = [*COMMAND, "serve", *free, *map(str, flags)], stderr
+        self._env = {"RVPSIM_LOG_LEVEL": "warning", **os.environ, **(env or {})}
+        self._start()
+
+    def restart(self) -> None:
+        """Stop it if it still runs, and start another on the same ports."""
+        self.stop()
+        self._start("--ingest", self.ingest, "--publish", self.publish, "--metrics", self.http)
+
+    def _start(self, *flags: str) -> None:
         self.process = subprocess.Popen(
-            [*COMMAND, "serve", *free, *map(str, flags)],
-            stdout=subprocess.PIPE,
-            stderr=stderr,
-            text=True,
-            env={"RVPSIM_LOG_LEVEL": "warning", **os.environ, **(env or {})},
+            [*self._command, *flags], stdout=subprocess.PIPE, stderr=self._stderr, text=True, env=self._env
         )
         self.pid = self.process.pid
         assert self.process.stdout

@@ -1,5 +1,6 @@
 """Checks each published radial against what was sent."""
 
+import math
 from array import array
 from collections import Counter
 from pathlib import Path
@@ -8,12 +9,18 @@ from typing import Any
 import numpy as np
 
 from rvpd.client.subscriber import Message
-from rvpd.tools.soak.source import Source
+from rvpd.daemon.choices import FALLBACKS
+from rvpd.tools.soak.source import Sent, Source
 from rvpsim.errors import InputError
-from rvpsim.model.fields import MOMENTS
-from rvpsim.model.radial import Radial, RadialInfo
-from rvpsim.model.result import is_significant
+from rvpsim.model.result import Result
+from rvpsim.pipeline.history import RadarMemory
 from rvpsim.pipeline.processor import Processor
+
+CLEAR_GATES = 16
+"""A noise gate counts if no echo is this near, which is beyond the reach of `pooled`."""
+
+_NOTICE_S = 1.0
+"""How long a source may go on sending into the connection of a daemon that has gone."""
 
 
 class Audit:
@@ -23,65 +30,105 @@ class Audit:
 
     def __init__(self, source: Source, table: Path | None) -> None:
         self._source, self._table = source, table
-        self._processor: Processor | None = None
-        self._noise_gates: Counter[tuple[int, float, float]] = Counter()
-        self._shapes: dict[tuple[int, float, float], RadialInfo] = {}
+        self._processors: dict[str, Processor] = {}
+        self._streams: dict[str, int] = {}
+        self._memories: dict[str, RadarMemory | None] = {}
+        """Each radar's history as its daemon has it, or None if some of that was missed."""
+        self._noise_gates: Counter[tuple[Any, ...]] = Counter()
+        self._shapes: dict[tuple[Any, ...], tuple[Processor, Result]] = {}
+        self.restarted_s = -math.inf
+        """When a daemon was last seen to have gone, or infinity while one is being stopped."""
+        self.heard_s: dict[str, float] = {}
+        """When each radar's last audited radial was sent."""
         self.latencies_s = array("f")
-        self.late = self.out_of_order = self.compared = self.differing = self.false_alarms = 0
+        """Of the radials that were not part of a burst."""
+        self.delivered = self.late = self.out_of_order = self.lost_at_restarts = 0
+        self.compared = self.differing = self.fallbacks = 0
+        self.alarms: Counter[str] = Counter()
 
     @property
     def noise_gates(self) -> int:
         return self._noise_gates.total()
 
+    def prepare(self, options: dict[str, Any]) -> Processor:
+        """Load the library and solve its thresholds now, so that the audit keeps up later."""
+        processor = self._processors[""] = Processor(**options)
+        for station in self._source.stations.values():
+            radial = station.emulator.radial(0)
+            shapes = {(i.pulses, i.prt_s, i.waveform, i.version): i for i in station.emulator.scene.scan}
+            for info in shapes.values():
+                for case in processor.cases(info, radial.v is not None):
+                    processor.detector.store.get(case)
+        return processor
+
     def check(self, message: Message) -> None:
         header = message.header
-        unaudited = self._source.unaudited.get(header["radar"])
+        name = header["radar"]
+        unaudited = self._source.unaudited.get(name)
         if unaudited is None:
             return  # A running daemon may serve other radars.
-        self.latencies_s.append(message.timing["total_s"])
-        self.late += message.timing["late"]
-        while unaudited and unaudited[0].seq < header["seq"]:
-            unaudited.popleft()  # Lost, or overtaken: the totals or the next line will tell.
-        if not unaudited or unaudited[0].seq != header["seq"]:
+        self.delivered += 1
+        new_stream, self._streams[name] = self._streams.get(name) != header["stream"], header["stream"]
+        while unaudited and unaudited[0].radial.seq < header["seq"]:
+            in_flight = unaudited.popleft().sent_s < self.restarted_s + _NOTICE_S
+            self.lost_at_restarts += new_stream and in_flight
+        if not unaudited or unaudited[0].radial.seq != header["seq"]:
             self.out_of_order += 1
             return
-        radial = unaudited.popleft()
-        if radial.radar in self._source.emulators:
-            self._compare(radial, message)
+        sent = unaudited.popleft()
+        self.heard_s[name] = sent.sent_s
+        if not sent.in_burst:
+            self.latencies_s.append(message.timing["total_s"])
+            self.late += message.timing["late"]
+        if name in self._source.stations:
+            processor = self._processor_for(header)
+            if new_stream:
+                self._memories[name] = None if header["index"] else RadarMemory(processor.options)
+            elif message.missed:
+                self._memories[name] = None
+            self._compare(sent, message.result(), processor)
 
     def expected_false_alarms(self) -> float:
+        return sum(self.expected_by_radar().values())
+
+    def expected_by_radar(self) -> dict[str, float]:
         """What the detector's true PFA gives for the noise gates seen."""
-        total = 0.0
-        for shape, info in self._shapes.items():
-            assert self._processor
-            assert info.noise_h
-            pfa, _ = self._processor.detector.true_pfa(info, info.noise_h, info.noise_v)
-            total += pfa * self._noise_gates[shape]
-        return total
+        totals: dict[str, float] = {}
+        for shape, (processor, result) in self._shapes.items():
+            pfa, _ = processor.detector.true_pfa(result.info, result.noise_h, result.noise_v)
+            totals[shape[0]] = totals.get(shape[0], 0) + pfa * self._noise_gates[shape]
+        return totals
 
-    def _compare(self, radial: Radial, message: Message) -> None:
-        if self._processor is None:
-            self._processor = self._processor_like(message.header["options"])
-        expected = self._processor.process(radial)
-        if list(expected.notes) != message.header["notes"] and message.header["notes"]:
-            return  # The daemon says that it fell back, as it may until its thresholds are ready.
-        self.compared += 1
-        fields = message.fields
-        # The tolerance allows for a daemon on another kind of processor.
-        self.differing += not (
-            np.array_equal(fields["DETECTION"], expected.detection)
-            and np.allclose([fields[name] for name in MOMENTS], expected.moments, 1e-4, 1e-2, equal_nan=True)
-        )
-        if radial.waveform == "surveillance":
-            free = self._source.emulators[radial.radar].echo_free(radial)
-            shape = radial.pulses, radial.prt_s, radial.threshold_db
-            self._shapes.setdefault(shape, expected.info)
-            self._noise_gates[shape] += int(free.sum())
-            self.false_alarms += int(is_significant(fields["DETECTION"])[free].sum())
+    def _compare(self, sent: Sent, got: Result, processor: Processor) -> None:
+        radial = sent.radial
+        if memory := self._memories[radial.radar]:
+            expected = processor.process(radial, memory.recall(radial, radial.v is not None))
+            memory.remember(expected)
+            self.compared += 1
+            # The tolerance allows for a daemon on another kind of processor.
+            self.differing += not (
+                np.array_equal(got.detection, expected.detection)
+                and got.moments.shape == expected.moments.shape
+                and np.allclose(got.moments, expected.moments, 1e-4, 1e-2, equal_nan=True)
+            )
+        station = self._source.stations[radial.radar]
+        if sent.fresh and not got.unfolded and station.holds_its_rate(processor.options):
+            echo = ~station.emulator.echo_free(radial)
+            clear = np.convolve(echo, np.ones(2 * CLEAR_GATES + 1), "same") == 0
+            shape = radial.radar, processor, radial.pulses, radial.prt_s, radial.threshold_db
+            self._shapes.setdefault(shape, (processor, got))
+            self._noise_gates[shape] += int(clear.sum())
+            self.alarms[radial.radar] += int(got.significant[: len(clear)][clear].sum())
 
-    def _processor_like(self, options: dict[str, Any]) -> Processor:
-        if "table" in options:
-            if self._table is None:
-                raise InputError(f"the daemon uses the table {options['table']}: give its --config")
-            options["table"] = self._table
-        return Processor(**options)
+    def _processor_for(self, header: dict[str, Any]) -> Processor:
+        """The daemon's own, or the fallback that it says it used."""
+        note = header["notes"][-1] if header["notes"] and header["notes"][-1] in FALLBACKS else ""
+        self.fallbacks += bool(note)
+        if note not in self._processors:
+            options = header["options"] | FALLBACKS.get(note, {})
+            if "table" in options:
+                if self._table is None:
+                    raise InputError(f"the daemon uses the table {options['table']}: give its --config")
+                options["table"] = self._table
+            self._processors[note] = Processor(**options)
+        return self._processors[note]

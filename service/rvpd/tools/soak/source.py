@@ -1,68 +1,107 @@
-"""The radars of a soak test."""
+"""The thread that sends every radar's radials at its own pace."""
 
 import heapq
 import secrets
 import threading
 import time
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from contextlib import ExitStack
+from typing import NamedTuple
 
-from rvpd.client.pacing import paced
 from rvpd.client.sender import Sender
-from rvpsim.emulator import Emulator, load_scene
+from rvpd.tools.soak.radars import KINDS, Station
 from rvpsim.model.radial import Radial
 
-STREAMS = 3
-"""Synthesis takes a tenth of a core for each radar, so those beyond this many repeat another's samples."""
+STREAMS = len(KINDS)
+"""Radars beyond this many repeat another's samples."""
 MALFORMED_EVERY = 500
+CATCH_UP_S = 2.0
+"""Radials are part of a burst until the sources have been back on time for this long."""
+
+_BEHIND_S = 0.05
+
+
+class Sent(NamedTuple):
+    radial: Radial
+    fresh: bool
+    """Whether no other radial has its samples."""
+    sent_s: float
+    in_burst: bool
 
 
 class Source(threading.Thread):
-    """Sends the storm scene from each radar at its own pace, and keeps each radial until it is audited."""
+    """Keeps each radial until it is audited. It runs for the duration, and then for as long as `needed`."""
 
     def __init__(self, connect: Callable[[], Sender], radars: int, duration_s: float, faults: bool) -> None:
         super().__init__(daemon=True)
-        run = secrets.token_hex(3)
-        self.names = [f"soak-{run}-{number}" for number in range(radars)]
-        self.unaudited: dict[str, deque[Radial]] = {name: deque() for name in self.names}
+        run, now_ns = secrets.token_hex(3), time.time_ns()
+        self.names = [f"soak-{run}-{number}-{KINDS[number % STREAMS].label}" for number in range(radars)]
+        self.stations = {
+            name: Station(name, number, now_ns + number * 7_000_000)
+            for number, name in enumerate(self.names[:STREAMS])
+        }
+        self.guest = f"soak-{run}-guest"
+        self.guests: deque[Radial] = deque()
+        """Radials to send once, under that name."""
+        self.unaudited: dict[str, deque[Sent]] = {name: deque() for name in (*self.names, self.guest)}
         self.sent = self.malformed = 0
-        self.dwells_s = 0.0
-        """The radar time in all the radials sent."""
+        self.accounted = 0
+        """How many have been audited or reported lost. The source does not run too far ahead of that."""
+        self.dwells_s = self.ran_s = 0.0
+        """The radar time in all the radials sent, and the time that it took."""
         self.failure: Exception | None = None
         self.stop = threading.Event()
-        streams, scene, now_ns = min(radars, STREAMS), load_scene("storm"), time.time_ns()
-        dwell_ns = round(scene.scan[0].dwell_s * 1e9)
-        self.emulators = {
-            name: Emulator(scene, seed=number, radar=name, start_ns=now_ns + number * dwell_ns // streams)
-            for number, name in enumerate(self.names[:streams])
-        }
+        self.needed, self.paused, self.in_burst = faults, False, False
         self._connect, self._duration_s, self._faults = connect, duration_s, faults
+        self._start_ns, self._on_time_s = now_ns, 0.0
+
+    @property
+    def good(self) -> int:
+        return self.sent - self.malformed
 
     def run(self) -> None:
         try:
             with ExitStack() as stack:
-                senders = {name: stack.enter_context(self._connect()) for name in self.emulators}
-                end_s = time.monotonic() + self._duration_s
-                for radial in paced(self._in_order_of_completion()):
-                    if time.monotonic() > end_s or self.stop.is_set():
-                        break
-                    self._send(senders[radial.radar], radial)
+                self._run({name: stack.enter_context(self._connect()) for name in self.stations})
         except Exception as error:  # The main thread reports it.
             self.failure = error
 
-    def _in_order_of_completion(self) -> Iterator[Radial]:
-        streams = [emulator.radials(loop=True) for emulator in self.emulators.values()]
-        return heapq.merge(*streams, key=lambda radial: radial.time_ns + round(radial.dwell_s * 1e9))
+    def _run(self, senders: dict[str, Sender]) -> None:
+        start_s, most_ahead = time.monotonic(), max(800, 40 * len(self.names))
+        streams = [station.radials() for station in self.stations.values()]
+        for radial, fresh in heapq.merge(*streams, key=lambda made: self._due_s(made[0])):
+            due_s = start_s + self._due_s(radial)
+            time.sleep(max(due_s - time.monotonic(), 0))
+            while not self.stop.is_set() and (self.paused or self.good - self.accounted > most_ahead):
+                self.in_burst |= self.paused
+                time.sleep(0.01)
+            now_s = time.monotonic()
+            self.ran_s = now_s - start_s
+            if self.stop.is_set() or (self.ran_s > self._duration_s and not self.needed):
+                break
+            if now_s - due_s > _BEHIND_S:
+                self._on_time_s = now_s
+            self.in_burst &= now_s - self._on_time_s < CATCH_UP_S
+            sender = senders[radial.radar]
+            for name in self.names[self.names.index(radial.radar) :: STREAMS]:
+                self._send(sender, radial, name, fresh, now_s)
+                self.dwells_s += radial.dwell_s
+            if self.guests:
+                self._send(sender, self.guests.popleft(), self.guest, False, now_s)
 
-    def _send(self, sender: Sender, radial: Radial) -> None:
-        for name in self.names[self.names.index(radial.radar) :: STREAMS]:
-            copy = Radial.from_checked(vars(radial) | {"radar": name})
-            self.unaudited[name].append(copy)
-            sender.send(copy)
-            self.dwells_s += radial.dwell_s
+    def expect_burst(self) -> None:
+        self._on_time_s, self.in_burst = time.monotonic(), True
+
+    def _due_s(self, radial: Radial) -> float:
+        return (radial.time_ns - self._start_ns) / 1e9 + radial.dwell_s
+
+    def _send(self, sender: Sender, radial: Radial, name: str, fresh: bool, now_s: float) -> None:
+        copy = Radial.from_checked(vars(radial) | {"radar": name})
+        self.unaudited[name].append(Sent(copy, fresh, now_s, self.in_burst))
+        sender.send(copy)
+        self.sent += 1
+        if self._faults and self.sent % MALFORMED_EVERY == 1:
+            sender.send_frames([b"not a header", b"", b""])
+            self.malformed += 1
             self.sent += 1
-            if self._faults and self.sent % MALFORMED_EVERY == 1:
-                sender.send_frames([b"not a header", b"", b""])
-                self.sent += 1
-                self.malformed += 1

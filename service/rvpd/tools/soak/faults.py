@@ -1,0 +1,155 @@
+"""What `--faults` does to a soak. Each fault waits for the last to pass, so a short run has them all."""
+
+import math
+import signal
+import threading
+import time
+from collections import Counter
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from rvpd.client.subscriber import Subscriber
+from rvpd.tools.launch import LocalDaemon
+from rvpd.tools.soak.audit import Audit
+from rvpd.tools.soak.source import Source
+from rvpd.tools.soak.watch import Watch
+from rvpsim.model.radial import Radial
+from rvpsim.pipeline.processor import Processor
+from rvpsim.thresholds.store import stored
+
+KILL_EVERY_S = 60.0
+PAUSE_S, STALL_S = 3.0, 30.0
+RECOVERY_S = 120.0
+"""A daemon that has not got over a fault by then has failed."""
+
+
+class Laggard(threading.Thread):
+    """A second subscriber, which can be stalled. It only counts."""
+
+    def __init__(self, subscriber: Subscriber) -> None:
+        super().__init__(daemon=True)
+        self.subscriber, self.received = subscriber, 0
+        self.stalled = self._done = False
+
+    def run(self) -> None:
+        while not self._done:
+            if self.stalled:
+                time.sleep(0.05)
+            else:
+                self.received += self.subscriber.receive(0.1) is not None
+        self.received += sum(1 for _ in self.subscriber.drain(RECOVERY_S))
+
+    def finish(self) -> None:
+        self._done = True
+        self.join()
+
+
+class Faults:
+    def __init__(
+        self, watch: Watch, source: Source, audit: Audit, laggard: Laggard, duration_s: float
+    ) -> None:
+        assert isinstance(watch.probe, LocalDaemon)
+        self._daemon, self._watch, self._source, self._audit = watch.probe, watch, source, audit
+        self._laggard, self._duration_s = laggard, duration_s
+        self.done: Counter[str] = Counter()
+
+    def run(self, unsolved: Radial | None) -> None:
+        """The restarts come early, so that the memory of one daemon can be followed for most of the run."""
+        self._until("radials flow", self._flowing())
+        self._pause_and_burst()
+        self._kill_worker(min)  # The oldest is the one that is handed radials first.
+        self._stall_subscriber()
+        for number in (signal.SIGTERM, signal.SIGKILL):
+            self._restart(number)
+        if unsolved:
+            self._kill_solver(unsolved)
+        self._source.needed = False
+        while self._watch.elapsed_s + 1.5 * KILL_EVERY_S < self._duration_s:
+            self._wait(KILL_EVERY_S / 2)
+            self._pause_and_burst()
+            self._wait(KILL_EVERY_S / 2 - 2 * PAUSE_S)
+            self._kill_worker(max)  # The youngest, so that a leak in the other would show.
+
+    def _pause_and_burst(self) -> None:
+        self._source.paused = True
+        self._wait(min(PAUSE_S, self._duration_s / 10))
+        self._source.expect_burst()
+        self._source.paused = False
+        self._until("radials flow after a pause", self._flowing())
+        self.done["bursts"] += 1
+
+    def _kill_worker(self, choose: Callable[..., Any]) -> None:
+        workers, restarts = self._daemon.workers(), "rvpsim_worker_restarts_total"
+        before = self._watch.read()[restarts]
+        choose(workers, key=lambda worker: worker.create_time()).kill()
+        self.done["workers_killed"] += 1
+
+        def replaced() -> bool:
+            if len(workers) == 1:  # Radials wait for its replacement.
+                self._source.expect_burst()
+            now = self._watch.metrics
+            return now[restarts] > before and now["rvpsim_workers_ready"] == self._watch.workers
+
+        self._until("a killed worker is replaced", replaced)
+
+    def _stall_subscriber(self) -> None:
+        self._laggard.stalled = True
+        self._wait(min(STALL_S, self._duration_s / 3))
+        self._laggard.stalled = False
+        self.done["stalls"] += 1
+
+    def _restart(self, number: signal.Signals) -> None:
+        self._watch.read()
+        self._audit.restarted_s = math.inf
+        self._source.expect_burst()
+        self._daemon.process.send_signal(number)
+        code = self._daemon.process.wait(RECOVERY_S)
+        self._audit.restarted_s = time.monotonic()
+        if number == signal.SIGTERM and code:
+            raise OSError(f"the daemon exited with code {code} on SIGTERM")
+        self._watch.start_again()
+        self._source.expect_burst()
+        self._daemon.restart()
+        self._source.expect_burst()
+        self.done[f"restarts_by_{number.name.lower()}"] += 1
+        self._until("radials flow after a restart", self._flowing())
+
+    def _kill_solver(self, unsolved: Radial) -> None:
+        self._source.guests.append(unsolved)
+        self._until("the solver starts", self._daemon.solvers)
+        victim = self._daemon.solvers()[0]
+        victim.kill()
+        self.done["solvers_killed"] += 1
+        self._until("a killed solver is replaced", lambda: set(self._daemon.solvers()) - {victim})
+
+    def _flowing(self) -> Callable[[], bool]:
+        """Whether, for every radar, a radial that is not sent yet has been audited."""
+        now_s, source = time.monotonic(), self._source
+        return lambda: all(self._audit.heard_s.get(name, 0) > now_s for name in source.names)
+
+    def _wait(self, seconds: float) -> None:
+        end_s = time.monotonic() + seconds
+        self._until("", lambda: time.monotonic() >= end_s, seconds + RECOVERY_S)
+
+    def _until(self, outcome: str, condition: Callable[[], object], timeout_s: float = RECOVERY_S) -> None:
+        deadline_s = time.monotonic() + timeout_s
+        while not condition():
+            if self._source.stop.wait(0.05) or not self._source.is_alive():
+                raise InterruptedError
+            if time.monotonic() > deadline_s:
+                raise TimeoutError(f"it did not happen within {timeout_s:g} s that {outcome}")
+            self._watch.tick()
+
+
+def unsolved_radial(processor: Processor) -> Radial | None:
+    """One that a daemon with this processor has to start its solver for, if there is any."""
+    rng = np.random.default_rng(0)
+    for window in ("rectangular", "hann"):
+        for pulses in range(12, 200):
+            h = rng.standard_normal((pulses, 128), np.float32).view(np.complex64)
+            radial = Radial(h=h, prt_s=1e-3, wavelength_m=0.107, noise_h=2.0, window=window)
+            if any(stored(case) is None for case in processor.cases(radial, dual=False)):
+                return radial
+    return None

@@ -1,0 +1,101 @@
+"""A soak's figures, and the limits that they must keep."""
+
+import math
+import statistics
+from typing import Any
+
+import numpy as np
+
+from rvpd.tools.soak.audit import Audit
+from rvpd.tools.soak.source import Source
+from rvpd.tools.soak.watch import Watch
+
+MAX_MEMORY_GROWTH, MAX_DESCRIPTOR_GROWTH, MIN_PACE = 0.05, 2, 0.98
+LONG_S = 120.0
+"""Those three are judged only in a soak that lasts this long."""
+
+FAULT_COUNTS = (
+    "bursts",
+    "stalls",
+    "workers_killed",
+    "solvers_killed",
+    "restarts_by_sigterm",
+    "restarts_by_sigkill",
+)
+
+
+def figures(source: Source, audit: Audit, watch: Watch, lost: int) -> dict[str, Any]:
+    expected = audit.expected_by_radar()
+    report: dict[str, Any] = {
+        "pace": source.dwells_s / len(source.names) / max(source.ran_s, 1e-9),
+        "sent": source.sent,
+        "sent_malformed": source.malformed,
+        "delivered": audit.delivered,
+        "lost": lost,
+        "lost_at_restarts": audit.lost_at_restarts,
+        "published": sum(watch.rise(f'rvpsim_radar_radials_total{{radar="{n}"}}') for n in source.unaudited),
+        "rejected": watch.rise("rvpsim_radials_rejected_total"),
+        "dropped": watch.rise("rvpsim_radials_dropped_total"),
+        "out_of_order": audit.out_of_order,
+        "compared": audit.compared,
+        "differing": audit.differing,
+        "fallbacks": audit.fallbacks,
+        "worker_restarts": watch.rise("rvpsim_worker_restarts_total"),
+        "solver_failures": watch.rise("rvpsim_solver_failures_total"),
+        "thresholds_pending": int(watch.metrics.get("rvpsim_thresholds_pending", 0)),
+        "in_bursts": audit.delivered - len(audit.latencies_s),
+        "late": audit.late,
+        "late_share": audit.late / max(len(audit.latencies_s), 1),
+        "noise_gates": audit.noise_gates,
+        "false_alarms": audit.alarms.total(),
+        "false_alarms_expected": sum(expected.values()),
+        "false_alarms_by_radar": {
+            source.stations[name].kind.label: {"counted": audit.alarms[name], "expected": round(mean, 2)}
+            for name, mean in expected.items()
+        },
+    }
+    for name, percent in {"p50": 50, "p99": 99, "p999": 99.9, "max": 100}.items():
+        latencies_s = audit.latencies_s
+        report[f"latency_{name}_s"] = float(np.percentile(latencies_s, percent)) if latencies_s else None
+    report |= dict.fromkeys(("memory_mb", "memory_growth", "descriptor_growth"))
+    if watch.usage and watch.usage[0][0]:
+        tenth = math.ceil(len(watch.usage) / 10)
+        early, late = (
+            [statistics.median(column) for column in zip(*part, strict=True)]
+            for part in (watch.usage[:tenth], watch.usage[-tenth:])
+        )
+        report["memory_mb"], report["memory_growth"] = late[0] / 2**20, late[0] / early[0] - 1
+        report["descriptor_growth"] = late[1] - early[1]
+    return report
+
+
+def breaches(r: dict[str, Any], max_late: float) -> list[str]:
+    good, long = r["sent"] - r["sent_malformed"], r["duration_s"] >= LONG_S
+    judged = long and r["memory_growth"] is not None
+    # Counters end with their daemon, and a malformed message can be in flight too.
+    restarted = r["restarts_by_sigterm"] + r["restarts_by_sigkill"]
+    faults = {
+        "sent is not delivered + reported lost": good != r["delivered"] + r["lost"],
+        "sent is not published + rejected + dropped": not restarted
+        and r["sent"] != r["published"] + r["rejected"] + r["dropped"],
+        "good radials were rejected or dropped": r["dropped"] or r["rejected"] > r["sent_malformed"],
+        "malformed messages were not rejected": not restarted and r["rejected"] < r["sent_malformed"],
+        "radials were lost that were not in flight at a restart": r["lost"] != r["lost_at_restarts"],
+        "the stalled subscriber's count of its losses is wrong": r["stalls"]
+        and good != r["stalled_received"] + r["stalled_lost"],
+        "radials came twice or out of order": r["out_of_order"],
+        "outputs differ from the library's": r["differing"],
+        "no output could be compared with the library's": not r["compared"],
+        "workers died that the soak did not kill": r["worker_restarts"] > r["workers_killed"],
+        "solves failed that the soak did not kill": r["solver_failures"] > r["solvers_killed"],
+        "thresholds were still not solved at the end": r["duration_s"] >= 5 * LONG_S
+        and r["thresholds_pending"],
+        f"over {max_late:.1%} of radials were late": r["late_share"] > max_late,
+        "the radars did not keep their pace": long and r["pace"] < MIN_PACE,
+        f"memory grew over {MAX_MEMORY_GROWTH:.0%}": judged and r["memory_growth"] > MAX_MEMORY_GROWTH,
+        "descriptors leaked": judged and r["descriptor_growth"] > MAX_DESCRIPTOR_GROWTH,
+    }
+    for radar, alarms in r["false_alarms_by_radar"].items():
+        limit = 1.5 * alarms["expected"] + 5 * math.sqrt(alarms["expected"]) + 3
+        faults[f"too many false alarms from the radar {radar}"] = alarms["counted"] > limit
+    return [breach for breach, happened in faults.items() if happened]

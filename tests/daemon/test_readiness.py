@@ -1,0 +1,134 @@
+"""The configured processing is ready in time, and the daemon says when it is not."""
+
+import json
+
+import numpy as np
+import pytest
+
+from daemons import daemon_with, same, small, take, until
+from rvpd import Sender
+from rvpd.daemon.choices import Choices
+from rvpd.daemon.publish import MAX_LOGGED_NOTES
+from rvpd.daemon.solving import Solutions
+from rvpd.settings import OPERATIONAL, load_settings
+from rvpsim import Processor
+from rvpsim.cache import cache_folder
+from rvpsim.pipeline.history import Context
+from support import rvpsim
+
+C_BAND = {"prt_s": 1e-3, "wavelength_m": 0.053, "waveform": "doppler"}
+ODD_WEIGHTS = {"detector": "weighted-sum", "weights": [1, 0.5, 2]}
+FALLBACKS = 'rvpsim_radar_fallback_radials_total{radar="A"}'
+
+
+@pytest.fixture
+def cold(tmp_path, monkeypatch):
+    """A cache with the kernels, and no threshold."""
+    kernels = cache_folder("kernels").resolve()
+    kernels.mkdir(parents=True, exist_ok=True)
+    (tmp_path / "cache").mkdir()
+    (tmp_path / "cache" / "kernels").symlink_to(kernels)
+    monkeypatch.setenv("RVPSIM_CACHE_DIR", str(tmp_path / "cache"))
+
+
+@pytest.fixture
+def choices(cold, tmp_path):
+    """Makes a worker's choices, with the list of the cases that it asks for."""
+    with open(tmp_path / "solutions", "w+b") as file:
+
+        def make(**options):
+            wanted = []
+            return Choices(options, Solutions(file.fileno()), wanted.append), wanted
+
+        yield make
+
+
+@pytest.mark.parametrize("detector", ["hybrid", "pooled"])
+def test_a_wandering_c_band_radar_has_the_operational_processing_from_its_first_radial(cold, detector):
+    radials = [small(seq, pulses=44 + seq, gates=300, **C_BAND) for seq in range(9)]
+    options = load_settings(OPERATIONAL, detector=detector).processing()
+    with (
+        daemon_with(flags=("--config", "operational", "--detector", detector)) as daemon,
+        daemon.subscribe() as subscriber,
+        Sender(daemon.ingest) as sender,
+    ):
+        for radial in radials:
+            sender.send(radial)
+        messages = take(subscriber, 9)
+        assert (daemon.metrics()[FALLBACKS], daemon.solvers()) == (0, [])
+    processor = Processor(**options)
+    assert all(same(m, processor.process(radial)) for m, radial in zip(messages, radials, strict=True))
+
+
+def test_a_worker_asks_for_every_threshold_at_once_and_wastes_no_work(choices, monkeypatch):
+    options = {"detector": "likelihood-ratio", "clutter": "auto"}
+    worker, wanted = choices(**options)
+    radial, used, process = small(0, pulses=47, **C_BAND), [], Processor.process
+    monkeypatch.setattr(Processor, "process", lambda self, *a: used.append(self) or process(self, *a))
+    result = worker.process(radial, Context())
+    assert [processor.options.detector for processor in used] == [result.detector] == ["hybrid"]
+    assert wanted == Processor(**options).cases(radial)
+    assert len(wanted) > 1
+
+
+MODES = [
+    {"window": "hann"},
+    {"prt_mode": "staggered", "other_prt_s": 1.5e-3},
+    {"prt_mode": "dual", "other_prt_s": 1.25e-3},
+    {"polarization": "hv_alt"},
+    {"tx_phases_deg": np.cumsum(np.arange(43) ** 2 * 22.5) % 360},
+]
+
+
+@pytest.mark.parametrize("changes", [{}, ODD_WEIGHTS, {"detector": "matched", "pfa": 3e-4}], ids=str)
+def test_every_mode_has_a_fallback_that_needs_no_solving(choices, changes):
+    worker, wanted = choices(**load_settings(OPERATIONAL, **changes).processing())
+    for mode in MODES:
+        wanted.clear()
+        result = worker.process(small(0, pulses=40, **C_BAND, **mode), Context())
+        assert result.extra_fields == ("SQIH", "KDP")
+        assert any("thresholds are not ready" in note for note in result.notes) == bool(wanted)
+
+
+def test_a_killed_solver_is_tried_again_and_then_stays_for_the_next_case(cold):
+    with (
+        daemon_with(**ODD_WEIGHTS) as daemon,
+        daemon.subscribe() as subscriber,
+        Sender(daemon.ingest) as sender,
+    ):
+
+        def detector(pulses):
+            sender.send(small(0).with_samples(small(0).h[:pulses], None))
+            return take(subscriber, 1)[0].header["detector"]
+
+        assert detector(7) == "hybrid"
+        until(daemon.solvers)[0].kill()
+        metrics = daemon.wait_for(lambda now: not now["rvpsim_thresholds_pending"], 200)
+        assert (metrics["rvpsim_solver_failures_total"], metrics[FALLBACKS]) == (1, 1)
+        solver = daemon.solvers()
+        for pulses in (7, 8):
+            until(lambda pulses=pulses: subscriber.receive(0.2) or detector(pulses) == "weighted-sum", 200)
+        assert daemon.solvers() == solver
+
+
+def test_thresholds_solved_ahead_serve_the_first_radial(choices):
+    flags = "--detector", "weighted-sum", "--weights", "1,0.5,2", "--pulses", "7-8", "--single", "--json"
+    assert "give a recording, or --pulses with" in rvpsim("thresholds", "prepare", *flags).stderr
+    run = rvpsim("thresholds", "prepare", *flags, "--prt-s", 1e-3, "--wavelength-m", 0.053)
+    assert json.loads(run.stdout)["solved"] == 2
+    worker, wanted = choices(**ODD_WEIGHTS)
+    for pulses in (7, 8, 9):
+        radial = small(0, **C_BAND)
+        result = worker.process(radial.with_samples(radial.h[:pulses], None), Context())
+        assert result.detector == ("hybrid" if pulses == 9 else "weighted-sum")
+    assert len(wanted) == 1
+
+
+def test_each_note_of_a_radar_is_logged_once_up_to_a_limit(tmp_path):
+    notes = [[f"note {seq // 2}"] for seq in range(2 * MAX_LOGGED_NOTES + 20)]
+    with daemon_with(tmp_path / "log") as daemon, Sender(daemon.ingest) as sender:
+        for seq, given in enumerate(notes):
+            sender.send(small(seq, source_notes=given))
+        daemon.wait_for(lambda now: now.get('rvpsim_radar_noted_radials_total{radar="A"}') == len(notes))
+    lines = [line for line in (tmp_path / "log").read_text().splitlines() if "radar A: note" in line]
+    assert [int(line.split()[5]) for line in lines] == list(range(MAX_LOGGED_NOTES))
