@@ -22,6 +22,8 @@ class WeakTrip(NamedTuple):
     """Its powers and Rhv are the weak trip's, noise included. Its lags have only the right phase."""
     coherence: Floats
     """|R(1)| over power, which is about 1/2 for a narrow spectrum, and less for the strong trip's leakage."""
+    stillness: Floats
+    """The share of its power that lies at exactly zero velocity, as clutter's does."""
     phase_noise: float
     """The share of the strong trip's power that errors in the transmitted pulses spread over the spectrum."""
 
@@ -94,7 +96,8 @@ def weak_trip(
         left.append(np.ascontiguousarray(rest * recohere))
     core = core_functions(left[0], left[1] if len(left) > 1 else None)
     lag = np.hypot(core[RH_RE] + core[RV_RE], core[RH_IM] + core[RV_IM])
-    return WeakTrip(core, lag / (core[PH] + core[PV]), phase_noise)
+    still = sum(abs(window.astype(np.float32) @ x) ** 2 for x in left) / (pulses * (pulses - notched))
+    return WeakTrip(core, lag / (core[PH] + core[PV]), still / (core[PH] + core[PV]), phase_noise)
 
 
 def _phase_noise(strong: Samples, rest: Samples) -> float:

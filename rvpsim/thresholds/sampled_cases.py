@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 from functools import lru_cache
+from itertools import product
 from pathlib import Path
 from typing import get_args
 
@@ -14,10 +15,11 @@ from rvpsim.model.options import MAX_PFA, MIN_PFA
 from rvpsim.model.radial import MAX_PULSES, MIN_PULSES
 from rvpsim.thresholds.cases import SumCurve
 from rvpsim.thresholds.problem import MAX_RATIO, MIN_RATIO, UNIFORM, Weights, default_pfa
-from rvpsim.thresholds.sampling import Kind, Sampling
+from rvpsim.thresholds.sampling import Kind, Sampling, power_level
 from rvpsim.thresholds.store import Solution, Store, dump_solutions
 
 _FITTED_PULSES = (8, 9, 11, 14, 17, 24, 33, 50, 81, 160, 401)
+_KEPT, _SHARES = (8, 9, 11, 14, 19, 28, 48, 90), (0.02, 0.08, 0.18, 0.3, 0.43, 0.56, 0.68, 0.75)
 _RARITIES = np.sqrt(-np.log([MAX_PFA, MIN_PFA]))
 _MOST_IMBALANCE = (1 - MIN_RATIO) / (1 + MIN_RATIO)
 LOG_RATIOS = np.linspace(math.log(MIN_RATIO), math.log(MAX_RATIO), 513)
@@ -37,29 +39,69 @@ class SampledSurface:
         from rvpsim.thresholds.solve.sampled import SampledSum
 
         rng, rows, values = np.random.default_rng(0), [], []
-        rates = np.exp(-(np.interp(chebyshev.chebpts2(5), [-1, 1], _RARITIES) ** 2))
-        imbalances = _MOST_IMBALANCE * (chebyshev.chebpts2(7) + 1) / 2
         for pulses in _FITTED_PULSES:
-            for ratio in (1 - imbalances) / (1 + imbalances) if self.dual else [None] * 2:
+            for ratio in _ratio_nodes(7) if self.dual else [None] * 2:
                 noise = SampledSum(Sampling(self.kind, pulses), ratio)
-                for pfa in rates:
+                for pfa in _rate_nodes(5):
                     level = noise.level(pfa, rng, 24_000 if pulses < 60 else 8000) / (1 + (ratio or 0))
                     rows.append(self._terms(pulses, pfa, np.array([ratio or 1.0]))[0])
                     values.append(math.sqrt(pulses) * math.log(level))
         return tuple(np.linalg.lstsq(np.array(rows), np.array(values))[0].round(6).tolist())
 
-    def levels(self, solution: Solution, pulses: int, pfa: float, ratios: Doubles) -> Doubles:
+    def levels(self, solution: Solution, sampling: Sampling, pfa: float, ratios: Doubles) -> Doubles:
         """THR / Nh at each Nv / Nh."""
-        scaled = self._terms(pulses, pfa, ratios) @ solution
-        return np.asarray(np.exp(scaled / math.sqrt(pulses)) * (1 + ratios * self.dual))
+        scaled = self._terms(sampling.pulses, pfa, ratios) @ solution
+        return np.asarray(np.exp(scaled / math.sqrt(sampling.pulses)) * (1 + ratios * self.dual))
 
     def _terms(self, pulses: int, pfa: float, ratios: Doubles) -> Doubles:
         places = np.broadcast_arrays(
             np.interp(pulses**-0.5, [MAX_PULSES**-0.5, _FITTED_PULSES[0] ** -0.5], [-1, 1]),
-            np.interp(math.sqrt(-math.log(pfa)), _RARITIES, [-1, 1]),
-            2 * abs(1 - ratios) / (1 + ratios) / _MOST_IMBALANCE - 1,
+            _rate_place(pfa),
+            _ratio_place(ratios),
         )
         return np.asarray(chebyshev.chebvander3d(*places, [4, 3, 4 * self.dual]))
+
+
+@dataclass(frozen=True)
+class FilteredWindowSurface:
+    """The same under a window that follows a clutter filter, for the dwells and filters that it `covers`.
+
+    The solution is the Chebyshev series of ln(THR / (Nh + Nv)) less the logarithm of the power test's level,
+    which takes up most of the change, in the share of terms removed and the variables of `SampledSurface`.
+    """
+
+    dual: bool
+
+    @staticmethod
+    def covers(sampling: Sampling) -> bool:
+        kept = sampling.pulses - sampling.removed
+        return _KEPT[0] <= kept <= _KEPT[-1] and 0 < sampling.removed <= _SHARES[-1] * sampling.pulses
+
+    def solve(self) -> Solution:
+        from rvpsim.thresholds.solve.sampled import SampledSum
+
+        rng, rows, values = np.random.default_rng(0), [], []
+        for kept, share in product(_KEPT, _SHARES):
+            removed = max(round(kept * share / (1 - share)), 1)
+            sampling = Sampling("hann", kept + removed, removed)
+            for ratio in _ratio_nodes(5) if self.dual else [None]:
+                noise = SampledSum(sampling, ratio)
+                for pfa in _rate_nodes(4):
+                    level = noise.level(pfa, rng, 12_000 if self.dual else 30_000) / (1 + (ratio or 0))
+                    rows.append(math.sqrt(kept) * self._terms(sampling, pfa, np.array([ratio or 1.0]))[0])
+                    values.append(math.sqrt(kept) * math.log(level / power_level(sampling, pfa)))
+        return tuple(np.linalg.lstsq(np.array(rows), np.array(values))[0].round(6).tolist())
+
+    def levels(self, solution: Solution, sampling: Sampling, pfa: float, ratios: Doubles) -> Doubles:
+        """THR / Nh at each Nv / Nh."""
+        by_ratio = np.exp(self._terms(sampling, pfa, ratios) @ solution)
+        return np.asarray(by_ratio * power_level(sampling, pfa) * (1 + ratios * self.dual))
+
+    def _terms(self, sampling: Sampling, pfa: float, ratios: Doubles) -> Doubles:
+        kept, share = sampling.pulses - sampling.removed, sampling.removed / sampling.pulses
+        size = np.interp(kept**-0.5, [_KEPT[-1] ** -0.5, _KEPT[0] ** -0.5], [-1, 1])
+        rest = chebyshev.chebvander3d(size, 2 * share / _SHARES[-1] - 1, _rate_place(pfa), [4, 5, 3])
+        return np.asarray(np.kron(chebyshev.chebvander(_ratio_place(ratios), 3 * self.dual), rest))
 
 
 @dataclass(frozen=True)
@@ -83,12 +125,14 @@ class SampledCurve(SumCurve):
 
 def sampled_case(
     sampling: Sampling, pfa: float, dual: bool, weights: Weights
-) -> SampledSurface | SampledCurve:
+) -> SampledSurface | FilteredWindowSurface | SampledCurve:
     """What holds such a sum's threshold."""
     alpha, beta, gamma = map(float, weights)
     weights = (alpha, beta, gamma) if dual else (1.0, beta, 1.0)
     if weights == UNIFORM and not sampling.removed and sampling.pulses >= _FITTED_PULSES[0]:
         return SampledSurface(sampling.kind, dual)
+    if weights == UNIFORM and FilteredWindowSurface.covers(sampling):
+        return FilteredWindowSurface(dual)
     return SampledCurve(sampling.pulses, pfa, dual, weights, sampling.removed, sampling.kind)
 
 
@@ -98,7 +142,24 @@ def sampled_levels(store: Store, sampling: Sampling, pfa: float, dual: bool, wei
     case, ratios = sampled_case(sampling, pfa, dual, weights), np.exp(LOG_RATIOS)
     if isinstance(case, SampledCurve):
         return case.levels(store.get(case), ratios)
-    return case.levels(store.get(case), sampling.pulses, pfa, ratios)
+    return case.levels(store.get(case), sampling, pfa, ratios)
+
+
+def _rate_place(pfa: float) -> float:
+    return float(2 * (math.sqrt(-math.log(pfa)) - _RARITIES[0]) / np.ptp(_RARITIES) - 1)
+
+
+def _rate_nodes(count: int) -> Doubles:
+    return np.asarray(np.exp(-(np.interp(chebyshev.chebpts2(count), [-1, 1], _RARITIES) ** 2)))
+
+
+def _ratio_place(ratios: Doubles) -> Doubles:
+    return 2 * abs(1 - ratios) / (1 + ratios) / _MOST_IMBALANCE - 1
+
+
+def _ratio_nodes(count: int) -> Doubles:
+    imbalances = _MOST_IMBALANCE * (chebyshev.chebpts2(count) + 1) / 2
+    return np.asarray((1 - imbalances) / (1 + imbalances))
 
 
 def _ship() -> None:
@@ -108,6 +169,7 @@ def _ship() -> None:
         for dual in (True, False)
         for pulses in range(MIN_PULSES, _FITTED_PULSES[0] + 1)
     }
+    cases |= dict.fromkeys(map(FilteredWindowSurface, (True, False)))
     path = Path(__file__).with_name("data") / "modes.solved.json"
     path.write_text(dump_solutions({case: case.solve() for case in cases}), encoding="utf-8")
     print(f"{path}: {len(cases)} cases")

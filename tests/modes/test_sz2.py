@@ -81,6 +81,7 @@ def test_each_trip_keeps_its_own_power_width_and_polarimetry():
     assert not found["DETECTION"][2:].any()
     assert [mean_db(row) for row in found["SNRH"][:2]] == pytest.approx([30, 20], abs=0.4)
     for name, truth, within in (
+        ("WRADH", [4, 2], 0.3),
         ("ZDR", [0.5, 3], 0.15),
         ("PHIDP", [30, 120], 1),
         ("RHOHV", [0.98, 0.98], 0.01),
@@ -102,7 +103,7 @@ def test_without_surveillance_a_second_trip_is_never_taken_for_the_first(unfold)
     trips = {0: Echo(np.where(first, 20, -99)), 1: Echo(np.where(first, -99, 8), width=4)}
     result = Processor(unfold=unfold).process(coded(np.random.default_rng(2), trips, GATES)[1])
     assert (result.detection == np.where(first, 1, 3)).all()
-    assert "first trip alone" in result.notes[0]
+    assert "first trip alone" in result.notes[-1]
     assert np.mean(result.fields["VRADH"][first]) == pytest.approx(5, abs=0.2)
 
 

@@ -28,7 +28,7 @@ class Alternating(parts.Around):
             work.notes.append("the window does not work with alternating H and V: not applied")
         view = Radial.from_checked(_header(radial) | {"h": radial.h, "v": radial.v})
         with parts.seen_as(work, view):
-            self.run_inner(work)
+            parts.run(self.inner, work)
         with np.errstate(all="ignore"):
             if work.v is not None and work.noise_v is not None:
                 _estimate(work, work.v, work.noise_v)

@@ -3,10 +3,11 @@
 import numpy as np
 
 from rvpsim.dsp import phase_code
+from rvpsim.dsp.columns import Gates
 from rvpsim.dsp.core import PH, PV, RH_IM, RH_RE, RHV_IM, RHV_RE, RV_IM, RV_RE
 from rvpsim.dsp.moments import moments
 from rvpsim.dsp.phase_code import TRIPS
-from rvpsim.dsp.unfold import OVERLAY_DB
+from rvpsim.dsp.unfold import DISAGREE_NEARBY_DB, OVERLAY_DB
 from rvpsim.model.arrays import Floats, Mask, Samples
 from rvpsim.model.fields import ROWS, Detection
 from rvpsim.model.result import is_significant
@@ -19,12 +20,16 @@ MIN_PULSES = 32
 
 _NEGLIGIBLE_DB = 25
 """A weak trip this far down leaves the strong one's usual width alone."""
-_THIRD_ECHO_DB = 6
-_DAMAGED_DB = 10
-"""The most that the strong trip may exceed the weak once a filter has cut into its samples."""
-_LEAK_DB, _CLEAN_DB = 8, 30
-_PHASE_NOISE_DB, _PROBES = 11, 128
-_COHERENCE, _STRICT_COHERENCE = 0.2, 0.35
+_THIRD_ECHO_DB, _HOLE_DB, _PHASE_NOISE_DB = 6, 8, 11
+"""How far the weak trip must stand above a third echo, above what was cut out of the strong one (which acts
+as an echo too), and above the strong one's phase noise."""
+_LEAK_DB = 8
+"""How far what passes the notch may exceed the weak trip's surveillance power."""
+_COHERENCE, _STRICT_COHERENCE, _STRICT_DB = 0.2, 0.35, 30
+"""The least coherence of what passes it, which is higher under a trip that is so much stronger."""
+_STILL = 0.4
+_PROBES, _PROBE_DB = 128, 20
+"""Phase noise is measured in at most so many gates, of at least this ratio."""
 
 _LAG_ZERO = [PH, PV, RHV_RE, RHV_IM]
 _POLARIMETRIC = [ROWS["ZDR"], ROWS["PHIDP"], ROWS["RHOHV"]]
@@ -36,9 +41,11 @@ class Overlay:
 
     def __init__(self, work: Work, trips: Trips, code: Samples) -> None:
         self._trips, self._code = trips, code
-        self._damaged = np.zeros(work.radial.gates, np.bool_) if work.hits is None else work.hits.any(axis=0)
+        lost = np.zeros(work.radial.gates) if work.hits is None else work.hits.sum(axis=0)
         if work.removed is not None:
-            self._damaged |= (work.removed > 0) & (trips.strong > 0)
+            lost = lost + work.removed * (trips.strong > 0)
+        self._holes = lost / work.radial.pulses
+        """The share of the strong trip that blanking, or the first trip's clutter filter, has cut out."""
         self._targets = np.empty(0, np.intp)
 
     def separate(self, work: Work) -> None:
@@ -46,6 +53,7 @@ class Overlay:
         next_best, best = np.sort(trips.powers, axis=0)[-2:]
         total, (noise_h, noise_v) = trips.powers.sum(axis=0), (work.noise_h, work.noise_v or 0.0)
         overlaid = (next_best > 0) & (best >= 0.45 * total) & is_significant(work.detection)
+        overlaid &= work.core[PH] <= 10 ** (DISAGREE_NEARBY_DB / 10) * (total + trips.noise)
         gates = np.flatnonzero(overlaid)
         if not len(gates):
             return
@@ -77,23 +85,27 @@ class Overlay:
         self._mixed = self._targets[: len(gates)][ratio_db < OVERLAY_DB - 0.1]
         unknown = np.full(len(kept), np.nan, np.float32)
         self._values = {name: np.append(row[gates], unknown) for name, row in work.values.items()}
+        if "CCORH" in self._values:
+            cluttered = work.removed is not None and (work.removed[kept] > 0) & (trips.weak[kept] == 0)
+            self._values["CCORH"][len(gates) :] = np.where(cluttered, np.nan, 0)
         work.flops += 16 * radial.pulses * len(channels) * len(gates)
 
     def _weak_trips(
         self,
         work: Work,
-        gates: parts.Gates,
+        gates: Gates,
         channels: list[Samples],
         alone: Mask,
         ratio_db: Floats,
         width: Floats,
-    ) -> tuple[parts.Gates, Floats]:
+    ) -> tuple[Gates, Floats]:
         """Which of the gates have a weak trip that can be recovered, and its core functions."""
         radial, strong, weak = work.radial, self._trips.strong[gates], self._trips.weak[gates]
         share = phase_code.notch_share(strong - weak)
         spread = _steadied(width, gates, strong) / radial.nyquist_m_s
-        hopeful = alone & (weak < TRIPS) & phase_code.in_region(ratio_db, spread, share)
-        hopeful &= ~self._damaged[gates] | (ratio_db <= _DAMAGED_DB)
+        turn, hopeful = _aim_notch(work, gates, strong == 0, share, spread, ratio_db)
+        hopeful &= alone & (weak < TRIPS)
+        hopeful &= self._holes[gates] <= 10 ** (-(ratio_db + _HOLE_DB) / 10)
         if radial.pulses < MIN_PULSES or not phase_code.is_sz(self._code):
             work.notes.append(_NO_WEAK)
             hopeful[:] = False
@@ -101,21 +113,23 @@ class Overlay:
         if not len(chosen):
             return chosen, np.empty((len(work.core), 0), np.float32)
         gates, strong, weak, share = gates[chosen], strong[chosen], weak[chosen], share[chosen]
-        core = work.core.take(gates, axis=1)
-        turn = np.arctan2(core[RH_IM] + core[RV_IM], core[RH_RE] + core[RV_RE])
         steps = (self._code.conj()[:, None] * self._code).reshape(TRIPS * TRIPS, -1)
         samples = [x.take(chosen, axis=1) for x in channels]
         recohere, ratio_db = steps.T.take(strong * TRIPS + weak, axis=1), ratio_db[chosen]
-        probes = np.argsort(-ratio_db)[: min(_PROBES, np.count_nonzero(ratio_db > _CLEAN_DB - 10))]
-        found = phase_code.weak_trip(samples, hann(radial.pulses), turn, share, recohere, probes)
+        probes = np.argsort(-ratio_db)[: min(_PROBES, np.count_nonzero(ratio_db > _PROBE_DB))]
+        found = phase_code.weak_trip(samples, hann(radial.pulses), turn[chosen], share, recohere, probes)
         work.flops += int(radial.pulses * (10 * np.log2(radial.pulses) + 26)) * len(channels) * len(chosen)
 
         # Phase noise, clutter and a spectrum that is not Gaussian all leak past the notch unforeseen.
-        snr = found.core[PH] / work.noise_h - 1
-        good = snr >= 10 ** (radial.threshold_db / 10)
-        good &= snr <= self._trips.powers[weak, gates] * 10 ** (_LEAK_DB / 10)
+        signal = found.core[PH] - work.noise_h
+        good = signal >= work.censor_noise[0] * 10 ** (radial.threshold_db / 10)
+        good &= signal <= self._trips.powers[weak, gates] * 10 ** (_LEAK_DB / 10)
         good &= found.phase_noise <= 10 ** (-(ratio_db + _PHASE_NOISE_DB) / 10)
-        good &= found.coherence >= np.where(ratio_db > _CLEAN_DB, _STRICT_COHERENCE, _COHERENCE)
+        good &= found.coherence >= np.where(ratio_db > _STRICT_DB, _STRICT_COHERENCE, _COHERENCE)
+        if work.removed is not None:  # Another trip's echo can hide clutter from the filter.
+            good &= (weak > 0) | (
+                np.maximum(_steadied(found.stillness, gates, weak), found.stillness / 1.5) < _STILL
+            )
         return chosen[good], found.core[:, good]
 
     def place(self, work: Work) -> None:
@@ -128,19 +142,41 @@ class Overlay:
         for name, row in self._values.items():
             work.values[name][self._targets] = row
 
-    def finish(self, work: Work) -> None:
+    def finish(self, work: Work, extra_fields: tuple[str, ...]) -> None:
         if len(self._targets):
             patch = self._own_width & is_significant(work.detection[self._targets])
             work.moments[ROWS["WRADH"], self._targets[patch]] = self._widths[patch]
             work.moments[np.ix_(_POLARIMETRIC, self._mixed)] = np.nan
+            if "DBTH" in extra_fields:
+                total = work.moments[ROWS["DBZH"], self._targets] - self._values["CCORH"]
+                work.moments[len(ROWS) + extra_fields.index("DBTH"), self._targets] = total
 
 
-def _steadied(widths: Floats, gates: parts.Gates, trips: parts.Gates) -> Floats:
-    """Root mean squares over the same echo within two gates, since one width scatters by 20 %."""
-    squares, counts = widths**2, np.ones(len(gates), np.float32)
+def _aim_notch(
+    work: Work, gates: Gates, first: Mask, share: Floats, spread: Floats, ratio_db: Floats
+) -> tuple[Floats, Mask]:
+    """The notch's centre as a phase step a pulse, and the gates that are in the recovery region.
+
+    It is on the strong trip. In the first trip it moves to cover the clutter too, if the strong echo allows.
+    """
+    core = work.core.take(gates, axis=1)
+    turn = np.arctan2(core[RH_IM] + core[RV_IM], core[RH_RE] + core[RV_RE])
+    inside = phase_code.in_region(ratio_db, spread, share)
+    if work.removed is None:
+        return turn, inside
+    terms = work.removed[gates].astype(np.float32)
+    reach = (np.pi * (share - (terms + 4) / work.radial.pulses)).clip(0)
+    moved = turn.clip(-reach, reach)
+    moves = first & phase_code.in_region(ratio_db, spread, (share - abs(turn - moved) / np.pi).clip(1e-3))
+    return np.where(moves, moved, turn), np.where(first & (terms > 0), moves, inside)
+
+
+def _steadied(values: Floats, gates: Gates, trips: Gates) -> Floats:
+    """Root mean squares over the same echo within two gates, since one gate alone scatters too much."""
+    squares, counts = values**2, np.ones(len(gates), np.float32)
     for step in (1, 2):
         same = (gates[step:] - gates[:-step] <= 2) & (trips[step:] == trips[:-step])
         for here, there in ((np.s_[step:], np.s_[:-step]), (np.s_[:-step], np.s_[step:])):
-            squares[here] += same * widths[there] ** 2
+            squares[here] += same * values[there] ** 2
             counts[here] += same
     return np.asarray(np.sqrt(squares / counts))

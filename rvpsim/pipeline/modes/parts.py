@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rvpsim.censor import Detector
-from rvpsim.model.arrays import Floats, Samples
+from rvpsim.model.arrays import Floats, Mask, Samples
 from rvpsim.model.fields import Detection
 from rvpsim.model.options import Options
 from rvpsim.model.radial import Radial, RadialInfo
@@ -22,8 +22,6 @@ MENDING = ("rescale", "pool", "restore")
 FINISHING = ("kdp", "gas", "survey")
 """Those that need only the moments."""
 
-Gates = NDArray[np.intp]
-
 _POOLED_GATES = 9
 
 
@@ -33,10 +31,6 @@ class Around(Stage):
     def __init__(self, options: Options, detector: Detector, inner: list[Stage]) -> None:
         super().__init__(options, detector)
         self.inner = inner
-
-    def run_inner(self, work: Work) -> None:
-        for stage in self.inner:
-            stage.run(work)
 
     def cases(self, info: RadialInfo, dual: bool) -> list[Case]:
         return [case for stage in self.inner for case in stage.cases(info, dual)]
@@ -52,6 +46,11 @@ class Omissions(Stage):
     def run(self, work: Work) -> None:
         doppler = work.radial.waveform == "doppler"
         work.notes += [note for name, note in self._notes.items() if doppler or name != "unfold"]
+
+
+def run(stages: list[Stage], work: Work) -> None:
+    for stage in stages:
+        stage.run(work)
 
 
 def take(usual: dict[str, Stage], *names: str) -> list[Stage]:
@@ -73,11 +72,17 @@ def even_header(info: RadialInfo, prt_s: float) -> dict[str, Any]:
     header = {key: value for key, value in info.header().items() if key not in own}
     if info.polarization == "hv_alt":
         del header["polarization"]
-    return header | {"prt_s": prt_s, "version": 1}
+    return header | {"prt_s": prt_s}
 
 
 def channels(work: Work) -> Sequence[Samples]:
     return [work.h] if work.v is None else [work.h, work.v]
+
+
+def changed_gates(work: Work) -> Mask:
+    """The gates whose samples the clutter filter or the interference filter has touched."""
+    changed = np.zeros(work.h.shape[1], np.bool_) if work.hits is None else work.hits.any(axis=0)
+    return np.asarray(changed if work.removed is None else changed | (work.removed > 0))
 
 
 def complex_row(core: Floats, real_row: int) -> Samples:

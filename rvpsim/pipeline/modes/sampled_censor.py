@@ -26,7 +26,7 @@ def classify(detector: SumDetector, work: Work, sampling: Sampling, core: Floats
     left, power = float(power_shares(sampling).sum()), core[PH] * np.float32(1 / noise_h)
     passed = np.zeros(len(power), np.bool_)
     if sure != NEVER:
-        passed = power >= max(left * (1 + sure), power_level(sampling, power_rate(detector, sampling, snr)))
+        passed = power >= max(left * (1 + sure), power_level(sampling, _power_rate(detector, sampling, snr)))
     if floor != NEVER:
         alpha, beta, gamma = options.weights
         levels = sampled_levels(detector.store, sampling, pfa, noise_v is not None, options.weights)
@@ -39,7 +39,7 @@ def classify(detector: SumDetector, work: Work, sampling: Sampling, core: Floats
     return np.where(strong, Detection.POWER.value, Detection.RECOVERED.value).astype(np.int8) * passed
 
 
-def power_rate(detector: SumDetector, sampling: Sampling, snr: float) -> float:
+def _power_rate(detector: SumDetector, sampling: Sampling, snr: float) -> float:
     """The rate that the power test may reach: the sum's, or its own on plain pulses if that is higher."""
     sure, _ = detector.rule(sampling.pulses, snr)
     return max(power_pfa(sampling.pulses, 10 * math.log10(sure)), _pfa(detector, sampling))
@@ -52,4 +52,6 @@ def cases(detector: SumDetector, sampling: Sampling, dual: bool) -> list[Case]:
 
 
 def _pfa(detector: SumDetector, sampling: Sampling) -> float:
-    return detector.options.pfa or default_pfa(sampling.pulses - sampling.removed)
+    if detector.options.table:
+        return detector.options.pfa or default_pfa(sampling.pulses - sampling.removed)
+    return detector.thresholds.pfa(sampling.pulses, sampling.removed)

@@ -8,7 +8,7 @@ import numpy as np
 
 from rvpsim.censor import Detector, Observation
 from rvpsim.dsp import phase_code
-from rvpsim.dsp.core import PH, PV, core_flops, core_functions
+from rvpsim.dsp.core import PH, PV, RH_RE, RV_RE, core_flops, core_functions
 from rvpsim.dsp.phase_code import TRIPS
 from rvpsim.dsp.unfold import why_folded
 from rvpsim.model.arrays import Mask, Samples
@@ -31,50 +31,41 @@ _MIRRORED = "the samples fit the phase code with its sign reversed: used that"
 
 
 class Decode(parts.Around):
-    """`before` runs on the strongest trip, `placing` moves it to its range, and `after` makes moments."""
+    """Takes the `usual` stages from the first verdict to the moments, and runs them around its own."""
 
-    def __init__(
-        self,
-        options: Options,
-        detector: Detector,
-        before: list[Stage],
-        placing: list[Stage],
-        after: list[Stage],
-    ) -> None:
-        super().__init__(options, detector, before + placing + after)
-        self._before, self._placing, self._after = before, placing, after
+    def __init__(self, options: Options, detector: Detector, usual: dict[str, Stage]) -> None:
+        self._mending = windowed.stages(options, detector, usual)
+        self._extras, self._placing = parts.take(usual, "extras"), parts.take(usual, "unfold")
+        self._ending = parts.take(usual, "despeckle", "moments")
+        super().__init__(options, detector, self._mending + self._extras + self._placing + self._ending)
 
     def run(self, work: Work) -> None:
-        radial, surveillance, trips = work.radial, work.context.surveillance, None
-        if (
-            self._placing
-            and radial.waveform == "doppler"
-            and surveillance
-            and not why_folded(radial, surveillance)
-        ):
-            trips = Trips.of(radial, surveillance)
-        else:
-            work.notes.append(_FIRST_ONLY)
+        trips, removed = self._trips(work), work.removed
         with np.errstate(all="ignore"):
-            code, foreign = _check_code(work, phase_code.coherers(radial.tx_phases_deg or ()), trips)
-            overlay = None
-            if trips is not None:
-                overlay = Overlay(work, trips, code)
-                self._cohere(work, trips, code)
-                foreign |= trips.strong >= TRIPS
-            for stage in self._before:
-                stage.run(work)
-            work.detection[foreign & is_significant(work.detection)] = Detection.OVERLAID.value
-            if overlay is not None:
-                overlay.separate(work)
-            for stage in self._placing:
-                stage.run(work)
-            if overlay is not None:
-                overlay.place(work)
-        for stage in self._after:
-            stage.run(work)
-        if overlay is not None:
-            overlay.finish(work)
+            code, foreign = _check_code(work, phase_code.coherers(work.radial.tx_phases_deg or ()), trips)
+            if trips is None:
+                parts.run(self._mending + self._extras, work)
+                _set_aside(work, foreign | _pooled_and_white(work))
+                parts.run(self._placing + self._ending, work)
+                work.notes.append(_FIRST_ONLY)
+                return
+            overlay = Overlay(work, trips, code)
+            self._cohere(work, trips, code)
+            parts.run(self._mending, work)
+            work.removed = removed
+            parts.run(self._extras, work)
+            _set_aside(work, foreign | (trips.strong >= TRIPS))
+            overlay.separate(work)
+            parts.run(self._placing, work)
+            overlay.place(work)
+            parts.run(self._ending, work)
+            overlay.finish(work, self.options.extra_fields)
+
+    def _trips(self, work: Work) -> Trips | None:
+        radial, seen = work.radial, work.context.surveillance
+        if not self._placing or radial.waveform != "doppler" or seen is None or why_folded(radial, seen):
+            return None
+        return Trips.of(radial, seen, work.noise_h)
 
     def _cohere(self, work: Work, trips: Trips, code: Samples) -> None:
         """Turn the gates whose strongest trip is not the first, and judge them again."""
@@ -88,6 +79,7 @@ class Decode(parts.Around):
         turns = code.T.take(trips.strong[gates], axis=1)
         if work.removed is not None:  # The code spread this trip evenly, so the filter took a known share.
             turns *= np.sqrt(np.float32(pulses) / (np.float32(pulses) - work.removed[gates]))
+            work.removed = work.removed.copy()
             work.removed[gates] = 0
         turned = [x.take(gates, axis=1) * turns for x in parts.channels(work)]
         whole = [x.copy() for x in parts.channels(work)]
@@ -100,6 +92,7 @@ class Decode(parts.Around):
             core_functions(h, v),
             RadialInfo.from_checked(work.radial.header() | {"gates": len(gates)}),
         )
+        work.core = work.core.copy()
         work.core[:, gates] = core
         work.detection[gates] = self.detector.classify(Observation(info, h, v, core, *work.censor_noise))
         work.flops += (core_flops(pulses, dual) + 6 * pulses * len(whole)) * len(gates)
@@ -130,16 +123,24 @@ def _check_code(work: Work, code: Samples, trips: Trips | None) -> tuple[Samples
     return code, foreign
 
 
+def _pooled_and_white(work: Work) -> Mask:
+    """Gates too weak to be tested alone, in an echo that is not coherent in the first trip."""
+    core, noise = work.core, work.noise_h + (work.noise_v or 0.0)
+    lag = abs(parts.complex_row(core, RH_RE) + parts.complex_row(core, RV_RE))
+    return np.asarray(
+        (work.detection == Detection.POOLED.value) & (lag < 0.4 * (core[PH] + core[PV] - noise))
+    )
+
+
+def _set_aside(work: Work, gates: Mask) -> None:
+    work.detection[gates & is_significant(work.detection)] = Detection.OVERLAID.value
+
+
 def arrange(options: Options, detector: Detector, usual: dict[str, Stage]) -> list[Stage]:
-    cleaning = parts.take(usual, *parts.CLEANING)
-    before = parts.take(usual, *parts.MENDING)
-    before += [windowed.Window(options, detector), *parts.take(usual, "estimators", "extras")]
     return [
         Correlate(options, detector),
-        *cleaning,
-        Decode(
-            options, detector, before, parts.take(usual, "unfold"), parts.take(usual, "despeckle", "moments")
-        ),
+        *parts.take(usual, *parts.CLEANING),
+        Decode(options, detector, usual),
         *parts.take(usual, *parts.FINISHING),
         UnfoldVelocity(options, detector),
         parts.Omissions(options, detector, usual, "SZ-2"),

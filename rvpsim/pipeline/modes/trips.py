@@ -4,28 +4,30 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rvpsim.dsp.columns import Gates
 from rvpsim.dsp.phase_code import TRIPS
 from rvpsim.model.arrays import Floats
 from rvpsim.model.radial import RadialInfo
-from rvpsim.model.surveillance import LEVEL_STEP_DB, LEVEL_ZERO_DB, Surveillance
-from rvpsim.pipeline.modes.parts import Gates
+from rvpsim.model.surveillance import LEVEL_STEP_DB, LEVEL_ZERO_DB, WIDTH_STEP_M_S, Surveillance
 
 _POWERS = np.append(0, 10 ** ((LEVEL_ZERO_DB + LEVEL_STEP_DB * np.arange(1, 256)) / 10)).astype(np.float32)
-_WIDTHS_M_S = np.append(np.nan, 0.25 * np.arange(255)).astype(np.float32)
+_WIDTHS_M_S = np.append(np.nan, WIDTH_STEP_M_S * np.arange(255)).astype(np.float32)
 
 
 class Trips(NamedTuple):
     targets: Gates
     """The gate at each trip's true range, shaped (trips, gates) with at least `TRIPS` rows."""
     powers: Floats
-    """Its linear SNR, or 0 for no echo."""
+    """Its signal power, as the Doppler radial would measure it, or 0 for no echo."""
+    noise: float
+    """The surveillance radial's noise, likewise."""
     widths_m_s: Floats
     strong: Gates
     weak: Gates
     """The strongest and the next strongest trip of each gate, from 0."""
 
     @classmethod
-    def of(cls, info: RadialInfo, surveillance: Surveillance) -> "Trips":
+    def of(cls, info: RadialInfo, surveillance: Surveillance, noise_h: float) -> "Trips":
         extent, trip_gates = surveillance.extent(info), info.unambiguous_range_m / info.gate_spacing_m
         starts = (np.arange(max(TRIPS, int(extent / trip_gates) + 1)) * trip_gates + 0.5).astype(np.intp)
         targets = starts[:, None] + np.arange(info.gates)
@@ -38,8 +40,9 @@ class Trips(NamedTuple):
             table[np.frombuffer(bytes(steps) + b"\0", np.uint8).take(index, mode="clip")]
             for table, steps in (
                 (_POWERS, surveillance.levels),
-                (_WIDTHS_M_S, getattr(surveillance, "widths", b"")),
+                (_WIDTHS_M_S, surveillance.widths),
             )
         )
         strong, weak = np.argsort(-powers, axis=0, kind="stable")[:2]
-        return cls(targets, powers, widths, strong, weak)
+        noise = surveillance.noise_h * surveillance.gain(info) if surveillance.noise_h else noise_h
+        return cls(targets, powers * np.float32(noise), noise, widths, strong, weak)

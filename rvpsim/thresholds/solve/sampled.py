@@ -36,6 +36,11 @@ class SampledSum:
 
     def level(self, pfa: float, rng: np.random.Generator, count: int) -> float:
         """The threshold for a rate. The rate's relative error is about 2.5 / √count."""
+        sums, rates = self.tail(pfa, rng, count)
+        return float(np.interp(pfa, rates, sums))
+
+    def tail(self, pfa: float, rng: np.random.Generator, count: int) -> tuple[Doubles, Doubles]:
+        """Falling thresholds and the rate of each, which is accurate near `pfa`."""
         tilt = self._tilt(pfa)
         roots = [np.linalg.cholesky(np.eye(len(form)) - tilt * form) for form in self._forms]
         masses = np.array([-2 * np.log(root.diagonal().real).sum() for root in roots])
@@ -49,7 +54,7 @@ class SampledSum:
         sums, log_ratios = np.hstack(parts)
         order = np.argsort(-sums)
         rates = np.cumsum(np.exp(logsumexp(masses) - math.log(len(masses) * count) - log_ratios[order]))
-        return float(np.interp(pfa, rates, sums[order]))
+        return sums[order], rates
 
     def _form(self, turn: complex) -> NDArray[np.inexact]:
         """The sum's form in the shaped samples, H then V, with the lag term turned by a phase."""
