@@ -36,8 +36,8 @@ class Packet:
         for offset, code in self.fields.values():
             layout += f"{offset - struct.calcsize('<' + layout)}x{code}"
         layout += f"{size - struct.calcsize('<' + layout)}x"
-        self._structs = {order: struct.Struct(order + layout) for order in "<>"}
-        self._record: Any = namedtuple("Record", self.fields)  # type: ignore[misc]
+        self.structs = {order: struct.Struct(order + layout) for order in "<>"}
+        self.record: Any = namedtuple("Record", self.fields)  # type: ignore[misc]
         self.blank = self.read(bytes(size), "<")
         """A record with every field unset."""
         self._defaults = self.blank._asdict() | {"id": self.id, "length": size, "version": 1}
@@ -45,12 +45,12 @@ class Packet:
 
     def read(self, data: bytes | memoryview, order: str) -> Any:
         """The fields, as a named tuple."""
-        return self._record._make(self._structs[order].unpack_from(data))
+        return self.record._make(self.structs[order].unpack_from(data))
 
     def write(self, **values: Any) -> bytes:
         """Little-endian. None is written as −9999, and so is a measurement that is not given."""
         given = (self._defaults | values).values()
-        return self._structs["<"].pack(*(MISSING if value is None else value for value in given))
+        return self.structs["<"].pack(*(MISSING if value is None else value for value in given))
 
 
 # fmt: off
@@ -117,7 +117,10 @@ def byte_order(data: bytes, at: int = 0) -> str | None:
 
 def packets(stream: Stream, complaints: Complaints) -> Iterator[tuple[Packet, Any, memoryview, str]]:
     """Each known packet's kind, fields, payload and byte order. In a live stream, damage is stepped over."""
-    while stream.need(1):
+    while True:
+        yield from _plain_pulses(stream)
+        if not stream.need(1):
+            return None
         if not stream.need(8):
             return complaints.warn(CUT_OFF, stream.offset)
         order = byte_order(stream.data, stream.at)
@@ -147,6 +150,23 @@ def packets(stream: Stream, complaints: Complaints) -> Iterator[tuple[Packet, An
         stream.at += length
         if kind:
             yield kind, record, memoryview(data)[at + size : at + length], order
+
+
+def _plain_pulses(stream: Stream) -> Iterator[tuple[Packet, Any, memoryview, str]]:
+    """The little-endian pulses that are at hand, with no padding and a packet after each: nearly all are."""
+    data, at, size = stream.data, stream.at, PULSE.size
+    view, unpack, record_type = memoryview(data), PULSE.structs["<"].unpack_from, PULSE.record
+    while at + size <= len(data):
+        record = tuple.__new__(record_type, unpack(data, at))
+        channels, gates, end = record.n_channels, record.n_gates, at + record.length
+        each = (gates + max(record.n_gates_burst, 0)) * _PAIR_BYTES.get(record.iq_encoding, 0)
+        if record.id != PULSE.id or not (0 < channels <= 4 and gates > 0 and each):
+            return
+        if end != at + size + channels * each or data[end + 1 : end + 4] != b"\0ww":
+            return
+        stream.at = end
+        yield PULSE, record, view[at + size : end], "<"
+        at = end
 
 
 def _pulse_fault(pulse: Any) -> str | None:

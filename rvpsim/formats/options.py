@@ -15,6 +15,8 @@ class ReadOptions:
     pulses: int | None = None
     index_deg: float | None = None
     """Make a radial of each sector this wide, in place of a fixed number of pulses."""
+    super_resolution: bool = False
+    """Make a windowed radial 1° wide every half degree."""
     legacy_packing: bool = False
     noise_h_dbm: float | None = None
     noise_v_dbm: float | None = None
@@ -56,6 +58,8 @@ class ReadOptions:
                 raise InputError(f"{name} must be from {low:g} to {high:g}, not {value!r}")
         if self.pulses is not None and self.index_deg is not None:
             raise InputError("give pulses or index_deg, not both")
+        if self.super_resolution and (self.pulses is not None or self.index_deg is not None):
+            raise InputError("super_resolution chooses its own pulses: give neither pulses nor index_deg")
         check_description(self.overrides())
 
     def overrides(self) -> dict[str, Any]:

@@ -1,16 +1,22 @@
 """What every time-series reader yields: pulses, with their samples still encoded."""
 
 import re
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from rvpsim.formats.samples import Layout
 
-ALTERNATING = "alternating polarisation is not supported"
-STAGGERED = "staggered PRT is not supported"
+ALTERNATING = (
+    "the pulses' H and V flags do not fit the stated mode, so alternating polarisation cannot be read"
+)
+STAGGERED = "a staggered PRT is supported only with two intervals in the ratio 2:3"
 PHASE_CODED = "the pulses are phase coded; they are processed as first trip, and other trips act as noise"
 ONE_CHANNEL = "only %s is transmitted, so the co-polar channel alone is processed, under the H field names"
 CUT_OFF = "is cut off after byte %d; whole radials before the cut are kept"
+
+PRT_TOLERANCE = 0.01
+"""PRTs that differ by less than this share are one, with jitter."""
 
 _SHARED = ("radar", "wavelength_m", "first_gate_m", "gate_spacing_m", "volume", "sweep", "sweep_mode")
 
@@ -29,11 +35,26 @@ class Setup:
     """False if the sweep number may stay the same from one sweep to the next."""
     events: int = 0
     """How many sweeps the source has announced, whether or not it numbers them."""
+    notes: tuple[str, ...] = ()
+    """What the reader had to assume."""
+    origins: dict[str, str] = field(default_factory=dict)
+    """Where the source states each value."""
+    index_width_deg: float | None = None
+    """The width of an indexed dwell, which may be more than their spacing, `index_deg`."""
+    blocks: bool = False
+    """The source says that blocks of pulses take two PRTs by turns."""
+    block_prts_s: tuple[float, ...] = ()
+    phase_code: bool = False
+    """The source says that the transmitted phase changes."""
+    described: bool = False
+    """Our own supplement describes each radial, so nothing is left to infer."""
+    sweep_key: tuple[Any, ...] = field(init=False)
     shared: tuple[Any, ...] = field(init=False)
     """What the pulses of one radial must have in common. Calibration may change between them."""
 
     def __post_init__(self) -> None:
-        self.shared = (self.layout, self.events, *map(self.header.get, _SHARED))
+        self.sweep_key = (self.layout, self.events, self.phase_code, *map(self.header.get, _SHARED))
+        self.shared = (self.sweep_key, self.header.get("antenna_transition", False))
 
 
 class Pulse(NamedTuple):
@@ -44,7 +65,7 @@ class Pulse(NamedTuple):
     azimuth_deg: float
     elevation_deg: float
     prt_s: float
-    """Until the next pulse."""
+    """Until the next pulse. 0 is unknown, which `with_intervals` mends."""
     previous_prt_s: float
     gates: int
     data: memoryview
@@ -53,6 +74,40 @@ class Pulse(NamedTuple):
     offset: float = 0.0
     burst_deg: tuple[float, ...] = (0.0, 0.0)
     ends_sweep: bool = False
+    vertical: bool = False
+    """Under alternating polarisation, V was sent."""
+    phase_deg: float = 0.0
+    """The phase that the transmitter was told to send."""
+    phase_step_deg: float = 0.0
+    """The measured phase of the pulse before, less that of this one."""
+
+
+def with_intervals(pulses: Iterable[Pulse]) -> Iterator[Pulse]:
+    """A pulse that lacks the interval after it waits for the next pulse, which states the same interval."""
+    held: Pulse | None = None
+    for pulse in pulses:
+        if held is not None:
+            counted = pulse.number is not None and held.number is not None
+            lost = pulse.after_loss or (counted and (pulse.number - held.number) % 2**32 != 1)  # type: ignore[operator]
+            yield from _timed(held, 0 if lost else pulse.previous_prt_s)
+            held = None
+        if not pulse.prt_s:
+            held = pulse
+        elif pulse.previous_prt_s:
+            yield pulse
+        else:
+            yield from _timed(pulse, pulse.prt_s)
+    if held is not None:
+        yield from _timed(held, 0)
+
+
+def _timed(pulse: Pulse, next_s: float) -> Iterator[Pulse]:
+    if prt_s := next_s or pulse.previous_prt_s:
+        yield Pulse(*pulse[:5], prt_s, pulse.previous_prt_s or prt_s, *pulse[7:])
+
+
+def same_prt(first_s: float, second_s: float) -> bool:
+    return abs(first_s - second_s) <= PRT_TOLERANCE * first_s
 
 
 def radar_name(text: bytes) -> str:

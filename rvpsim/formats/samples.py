@@ -31,38 +31,62 @@ class Layout(NamedTuple):
     dual: bool
     burst: int = 0
     gain: float = 1.0
-    """The amplitude of a packed 1."""
+    """The amplitude of a packed 1, or 0 if that is each pulse's own scale."""
     cohered: bool = True
     byte_order: str = "<"
+    alternating: bool = False
+    v_channel: int = 0
+    """Where the co-polar samples are when V is sent alone or by turns."""
 
 
-def decode(pulses: Sequence["Pulse"], legacy_packing: bool = False) -> tuple[Samples, Samples | None]:
-    """H and V of pulses with one layout, shaped (pulses, gates), as far as the shortest pulse reaches."""
+def decode(
+    pulses: Sequence["Pulse"],
+    legacy_packing: bool = False,
+    phases_deg: Sequence[float] | None = None,
+    gates: int | None = None,
+) -> tuple[Samples, Samples | None]:
+    """H and V of pulses with one layout, shaped (pulses, gates), as far as the shortest pulse reaches.
+
+    If `gates` is given, shorter pulses are padded with zeros. `phases_deg` are those still in the samples, if
+    they are known better than from the bursts. Alternating pulses give half their number to H and half to V.
+    """
     layout = pulses[0].setup.layout
     scalar = np.dtype(layout.byte_order + SCALARS[layout.encoding])
-    gates = min(pulse.gates for pulse in pulses)
+    shortest = min([pulse.gates for pulse in pulses])
+    width = gates or shortest
     pair = 2 * scalar.itemsize
 
-    def stored(channel: int, first: int, count: int) -> Samples:
-        starts = [pair * (channel * (layout.burst + pulse.gates) + first) for pulse in pulses]
-        joined = bytearray().join(
-            [pulse.data[start : start + pair * count] for pulse, start in zip(pulses, starts, strict=True)]
-        )
-        numbers = np.frombuffer(joined, scalar).reshape(len(pulses), 2 * count)
-        return _values(numbers.astype(scalar.newbyteorder("="), copy=False), pulses, legacy_packing)
+    def stored(some: Sequence["Pulse"], channel: int, first: int, count: int) -> Samples:
+        starts = [pair * (channel * (layout.burst + pulse.gates) + first) for pulse in some]
+        size = pair * count
+        parts: list[Any] = [pulse.data[at : at + size] for pulse, at in zip(some, starts, strict=True)]
+        if count > shortest:
+            cut = (part[: pair * pulse.gates] for part, pulse in zip(parts, some, strict=True))
+            parts = [bytes(part).ljust(size, b"\0") for part in cut]
+        numbers = np.frombuffer(bytearray().join(parts), scalar).reshape(len(some), 2 * count)
+        values = _values(numbers.astype(scalar.newbyteorder("="), copy=False), some, legacy_packing)
+        if count > shortest:  # A stored zero is not a zero sample in every encoding.
+            values[np.arange(count) >= np.array([[pulse.gates] for pulse in some])] = 0
+        return values
 
-    def channel(index: int) -> Samples:
-        samples = stored(index, layout.burst, gates)
+    def channel(index: int, rows: slice = slice(None)) -> Samples:
+        some = pulses[rows]
+        samples = stored(some, index, layout.burst, width)
         if not layout.cohered:
-            if layout.burst:
-                phases = np.angle(stored(index, layout.burst - 1, 1))
+            if phases_deg is not None:
+                phases = np.radians(phases_deg[rows])[:, None]
+            elif layout.burst:
+                phases = np.angle(stored(some, index, layout.burst - 1, 1))
             else:
-                phases = np.radians([[pulse.burst_deg[index]] for pulse in pulses])
+                phases = np.radians([[pulse.burst_deg[index]] for pulse in some])
             samples *= np.exp(-1j * phases).astype(np.complex64)
         return samples
 
     with np.errstate(all="ignore"):  # The processor marks gates with non-finite samples.
-        return channel(0), channel(1) if layout.dual else None
+        if layout.alternating:
+            v_first = int(pulses[0].vertical)
+            return channel(0, slice(v_first, None, 2)), channel(layout.v_channel, slice(1 - v_first, None, 2))
+        return (channel(0), channel(1)) if layout.dual else (channel(layout.v_channel), None)
 
 
 def _values(numbers: NDArray[Any], pulses: Sequence["Pulse"], legacy_packing: bool) -> Samples:
@@ -71,7 +95,7 @@ def _values(numbers: NDArray[Any], pulses: Sequence["Pulse"], legacy_packing: bo
         return numbers.view(np.complex64)
     if layout.encoding == "packed16":
         values = _legacy_table()[numbers] if legacy_packing else unpack(numbers).view(np.float32)
-        values *= np.float32(layout.gain)
+        values *= np.float32(layout.gain or [[pulse.scale] for pulse in pulses])
         return values.view(np.complex64)
     scale, offset = np.array([(pulse.scale, pulse.offset) for pulse in pulses], np.float32).T[:, :, None]
     values = numbers.astype(np.float32)

@@ -1,18 +1,18 @@
 """The bytes of a file or a live stream, and the way a reader complains about them."""
 
-import bz2
-import gzip
 import logging
 import math
 import time
 import zlib
+from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 from rvpsim.errors import InputError
+from rvpsim.formats.compression import decompressed
 
-_CHUNK = 1 << 18
+_CHUNK = 1 << 19
 _REPEAT_S = 60.0
 
 log = logging.getLogger(__name__)
@@ -25,6 +25,14 @@ class Complaints:
         self.name, self.live = name, live
         self._warn = warn or log.warning
         self._last: dict[str, float] = {}
+        self.skipped: Counter[str] = Counter()
+        """The bad pulses so far, by cause."""
+
+    def of_part(self, name: str) -> "Complaints":
+        """The same for one of several files, whose bad pulses count towards the whole."""
+        part = Complaints(name, self._warn, self.live)
+        part.skipped = self.skipped
+        return part
 
     def warn(self, message: str, *values: object) -> None:
         """Each `message`, before %-formatting, is given once for a file and once a minute for a stream."""
@@ -42,6 +50,21 @@ class Complaints:
         if not self.live:
             raise self.error(cause) from None
         self.warn("skipping pulses: %s", cause)
+
+    def note(self, text: str) -> None:
+        """Warn of an assumption, once even in a live stream."""
+        if text not in self._last:
+            self.warn(text.replace("%", "%%"))
+
+    def skip(self, cause: str) -> None:
+        """Count a bad pulse. A file's count is given at its end, by `report`."""
+        self.skipped[cause] += 1
+        if self.live:
+            self.report()
+
+    def report(self) -> None:
+        for cause, count in self.skipped.items():
+            self.warn(f"pulses skipped for having {cause}: %d", count)
 
 
 class Stream:
@@ -67,7 +90,7 @@ class Stream:
         held = len(self.data) - self.at
         if held >= size or self._ended:
             return held >= size
-        parts = [self.data[self.at :]]
+        parts: list[bytes] = [self.data[self.at :]] if held else []
         while held < size and not self._ended:
             parts.append(self._read(_CHUNK))
             held += len(parts[-1])
@@ -88,11 +111,7 @@ def open_stream(
             start = file.peek(3)
         except OSError as error:
             raise complaints.error(f"cannot be read ({error.strerror})") from None
-        read1 = file.read1
-        if start.startswith(b"\x1f\x8b"):
-            read1 = stack.enter_context(gzip.GzipFile(fileobj=file)).read1
-        elif start.startswith(b"BZh"):
-            read1 = stack.enter_context(bz2.BZ2File(file)).read1
+        read1 = stack.enter_context(decompressed(file, start))
 
         def read(size: int) -> bytes:
             try:

@@ -8,6 +8,7 @@ from typing import Any
 from rvpsim.errors import InputError
 from rvpsim.formats.options import check_description
 from rvpsim.formats.pulses import Setup
+from rvpsim.model import assumed
 from rvpsim.model.radial import DEFAULTS, RadialInfo
 
 VERSION = 1
@@ -18,12 +19,14 @@ _NEVER = {"source_notes", "sample_scale"}
 _KEYS = [key for key in (*DEFAULTS, "wavelength_m") if key not in _FROM_PULSES | _NEVER]
 _OURS_ALONE = {"pulse_width_s": None, "prt_mode": "fixed", "other_prt_s": None}
 """What a supplement means by leaving a key out, whatever the format's own fields hold."""
+_SETTLED = (assumed.ZERO_START, assumed.POLAR_BITS)  # Our writers leave no doubt of these.
 _ALWAYS = ("waveform", "sweep", "sweep_mode")  # A reader would guess these, and not take their defaults.
 
 
 def compose(info: RadialInfo, stated: Setup) -> bytes:
     """The keys in which a radial differs from what the format's own fields have `stated`."""
-    known = DEFAULTS | stated.header | _OURS_ALONE | {"pulses": stated.pulses}
+    known = DEFAULTS | stated.header | _OURS_ALONE
+    known["pulses"] = (stated.pulses or 0) // (1 + stated.layout.alternating)
     values = {key: getattr(info, key) for key in _KEYS}
     if info.prt_mode == "staggered":  # Which interval comes first is for the pulses to say.
         del values["prt_mode"], values["other_prt_s"]
@@ -42,8 +45,13 @@ def apply(text: bytes, setup: Setup) -> Setup:
         raise InputError(f"its rvpsim supplement has version {version!r}, and this release reads {VERSION}")
     values = {key: given[key] for key in _KEYS if key in given}
     check_description(values)
-    pulses = int(values.pop("pulses", 0)) or setup.pulses
-    return replace(setup, header=setup.header | _OURS_ALONE | values, pulses=pulses, marks_sweeps=True)
+    origins = setup.origins | dict.fromkeys(values, "the rvpsim supplement")
+    pulses = int(values.pop("pulses", 0)) * (1 + setup.layout.alternating) or setup.pulses
+    notes = tuple(note for note in setup.notes if note not in _SETTLED)
+    changes: dict[str, Any] = {"pulses": pulses, "notes": notes, "origins": origins, "index_deg": None}
+    return replace(
+        setup, header=setup.header | _OURS_ALONE | values, marks_sweeps=True, described=True, **changes
+    )
 
 
 def _same(first: Any, second: Any) -> bool:

@@ -1,12 +1,15 @@
 """Time-series files of any format, as radials."""
 
+import os
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
-from itertools import count
+from itertools import chain, count
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 from rvpsim.errors import InputError, unknown
 from rvpsim.formats import iwrf, iwrf_writer, rvp8, rvp8_writer
+from rvpsim.formats.array_sweeps import with_sweeps
 from rvpsim.formats.arrays.containers import opener
 from rvpsim.formats.arrays.radials import ARRAY_OPTIONS, array_radials
 from rvpsim.formats.assemble import assemble
@@ -17,6 +20,8 @@ from rvpsim.formats.stream import Complaints, Stream, open_stream
 from rvpsim.model.radial import Radial
 
 _START_BYTES = 32
+
+Timed = TypeVar("Timed", Pulse, Radial)
 
 
 class Format(NamedTuple):
@@ -34,20 +39,26 @@ FORMATS = {
 
 
 def read_radials(
-    path: str | Path,
+    path: str | Path | Iterable[str | Path],
     *,
     warn: Callable[[str], None] | None = None,
     progress: Callable[[int], None] | None = None,
+    origins: dict[str, str] | None = None,
     **options: Any,
 ) -> Iterator[Radial]:
-    """The radials of an RVP8 or IWRF file, plain or in gzip or bzip2, read as they are asked for.
+    """The radials of an RVP8, IWRF or array file, plain or in gzip or bzip2, read as they are asked for.
 
-    Samples are in √mW and noise in mW. `options` are the fields of `rvpsim.formats.options.ReadOptions`.
-    Warnings go to `warn`, or else to the log. `progress` is told how many bytes of the file have been read.
-    A file that cannot be used raises `InputError`, after the radials that come before the fault.
+    Several paths are read as one recording, in the order of their first times. Samples are in √mW and noise
+    in mW. `options` are the fields of `rvpsim.formats.options.ReadOptions`. Warnings go to `warn`, or else to
+    the log. `progress` is told how many bytes have been read. `origins` is filled with where each value came
+    from. A file that cannot be used raises `InputError`, after the radials that come before the fault.
     """
+    paths = [Path(path)] if isinstance(path, str | os.PathLike) else [Path(one) for one in path]
+    if not paths:
+        raise InputError("there are no files to read")
+    name = str(paths[0]) + (f" and {len(paths) - 1} more" if len(paths) > 1 else "")
     return _with_sweep_ends(
-        _radials(Path(path), ReadOptions(**options), Complaints(str(path), warn), progress)
+        _radials(paths, ReadOptions(**options), Complaints(name, warn), progress, origins)
     )
 
 
@@ -82,14 +93,56 @@ def write_timeseries(
 
 
 def _radials(
-    path: Path, options: ReadOptions, complaints: Complaints, progress: Callable[[int], None] | None
+    paths: list[Path],
+    options: ReadOptions,
+    complaints: Complaints,
+    progress: Callable[[int], None] | None,
+    origins: dict[str, str] | None,
 ) -> Iterator[Radial]:
-    if opener(path):
-        yield from array_radials(path, options, complaints, progress)
+    arrays = [bool(opener(path)) for path in paths]
+    if all(arrays):
+        radials = _joined(
+            paths, lambda path, *rest: array_radials(path, options, *rest), complaints, progress
+        )
+        yield from with_sweeps(radials, options, complaints, origins)
         return
+    if any(arrays):
+        raise complaints.error("array files cannot be joined to RVP8 or IWRF files")
     for name in ARRAY_OPTIONS:
         if getattr(options, name) is not None:
             raise complaints.error(f"is not an array file, so --{name.replace('_', '-')} does not apply")
+    yield from assemble(_joined(paths, _pulses, complaints, progress), options, complaints, origins)
+
+
+def _joined(
+    paths: list[Path],
+    read: Callable[[Path, Complaints, Callable[[int], None] | None], Iterator[Timed]],
+    complaints: Complaints,
+    progress: Callable[[int], None] | None,
+) -> Iterator[Timed]:
+    """The pulses or radials of files in the order of their first times. Each names its own faults."""
+    if len(paths) == 1:
+        return read(paths[0], complaints, progress)
+    if twice := [path for path, times in Counter(path.resolve() for path in paths).items() if times > 1]:
+        raise InputError(f"{twice[0]}: is given twice")
+
+    def first_ns(path: Path) -> int:
+        first = next(read(path, Complaints(str(path), lambda _: None), None), None)
+        if first is None:
+            raise InputError(f"{path}: has no usable pulse")
+        return first.time_ns
+
+    def each() -> Iterator[Iterator[Timed]]:
+        done = 0
+        for path in sorted(paths, key=first_ns):
+            told = progress and (lambda size, before=done: progress(before + size))
+            yield read(path, complaints.of_part(str(path)), told)
+            done += path.stat().st_size
+
+    return chain.from_iterable(each())
+
+
+def _pulses(path: Path, complaints: Complaints, progress: Callable[[int], None] | None) -> Iterator[Pulse]:
     with open_stream(path, complaints, progress) as stream:
         stream.need(_START_BYTES)
         start = stream.data[:_START_BYTES]
@@ -98,7 +151,7 @@ def _radials(
             if start.startswith((b"AR2V", b"ARCHIVE2")):
                 raise complaints.error("is Level II, which has no I/Q samples: rvpsim simulate can make some")
             raise complaints.error("is not an RVP8 or IWRF time series" if start else "is empty")
-        yield from assemble(chosen.read_pulses(stream, complaints), options, complaints)
+        yield from chosen.read_pulses(stream, complaints)
 
 
 def _with_sweep_ends(radials: Iterator[Radial]) -> Iterator[Radial]:

@@ -31,6 +31,7 @@ MOVING = (
 GAIN_RATIO = "the file's fGdrOffset is not applied to ZDR, since its sign is not documented (--zdr-offset-db)"
 SUN_SCAN = "this is a scan of the sun, and not of weather"
 NO_PULSE_COUNT = "the source gives no usable pulse count, so radials have 32 (--pulses)"
+NOT_SUPER = "super-resolution does not apply to blocks of one PRT, nor to an antenna at rest"
 
 REMEDIES = {ZERO_START: "first_gate_m", GAIN_RATIO: "zdr_offset_db"}
 """The key of a description that, given by the user, makes a reader's note needless."""

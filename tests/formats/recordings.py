@@ -5,6 +5,7 @@ import struct
 import numpy as np
 
 from rvpsim.formats import read_radials
+from rvpsim.model.assumed import NO_SITE
 
 START_S, CLOCK_MHZ, GATES = 1_369_079_161, 72.0, 5
 ONE = 0xE000
@@ -101,7 +102,8 @@ def iwrf(pulses, order="<", **metadata):
 
 
 def read(folder, data, **options):
-    """The radials and the warnings of a file with these bytes."""
+    """The radials and the warnings of a file with these bytes, but for that on the site, which RVP8 lacks."""
     path, warnings = folder / "recording", []
     path.write_bytes(data)
-    return list(read_radials(path, warn=warnings.append, **options)), warnings
+    radials = list(read_radials(path, warn=warnings.append, **options))
+    return radials, [warning for warning in warnings if NO_SITE not in warning]

@@ -6,6 +6,7 @@ READING: dict[str, tuple[Any, ...]] = {
     "radar": (str, "The radar's name, in place of the source's."),
     "pulses": (int, "Pulses in a radial. Default: the file's."),
     "index_deg": (float, "Make a radial of each sector this wide, in place of --pulses."),
+    "super_resolution": (bool, "Make a windowed radial 1° wide every half degree."),
     "waveform": (str, "surveillance or doppler. Default: judged from the PRTs."),
     "sweep_mode": (str, "azimuth_surveillance, sector, rhi, vertical_pointing or pointing."),
     "snr_threshold_db": (float, "In place of the waveform's 2 or 3.5 dB."),
