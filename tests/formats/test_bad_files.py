@@ -13,7 +13,7 @@ from rvpsim.formats import write_cfradial, write_timeseries
 PULSES = train(48)
 BUILDERS = {"rvp8": rvp8, "iwrf": iwrf}
 WHOLE = {name: build(PULSES) for name, build in BUILDERS.items()}
-STAGGER = train(64, prt=lambda n: (1e-3, 1.5e-3)[n % 2])
+STAGGER = train(64, prt=lambda n: (1e-3, 1.25e-3)[n % 2])
 
 seeded = settings(
     max_examples=250, derandomize=True, database=None, deadline=None, suppress_health_check=list(HealthCheck)
@@ -53,17 +53,16 @@ REFUSED = [
     (rvp8(PULSES, iRangeMask="7 65535"), "range mask"),
     (rvp8(pulse_20(keys={"iNumVecs": 2**31})), "claims 2147483648 samples"),
     (rvp8(pulse_20(keys={"iNumVecs": 6})), "no header follows"),
-    (rvp8(pulse_20(keys={"iAz": None})), "has no iAz"),
-    (rvp8(pulse_20(keys={"iEl": "high"})), "bad number"),
+    (rvp8(train(48, keys=lambda n: {"iAz": None})), "48 have no iAz"),
     (rvp8(pulse_20(keys={"rvpsim.sRadial": '{"version":2}'})), "version 2"),
     (iwrf(PULSES, processing={56: ("i", 4)}), "alternating"),
     (iwrf(train(32, fields=lambda n: {120: ("i", n % 2)})), "alternating"),
-    (iwrf(PULSES, processing={64: ("i", 2)}), "staggered"),
+    (iwrf(PULSES, processing={64: ("i", 3)}), "staggered"),
     (iwrf(STAGGER), "staggered"),
     (iwrf(pulse_20(fields={116: ("i", 9)})), "unknown encoding 9"),
     (iwrf(pulse_20(fields={108: ("i", 2**30)})), "claims 1073741824 gates"),
     (iwrf(pulse_20(fields={108: ("i", 4)})), "claims 4 gates"),
-    (iwrf(pulse_20(fields={92: ("f", -9999)})), "no valid azimuth"),
+    (iwrf(train(48, fields=lambda n: {92: ("f", -9999)})), "48 have no valid azimuth"),
     (iwrf(pulse_20(fields={20: ("i", 2)})), "several radars"),
     (with_length(2**31 - 1), "claims 2147483647 bytes"),
     (with_length(0), "claims 0 bytes"),
@@ -80,6 +79,23 @@ def test_a_file_that_cannot_be_used_is_refused_by_name_and_cause(tmp_path, data,
     assert name == str(tmp_path / "recording")
     assert cause in message
     assert name not in message
+
+
+@pytest.mark.parametrize(
+    ("data", "cause"),
+    [
+        (rvp8(pulse_20(keys={"iAz": None})), "no iAz"),
+        (rvp8(pulse_20(keys={"iEl": "high"})), "a bad number in iEl"),
+        (rvp8(pulse_20(keys={"iPrevPRT": 0, "iNextPRT": 0})), "no valid PRT"),
+        (iwrf(pulse_20(fields={92: ("f", -9999)})), "no valid azimuth and elevation"),
+        (iwrf(pulse_20(fields={88: ("f", float("nan"))})), "no valid azimuth and elevation"),
+    ],
+    ids=lambda value: value if isinstance(value, str) else "",
+)
+def test_a_bad_pulse_is_skipped_and_counted(tmp_path, data, cause):
+    radials, warnings = read(tmp_path, data)
+    assert spans(radials) == [(0, 16), (21, 16)]
+    assert any(warning.endswith(f"pulses skipped for having {cause}: 1") for warning in warnings)
 
 
 @pytest.mark.parametrize(
