@@ -32,6 +32,7 @@ def assert_same_description(found, radial):
     expected, header = radial.header(), found.header()
     for key in ("seq", "end_of_sweep"):
         del expected[key], header[key]
+    header.pop("source_notes", None)
     assert header.pop("time_ns") == expected.pop("time_ns")
     for key in ("azimuth_deg", "elevation_deg"):
         assert header.pop(key) == pytest.approx(expected.pop(key), abs=360 / 65536 / 2)
