@@ -13,13 +13,13 @@ from rvpsim.model.arrays import Classes, Floats
 from rvpsim.model.options import Options
 from rvpsim.model.radial import RadialInfo
 from rvpsim.thresholds.lookup import SumThresholds
-from rvpsim.thresholds.power import power_snr
+from rvpsim.thresholds.power import power_snr, same_rate_snr
 from rvpsim.thresholds.problem import NoiseSum, noise_ratio
 from rvpsim.thresholds.store import Case, Store
 
 HYBRID_MAX_PULSES = 89
 NEVER, ALWAYS = math.inf, -1.0
-
+_RULES_KEPT = 1024
 
 Rule = tuple[float, float]
 """A gate is significant if its linear SNR reaches the first, or reaches the second while the sum passes."""
@@ -32,10 +32,23 @@ class SumDetector(Detector):
         super().__init__(options, store)
         self.thresholds = SumThresholds(options, store, options.weights)
         self._last: tuple[object, tuple[float, ...]] = None, ()
+        self._rules: dict[tuple[int, int, float], Rule] = {}
 
     @abstractmethod
     def rule(self, pulses: int, snr: float) -> Rule:
-        """The rule for a linear SNR threshold. A clutter filter lowers `pulses` by the terms it removed."""
+        """The rule for a linear SNR threshold, on unfiltered samples."""
+
+    def _rule(self, pulses: int, removed: int, snr: float) -> Rule:
+        """With a clutter filter, `snr` is its raised threshold, and each test keeps its unfiltered rate."""
+        if not removed:
+            return self.rule(pulses, snr)
+        key, kept = (pulses, removed, snr), pulses - removed
+        if key not in self._rules:
+            if len(self._rules) >= _RULES_KEPT:
+                self._rules.clear()
+            sure, floor = self.rule(pulses, same_rate_snr(snr, kept, pulses))
+            self._rules[key] = same_rate_snr(sure, pulses, kept), same_rate_snr(floor, pulses, kept)
+        return self._rules[key]
 
     def classify(self, seen: Observation) -> Classes:
         info, _, _, core, noise_h, noise_v, removed = seen
@@ -50,13 +63,13 @@ class SumDetector(Detector):
         self, pulses: int, threshold_db: float, noise_h: float, noise_v: float | None, removed: int
     ) -> tuple[float, ...]:
         snr, kept = 10 ** (threshold_db / 10), pulses - removed
-        sure, floor = self.rule(kept, snr)
+        sure, floor = self._rule(pulses, removed, snr)
         level = NEVER if floor == NEVER else self.thresholds.get(pulses, noise_h, noise_v, removed)
         noise, by_power = noise_h * kept / pulses, snr if snr < sure else sure
         return noise * (1 + by_power), noise * (1 + sure), noise * (1 + floor), level, *self.options.weights
 
     def cases(self, info: RadialInfo, dual: bool, removed: int = 0) -> list[Case]:
-        _, floor = self.rule(info.pulses - removed, 1.0)
+        _, floor = self.rule(info.pulses, 1.0)
         case = None if floor == NEVER else self.thresholds.case(info.pulses, dual, removed)
         return [] if case is None else [case]
 
@@ -69,7 +82,7 @@ class SumDetector(Detector):
         from rvpsim.thresholds.solve.conditional import false_alarm_rate
 
         kept = info.pulses - removed
-        sure, floor = self.rule(kept, 10 ** (info.threshold_db / 10))
+        sure, floor = self._rule(info.pulses, removed, 10 ** (info.threshold_db / 10))
         level, ratio = NEVER, None
         if floor != NEVER:
             level = self.thresholds.get(info.pulses, noise_h, noise_v, removed) / noise_h

@@ -13,19 +13,22 @@ from numpy.typing import NDArray
 from rvpsim.dsp.columns import Gates, u64
 from rvpsim.dsp.core import PH, PV, RH_IM, RH_RE, RHV_IM, RHV_RE, RV_IM, RV_RE
 from rvpsim.dsp.elementary import f32
-from rvpsim.dsp.gaps import HIT_LEVELS, HIT_SLOPE
 from rvpsim.dsp.jit import helper, kernel, reads, writes
 from rvpsim.model.arrays import Floats, Mask, Samples
 
 FLOPS_PER_SAMPLE = 50
+HIT_LEVELS = (7.6, 5.0)
+"""The power over the noise that 1 sample of noise in 2000 reaches, as the mean of one channel and of two."""
+NOISE_MEDIANS = (0.69, 0.84)
+HIT_SLOPE = 25.0
+"""In an echo, a hit must also have so many times the echo's power."""
 
-_NOISE_MEDIANS = (0.69, 0.84)
-_WINDOW, _SPREAD = 15, 3
-_PAD = _WINDOW // 2
+WINDOW, _SPREAD = 15, 3
+_PAD = WINDOW // 2
 _SHIFT, _OCTAVE, _BITS = 17, 64, 11
 _LOWEST, _HIGHEST = 0.25, 1e9
 _ZERO = int(np.float32(_LOWEST).view(np.int32)) >> _SHIFT
-_BURST = round(_WINDOW * _OCTAVE / math.log(2))
+_BURST = round(WINDOW * _OCTAVE / math.log(2))
 """The sum over a window whose mean natural logarithm is 1."""
 
 i16: Any = np.int16
@@ -38,19 +41,14 @@ def find_hits(h: Samples, v: Samples | None, noise_h: float, noise_v: float | No
     p > 5 + 25·(q − 1), or lies within 3 gates of where ln(p / q) averages over 1 along 15 gates of its pulse.
     """
     dual, hits = v is not None, np.zeros(h.shape, np.bool_)
-    scale_h, scale_v = ((1 + dual) * noise_h) ** -0.5, (2 * noise_v) ** -0.5 if dual and noise_v else 0.0
-    pairs_h, pairs_v = h.view(np.float32), (h if v is None else v).view(np.float32)
-    _find(
-        pairs_h,
-        pairs_v,
-        scale_h,
-        scale_v,
-        HIT_LEVELS[dual],
-        _NOISE_MEDIANS[dual],
-        usable,
-        hits.view(np.uint8),
-    )
+    limits = *channel_scales(noise_h, noise_v if dual else None), HIT_LEVELS[dual], NOISE_MEDIANS[dual]
+    _find(h.view(np.float32), (h if v is None else v).view(np.float32), *limits, usable, hits.view(np.uint8))
     return hits
+
+
+def channel_scales(noise_h: float, noise_v: float | None) -> tuple[float, float]:
+    """The factors on H and V samples that make their powers add up to 1 in noise."""
+    return (noise_h**-0.5, 0.0) if noise_v is None else ((2 * noise_h) ** -0.5, (2 * noise_v) ** -0.5)
 
 
 def blank(samples: Samples, hits: Mask) -> Samples:
@@ -97,7 +95,7 @@ def _find(
             c, d = v[m, g + g] * f32(scale_v), v[m, g + g + u64(1)] * f32(scale_v)
             levels[m, g] = _level(a * a + c * c + (b * b + d * d))
 
-    # The median is the highest level that half of the samples reach, and is found a bit at a time.
+    # The median is the highest level that most of the samples reach, and is found a bit at a time.
     median, above = np.zeros(gates, np.int16), np.empty(gates, np.int16)
     for place in range(_BITS - 1, -1, -1):
         bit = i16(1 << place)
@@ -108,7 +106,7 @@ def _find(
             for g in range(gates):
                 above[g] = i16(above[g] + (levels[m, g] >= median[g]) + (levels[m + 1, g] >= median[g]))
         for g in range(gates):
-            median[g] = i16(median[g] - (bit if above[g] < i16((pulses + 1) // 2) else i16(0)))
+            median[g] = i16(median[g] - (bit if above[g] <= i16(pulses // 2) else i16(0)))
 
     limit, least, top = np.empty(gates, np.int16), _level(f32(noise_median)), _level(f32(_HIGHEST))
     for g in range(gates):

@@ -1,22 +1,30 @@
 """The false-alarm rate of a detector as configured: worked out, and counted."""
 
+import math
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 from scipy.special import gammainc, gammaincc
 
 from rvpsim.censor import make_detector
 from rvpsim.dsp.clutter_design import design_for
 from rvpsim.emulator.synthesis import noise_samples
 from rvpsim.errors import InputError
-from rvpsim.model.options import Options
-from rvpsim.model.radial import MAX_GATES, Radial, RadialInfo, Waveform
+from rvpsim.model.arrays import Doubles
+from rvpsim.model.options import MAX_PFA, MIN_PFA, Options
+from rvpsim.model.radial import MAX_GATES, MIN_PULSES, Radial, RadialInfo, Waveform
 from rvpsim.pipeline.processor import Processor
+from rvpsim.thresholds.filtered import MOST_REMOVED, FilteredSurface
+from rvpsim.thresholds.lookup import generated_threshold
 from rvpsim.thresholds.power import filtered_threshold_db
 from rvpsim.thresholds.problem import (
     KOUN_PRT_S,
     KOUN_WAVELENGTH_M,
+    MAX_RATIO,
+    MIN_RATIO,
     Estimate,
+    NoiseSum,
     check_pulses,
     generator,
     noise_ratio,
@@ -92,6 +100,25 @@ def count_false_alarms(
         alarms += int(processor.process(radial).significant.sum())
         advance(size)
     return alarms
+
+
+def verify_filtered(count: int, seed: int = 0, precision: float = 0.01, most_pulses: int = 256) -> Doubles:
+    """The true rate over the one asked for, at random places of the shipped fit for filtered noise."""
+    from rvpsim.thresholds.solve.conditional import false_alarm_rate
+
+    rng, ratios = generator(seed), list[float]()
+
+    def log_uniform(low: float, high: float) -> float:
+        return math.exp(rng.uniform(math.log(low), math.log(high)))
+
+    while len(ratios) < count:
+        pulses, removed = round(log_uniform(4, most_pulses)), round(log_uniform(1, MOST_REMOVED))
+        if pulses - removed >= MIN_PULSES and FilteredSurface.covers(pulses, removed):
+            ratio = None if len(ratios) % 4 == 3 else log_uniform(MIN_RATIO, MAX_RATIO)
+            noise, pfa = NoiseSum(pulses, ratio, removed=removed), log_uniform(MIN_PFA / 2, MAX_PFA)
+            level = generated_threshold(pulses, ratio, pfa, removed)
+            ratios.append(false_alarm_rate(noise, level, rng, precision).value / pfa)
+    return np.array(ratios)
 
 
 def count_agrees(alarms: int, gates: int, stated: Estimate) -> bool:

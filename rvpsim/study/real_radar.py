@@ -104,7 +104,12 @@ class Bias(NamedTuple):
 
 
 def weather_bias(
-    info: RadialInfo, mode: str, velocity_m_s: float, clutter_db: float, radials: int = 8
+    info: RadialInfo,
+    mode: str,
+    velocity_m_s: float,
+    clutter_db: float,
+    radials: int = 8,
+    restore: bool = True,
 ) -> Bias:
     """What a clutter mode does to weather of 20 dB and 2 m/s width, against no clutter and no filter."""
     rng, ones = np.random.default_rng(0), np.ones(info.gates)
@@ -118,7 +123,8 @@ def weather_bias(
         power_db = 10 * np.log10(np.nan_to_num(10 ** (snr_db / 10)).mean())
         return np.array([power_db, np.nanmean(error), np.nanmean(width)])
 
-    return Bias(*(means(Processor(clutter=mode), weather, clutter) - means(Processor(), weather)).tolist())
+    filtering = Processor(clutter=mode, clutter_restore=restore)
+    return Bias(*(means(filtering, weather, clutter) - means(Processor(), weather)).tolist())
 
 
 def _report() -> Iterator[str]:
@@ -137,19 +143,6 @@ def _report() -> Iterator[str]:
         Impairments(noise_ripple_db=0.5, sun_azimuth_deg=170),
     ):
         yield f"{faults}: {flood(faults, 8)}"
-    for info in (SURVEILLANCE, DOPPLER):
-        yield f"{info.pulses} pulses"
-        for order in (3, 4, 5, 6):
-            by_width = {width: round(suppression_db(info, width, order), 1) for width in (0.1, 0.28, 0.5)}
-            yield f"  order {order}: suppression in dB by width {by_width}"
-        for detector in ("hybrid", "uniform-sum"):
-            for mode in ("off", "range", "auto"):
-                rate, error = false_alarms(Processor(detector, clutter=mode), info, true_noise(1500))
-                yield f"  {detector}, clutter {mode}: PFA {rate:.3g} ± {error:.1g}"
-        for velocity in (v for v in (0, 2, 4, 6, 8, 15, 25) if v < info.nyquist_m_s):
-            for mode, clutter_db in (("range", 40), ("auto", 40), ("auto", -math.inf)):
-                biases = np.round(weather_bias(info, mode, velocity, clutter_db, 20), 2)
-                yield f"  {velocity} m/s, {mode}, clutter {clutter_db} dB: power, velocity and width {biases}"
 
 
 if __name__ == "__main__":

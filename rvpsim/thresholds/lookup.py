@@ -10,8 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from rvpsim.errors import InputError
+from rvpsim.model.arrays import Doubles
 from rvpsim.model.options import Options
 from rvpsim.thresholds.cases import SumCurve, UniformSurface
+from rvpsim.thresholds.filtered import FilteredSurface
 from rvpsim.thresholds.problem import (
     MAX_RATIO,
     MIN_RATIO,
@@ -47,8 +49,8 @@ class _Curve(NamedTuple):
 class SumThresholds:
     """Thresholds of Ph + α·Pv + β·|Rh + Rv| + γ·|Rhv| for one false-alarm rate and one set of weights.
 
-    They come from the user's table, the published one or the shipped fit, in that order. Other weights and
-    filtered noise are cases for the store.
+    They come from the user's table, the published one or the shipped fits, in that order. Other weights, and
+    a filter that leaves under a quarter of the terms, are cases for the store.
     """
 
     def __init__(self, options: Options, store: Store, weights: Weights = UNIFORM) -> None:
@@ -89,7 +91,7 @@ class SumThresholds:
         """The rate that the threshold is set for: the one asked for, the user's table's or table M.1's."""
         if self._pfa is not None:
             return self._pfa
-        usual = default_pfa(pulses - removed)
+        usual = default_pfa(pulses)
         own = [] if removed else [row.pfa for row in self._own.get(pulses, ())]
         return own[0] if own and usual not in own else usual
 
@@ -98,7 +100,7 @@ class SumThresholds:
         check_pulses(pulses, removed)
         alpha, beta, gamma = map(float, self._weights)
         weights = (alpha, beta, gamma) if dual else (1.0, beta, 1.0)
-        if not removed and weights == UNIFORM:
+        if weights == UNIFORM and (not removed or FilteredSurface.covers(pulses, removed)):
             return None
         return SumCurve(int(pulses), self.pfa(pulses, removed), dual, weights, int(removed))
 
@@ -107,6 +109,8 @@ class SumThresholds:
         rows = []
         if case is not None:
             levels = case.levels(self._store.get(case), _RATIOS)
+        elif removed:
+            levels = _filtered_levels(self._store, pulses, dual, removed, pfa, _RATIOS)
         else:
             levels = UniformSurface(dual).levels(self._surfaces[dual], pulses, pfa, _RATIOS)
             rows = self._own.get(pulses, []) + self._published.get(pulses, [])
@@ -140,10 +144,22 @@ def threshold(
     return float(_thresholds(pfa, tuple(weights)).get(pulses, noise_h, noise_v))
 
 
-def generated_threshold(pulses: int, ratio: float | None, pfa: float) -> float:
-    """THR / Nh by the shipped fit alone, even where published coefficients apply."""
+def generated_threshold(pulses: int, ratio: float | None, pfa: float, removed: int = 0) -> float:
+    """THR / Nh by the shipped fits alone, even where published coefficients apply."""
+    if removed:
+        return float(
+            _filtered_levels(Store(), pulses, ratio is not None, removed, pfa, np.array(ratio or 1.0))
+        )
     surface = UniformSurface(ratio is not None)
     return float(surface.levels(Store().get(surface), pulses, pfa, np.array(ratio or 1.0)))
+
+
+def _filtered_levels(
+    store: Store, pulses: int, dual: bool, removed: int, pfa: float, ratios: Doubles
+) -> Doubles:
+    plain, filtered = UniformSurface(dual), FilteredSurface(dual)
+    levels = plain.levels(store.get(plain), pulses - removed, pfa, ratios)
+    return levels * filtered.factors(store.get(filtered), pulses, removed, pfa, ratios)
 
 
 @lru_cache(maxsize=16)

@@ -17,7 +17,13 @@ def power_snr(pulses: int, pfa: float) -> float:
     return float(gammainccinv(pulses, pfa)) / pulses - 1
 
 
+def same_rate_snr(snr: float, samples: int, other_samples: int) -> float:
+    """The SNR threshold on `other_samples` that noise reaches as often as `snr` on `samples`."""
+    rate = float(gammaincc(samples, samples * (1 + snr))) if 0 < snr < math.inf else 0.0
+    return power_snr(other_samples, rate) if rate > 1e-300 else snr
+
+
 def filtered_threshold_db(pulses: int, removed: int, snr_threshold_db: float) -> float:
     """The SNR threshold, over the noise that a clutter filter leaves, that keeps the unfiltered rate."""
-    snr = power_snr(pulses - removed, max(power_pfa(pulses, snr_threshold_db), 1e-300))
-    return 10 * math.log10(max(snr, 10 ** (snr_threshold_db / 10)))
+    snr = 10 ** (snr_threshold_db / 10)
+    return 10 * math.log10(max(same_rate_snr(snr, pulses, pulses - removed), snr))

@@ -4,26 +4,14 @@ from pathlib import Path
 
 from rich.progress import track
 
-from rvpsim.dsp.clutter import default_order
-from rvpsim.emulator.scans import VCPS, cuts
-from rvpsim.model.radial import MIN_PULSES
-from rvpsim.thresholds.cases import SumCurve, UniformSurface
-from rvpsim.thresholds.problem import default_pfa
+from rvpsim.thresholds.cases import UniformSurface
+from rvpsim.thresholds.filtered import FilteredSurface
 from rvpsim.thresholds.store import Case, dump_solutions
-
-_ALL_UP_TO = 128
 
 
 def shipped_cases() -> list[Case]:
-    """Every unfiltered uniform sum, and the default clutter filter's up to 128 pulses and on each VCP."""
-    cases: list[Case] = [UniformSurface(True), UniformSurface(False)]
-    scanned = {dwell.pulses for vcp in VCPS for cut in cuts(vcp) for dwell in cut.dwells}
-    for pulses in sorted(scanned.union(range(MIN_PULSES + 1, _ALL_UP_TO + 1)) - {MIN_PULSES}):
-        removed = default_order(pulses) + 1
-        cases += [
-            SumCurve(pulses, default_pfa(pulses - removed), dual, removed=removed) for dual in (True, False)
-        ]
-    return cases
+    """The uniform sum with one channel and two, without a clutter filter and with one."""
+    return [surface(dual) for surface in (UniformSurface, FilteredSurface) for dual in (True, False)]
 
 
 if __name__ == "__main__":

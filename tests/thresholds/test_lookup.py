@@ -78,7 +78,7 @@ def test_one_case_holds_the_rate_of_other_weights_and_filters_at_any_ratio(
     for ratio in (None, 0.1, 0.37, 0.81, 1.07, 2.9, 10):
         level = thresholds.get(pulses, 2.0, ratio and 2 * ratio, removed) / 2
         noise = NoiseSum(pulses, ratio, weights, removed)
-        assert abs(miss(noise, level, pfa or default_pfa(pulses - removed))) < 0.05
+        assert abs(miss(noise, level, pfa or default_pfa(pulses))) < 0.05
 
 
 def test_published_coefficients_are_used_wherever_they_hold_within_10_percent():

@@ -7,11 +7,11 @@ import numpy as np
 
 from rvpsim.censor import Detector, Observation
 from rvpsim.dsp.clutter import remove_terms
-from rvpsim.dsp.clutter_choice import choice_flops, choose_terms
+from rvpsim.dsp.clutter_choice import Terms, choice_flops, choose_terms
 from rvpsim.dsp.clutter_design import Design, design_for
 from rvpsim.dsp.columns import Gates, put
 from rvpsim.dsp.core import PH, PV, RH_RE, RV_RE, core_flops, core_functions
-from rvpsim.dsp.gaps import find_hidden_hits
+from rvpsim.dsp.hidden_hits import find_hidden_hits
 from rvpsim.dsp.jit import kernel, reads, writes
 from rvpsim.model.arrays import Classes, Floats
 from rvpsim.model.fields import SIGNIFICANT, Detection
@@ -25,6 +25,7 @@ from rvpsim.thresholds.store import Case
 
 TOO_STRONG = "an echo is too strong for the clutter filter: clutter in it may pass as weather"
 
+_SEARCHES = 8
 _SURE_RESIDUE = 50
 """So much energy, in units of one sample's noise, passes most detectors."""
 _NOISE, _REMOVED = Detection.NOISE.value, Detection.REMOVED.value
@@ -58,16 +59,10 @@ class FilterClutter(Stage):
             self._filter(work, plan, count, gates[chosen == count])
 
         gates, most = gates[is_significant(work.detection[gates])], plan.ladder[-1]
-        if len(gates) and self.options.interference != "off":
-            hits = np.zeros(work.h.shape, np.bool_) if work.hits is None else work.hits
-            found = find_hidden_hits(plan.basis, terms, gates, work.h, work.v, *work.censor_noise, hits)
-            if len(found):
-                # The hit was taken for weather, beside which more residue would have done no harm.
-                work.hits, terms[found] = hits, most
-                left = 1 - np.count_nonzero(hits[:, found], axis=0) / radial.pulses
-                work.unfiltered[:, found] *= left  # As if blanked, since it is rescaled with the rest.
-                self._filter(work, plan, most, found)
-                gates = gates[is_significant(work.detection[gates])]
+        for _ in range(_SEARCHES if self.options.interference != "off" else 0):
+            if not len(gates) or not self._remove_hidden_hits(work, plan, terms, gates):
+                break
+            gates = gates[is_significant(work.detection[gates])]
         if len(gates):
             strongest = work.unfiltered[PH, gates].max(initial=0, where=terms[gates] == most)
             if float(strongest) * plan.residue > _SURE_RESIDUE * work.noise_h:
@@ -75,6 +70,15 @@ class FilterClutter(Stage):
 
     def cases(self, info: RadialInfo, dual: bool) -> list[Case]:
         return [case for count in self.design(info).ladder for case in self.detector.cases(info, dual, count)]
+
+    def _remove_hidden_hits(self, work: Work, plan: Design, terms: Terms, suspects: Gates) -> bool:
+        hits = np.zeros(work.h.shape, np.bool_) if work.hits is None else work.hits
+        found = find_hidden_hits(plan.basis, terms, suspects, work.h, work.v, *work.censor_noise, hits)
+        if len(found):
+            # The hit was taken for weather, beside which more residue would have done no harm.
+            work.hits, terms[found] = hits, plan.ladder[-1]
+            self._filter(work, plan, plan.ladder[-1], found)
+        return len(found) > 0
 
     def _filter(self, work: Work, plan: Design, count: int, gates: Gates) -> None:
         """Take so many terms out of those gates, and censor them again."""

@@ -1,0 +1,150 @@
+"""The figures of docs/clutter.md, from synthetic radials. `make clutter` prints them."""
+
+import math
+from collections.abc import Iterator
+from itertools import product
+from typing import Any
+
+import numpy as np
+
+from rvpsim.dsp.clutter_design import design_for
+from rvpsim.emulator import Echo
+from rvpsim.emulator.synthesis import noise_samples
+from rvpsim.model.arrays import Mask
+from rvpsim.model.options import Options
+from rvpsim.model.radial import Radial, RadialInfo
+from rvpsim.pipeline.processor import Processor
+from rvpsim.study.rates import verify_filtered
+from rvpsim.study.real_radar import (
+    DOPPLER,
+    RATIO,
+    SURVEILLANCE,
+    false_alarms,
+    synthesise,
+    true_noise,
+    weather_bias,
+)
+
+WIDTH_M_S = Options.clutter_width_m_s
+
+
+def dwell(pulses: int, prt_ms: float, wavelength_cm: float, gates: int = 4000, **more: Any) -> RadialInfo:
+    more |= {"prt_s": prt_ms / 1e3, "wavelength_m": wavelength_cm / 100, "noise_h": 1.0, "noise_v": RATIO}
+    return RadialInfo(pulses=pulses, gates=gates, **more)
+
+
+DWELLS = {
+    "KOUN, surveillance": dwell(17, 3.1067, 11.08),
+    "KOUN, Doppler": dwell(52, 0.9867, 11.08, snr_threshold_db=3.5),
+    "VCP 21, surveillance": dwell(28, 3.1067, 11.08),
+    "VCP 31, Doppler": dwell(87, 2.24, 11.08, snr_threshold_db=0.0),
+    "VCP 32, surveillance": dwell(64, 3.1067, 11.08, snr_threshold_db=0.5),
+    "VCP 32, Doppler": dwell(220, 0.9867, 11.08, snr_threshold_db=0.5),
+    "S band": dwell(16, 1, 11),
+    "S band, too short": dwell(16, 0.5, 11),
+    "C band": dwell(50, 1, 5.3),
+    "X band": dwell(64, 0.5, 3.2),
+    "X band, long": dwell(128, 1, 3.2),
+}
+
+
+def clutter(info: RadialInfo, cnr_db: float) -> Echo:
+    return Echo.of(np.full(info.gates, 10 ** (cnr_db / 10)), width_m_s=WIDTH_M_S, rhohv=0.8)
+
+
+def weather(info: RadialInfo, snr_db: float, velocity_m_s: float) -> Echo:
+    return Echo.of(np.full(info.gates, 10 ** (snr_db / 10)), velocity_m_s, 2.0, 1.0, 0.98)
+
+
+def misses(info: RadialInfo, processor: Processor) -> dict[bool, tuple[float, float]]:
+    """With two channels and without, the worst shares of clutter published and of 20 dB weather deleted."""
+    rng = np.random.default_rng(0)
+    ground = [synthesise(rng, info, clutter(info, cnr_db)) for cnr_db in (20, 30, 40, 50)]
+    rain = [synthesise(rng, info, weather(info, 20, velocity_m_s)) for velocity_m_s in (0, 1, 3)]
+
+    def kept(radials: list[Radial], dual: bool) -> list[float]:
+        return [
+            processor.process(r if dual else r.with_samples(r.h, None)).significant.mean() for r in radials
+        ]
+
+    return {dual: (max(kept(ground, dual)), 1 - min(kept(rain, dual))) for dual in (True, False)}
+
+
+def pulses_hit(rng: np.random.Generator, info: RadialInfo, count: int) -> Mask:
+    """So many pulses of each gate."""
+    return np.asarray(rng.random((info.pulses, info.gates)).argsort(axis=0) < count)
+
+
+def bursts(rng: np.random.Generator, info: RadialInfo, share: float, length: int = 120) -> Mask:
+    """Runs of gates that cover about a share of the samples."""
+    starts = np.cumsum(rng.random((info.pulses, info.gates + length)) < -math.log1p(-share) / length, axis=1)
+    return np.asarray(starts[:, length:] > starts[:, :-length])
+
+
+def interfere(rng: np.random.Generator, radial: Radial, hits: Mask, inr_db: float, steady: bool) -> Radial:
+    """The radial with one interferer in both channels, whose amplitude is `steady` or like noise's."""
+    assert radial.v is not None
+    wave = noise_samples(rng, *hits.shape)
+    wave *= hits * 10 ** (inr_db / 20) / (abs(wave) if steady else 1)
+    return radial.with_samples(radial.h + wave, radial.v + wave * RATIO**0.5)
+
+
+def _clutter_report() -> Iterator[str]:
+    for name, info in DWELLS.items():
+        plan = design_for(info, WIDTH_M_S)
+        yield f"{name}: terms {plan.ladder} {plan.notes}"
+        for mode in ("auto", "range"):
+            shares = np.round(100 * np.array([*misses(info, Processor(clutter=mode)).values()]), 2).tolist()
+            yield f"  {mode}: % of clutter published and of weather deleted, two channels then one {shares}"
+    for info, velocity in product((DOPPLER, SURVEILLANCE), (0, 2, 4, 8)):
+        for cnr_db, restore in ((40, False), (40, True), (-math.inf, True)):
+            biases = np.round(weather_bias(info, "auto", velocity, cnr_db, 8, restore), 2)
+            yield f"{info.pulses} pulses, {velocity} m/s, clutter {cnr_db} dB, restore {restore}: {biases}"
+
+
+def _rate_report() -> Iterator[str]:
+    errors = 100 * abs(verify_filtered(200, seed=1) - 1)
+    yield f"the shipped fit misses its rate by {np.quantile(errors, 0.95):.1f} % or less in 95 % of places"
+    yield f"  and by {errors.max():.1f} % at worst"
+    for options in ({}, {"clutter": "range"}, {"clutter": "auto"}, {"interference": "filter"}):
+        for detector, info in (
+            ("hybrid", SURVEILLANCE),
+            ("uniform-sum", SURVEILLANCE),
+            ("uniform-sum", DOPPLER),
+        ):
+            rate, error = false_alarms(Processor(detector, **options), info, true_noise(1000))
+            yield f"{detector}, {info.pulses} pulses, {options}: PFA {rate:.3g} ± {error:.1g}"
+    rng, processor = np.random.default_rng(0), Processor("uniform-sum", pfa=1e-2, clutter="auto")
+    for name, cnr_db in product(("KOUN, surveillance", "C band"), (20, 35, 50)):
+        radials = (synthesise(rng, DWELLS[name], clutter(DWELLS[name], cnr_db)) for _ in range(25))
+        rate = np.mean([processor.process(radial).significant for radial in radials])
+        yield f"{name}, uniform-sum at 1e-2 in {cnr_db} dB of clutter: PFA {rate:.4f}"
+
+
+def _interference_report() -> Iterator[str]:
+    rng = np.random.default_rng(0)
+    cases: list[tuple[Any, float, float]] = [
+        (pulses_hit, *each) for each in product((1, 2), (10, 15, 20, 30))
+    ]
+    cases += [(bursts, *each) for each in (*product((0.05, 0.2), (10, 20)), (0.4, 20))]
+    for name, (where, amount, inr_db) in product(("KOUN, surveillance", "KOUN, Doppler"), cases):
+        info, shares = DWELLS[name], []
+        for echoes, options in (
+            ((), {}),
+            ((), {"interference": "filter"}),
+            ((clutter(info, 40),), {"interference": "filter", "clutter": "auto"}),
+        ):
+            processor, passed = Processor(**options), []
+            for _ in range(5):
+                radial, hits = synthesise(rng, info, *echoes), where(rng, info, amount)
+                passed.append(
+                    processor.process(interfere(rng, radial, hits, inr_db, where is pulses_hit)).significant
+                )
+            shares.append(float(f"{np.mean(passed):.2g}"))
+        yield f"{name}, {where.__name__} {amount} at {inr_db} dB: unfiltered, filtered, in clutter {shares}"
+
+
+if __name__ == "__main__":
+    for report in (_clutter_report, _rate_report, _interference_report):
+        for line in report():
+            print(line, flush=True)
