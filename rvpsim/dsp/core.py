@@ -11,7 +11,7 @@ PH, RH_RE, RH_IM, PV, RV_RE, RV_IM, RHV_RE, RHV_IM = range(8)
 """The rows of a core array."""
 
 _BLOCK = LANES // 2
-_AHEAD = 32
+_AHEAD = 4 * _BLOCK
 
 
 def core_functions(h: Samples, v: Samples | None) -> Floats:

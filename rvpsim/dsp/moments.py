@@ -1,6 +1,7 @@
 """The seven moments of each gate, from its core functions (Ivić 2008, equations 1.3 to 1.12)."""
 
 import math
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,7 @@ import numpy as np
 from rvpsim.dsp.core import PH, PV, RH_IM, RH_RE, RHV_IM, RHV_RE, RV_IM, RV_RE
 from rvpsim.dsp.elementary import arctan2, f32, log
 from rvpsim.dsp.jit import helper, kernel, reads, writes
+from rvpsim.dsp.wide import WIDTH, any_gate, get, put, where
 from rvpsim.model.arrays import Classes, Floats
 from rvpsim.model.fields import ROWS, Detection
 from rvpsim.model.radial import RadialInfo
@@ -16,7 +18,7 @@ _DBZH, _VRADH, _WRADH, _SNRH = ROWS["DBZH"], ROWS["VRADH"], ROWS["WRADH"], ROWS[
 _ZDR, _PHIDP, _RHOHV = ROWS["ZDR"], ROWS["PHIDP"], ROWS["RHOHV"]
 _POWER, _RECOVERED, _NON_FINITE = Detection.POWER.value, Detection.RECOVERED.value, Detection.NON_FINITE.value
 _REMOVED, _POOLED = Detection.REMOVED.value, Detection.POOLED.value
-_DB = 10 / math.log(10)
+_ROWS, _DB = len(ROWS), 10 / math.log(10)
 
 
 def moments(
@@ -34,20 +36,38 @@ def moments(
     supplied, so reflectivity does not move when `noise_h` is an estimate. `spare_rows` more are left
     unset, for the caller to fill.
     """
-    out = np.empty((len(ROWS) + spare_rows, len(detection)), np.float32)
+    gates = len(detection)
+    if gates < WIDTH:
+        padded = np.pad(detection, (0, WIDTH - gates))
+        out = moments(
+            np.pad(core, ((0, 0), (0, WIDTH - gates))), padded, info, noise_h, noise_v, dbz0, spare_rows
+        )
+        detection[:] = padded[:gates]
+        return out[:, :gates].copy()
+    if info.noise_h != noise_h:
+        dbz0 = calibration(info, noise_h, dbz0)[0]
+    out = np.empty((_ROWS + spare_rows, gates), np.float32)
     _moments(
         core,
         detection,
         out,
+        _range_terms(gates, info.first_gate_m, info.gate_spacing_m, info.gas_db_per_km),
         noise_h,
         math.nan if noise_v is None else noise_v,
-        *calibration(info, noise_h, dbz0),
-        info.nyquist_m_s * (-1.0 if info.flip_velocity else 1.0),
+        float(dbz0),
+        -info.nyquist_m_s if info.flip_velocity else info.nyquist_m_s,
         float(info.zdr_offset_db),
         -1.0 if info.flip_phidp else 1.0,
         float(info.phidp_offset_deg),
     )
     return out
+
+
+@lru_cache(256)
+def _range_terms(gates: int, first_m: float, spacing_m: float, gas_db_per_km: float) -> Floats:
+    terms = np.empty(gates, np.float32)
+    _fill_range_terms(terms, first_m * 1e-3, spacing_m * 1e-3, gas_db_per_km)
+    return terms
 
 
 def calibration(info: RadialInfo, noise_h: float, dbz0: float) -> tuple[float, float, float, float]:
@@ -62,6 +82,12 @@ def range_db(gate: int, dbz0: float, first_km: float, spacing_km: float, gas_db_
     """Reflectivity less SNR."""
     km = f32(first_km) + f32(spacing_km) * f32(np.int32(gate))
     return f32(2 * _DB) * log(km) + f32(gas_db_per_km) * km + (f32(dbz0) if km > 0 else f32(math.nan))
+
+
+@kernel(writes("float32"), *["float64"] * 3)
+def _fill_range_terms(terms: Floats, first_km: float, spacing_km: float, gas_db_per_km: float) -> None:
+    for g in range(len(terms)):
+        terms[g] = range_db(g, 0.0, first_km, spacing_km, gas_db_per_km)
 
 
 def moment_flops(dual: bool) -> int:
@@ -97,62 +123,61 @@ def take_values(values: Floats, detection: Classes, also_removed: bool, row: Flo
         row[g] = values[g] if is_echo(detection[g]) | (also_removed & (detection[g] == _REMOVED)) else row[g]
 
 
-@kernel(reads("float32", 2), writes("int8"), writes("float32", 2), *["float64"] * 10)
+@kernel(reads("float32", 2), writes("int8"), writes("float32", 2), writes("float32"), *["float64"] * 7)
 def _moments(
     core: Floats,
     detection: Classes,
     out: Floats,
+    range_terms: Floats,
     noise_h: float,
     noise_v: float,
     dbz0: float,
-    first_km: float,
-    spacing_km: float,
-    gas_db_per_km: float,
     signed_nyquist: float,
     zdr_offset_db: float,
     phidp_sign: float,
     phidp_offset_deg: float,
 ) -> None:
-    # Several short loops, because LLVM gives up on vectorising one that touches many rows. Censoring is
-    # done by adding `blank`, which is 0 or NaN, and correlations are scaled by power before they are squared.
+    # Censoring is done by adding `blank`, which is 0 or NaN, and correlations are scaled by power before
+    # they are squared.
     gates = len(detection)
     nan, nh, nv = f32(math.nan), f32(noise_h), f32(noise_v)
-    blank = np.empty(gates, np.float32)
-    for g in range(gates):
-        found = detection[g] if core[PH, g] + core[PV, g] < f32(math.inf) else np.int8(_NON_FINITE)
-        detection[g] = found
-        blank[g] = f32(0) if is_echo(found) else nan
-
-    for g in range(gates):
-        signal = core[PH, g] - nh
-        snr_db = f32(_DB) * log(signal * f32(1 / noise_h)) + (blank[g] if signal > 0 else nan)
-        out[_SNRH, g] = snr_db
-        out[_DBZH, g] = snr_db + range_db(g, dbz0, first_km, spacing_km, gas_db_per_km)
-
-    for g in range(gates):
-        angle = arctan2(core[RH_IM, g] + core[RV_IM, g], core[RH_RE, g] + core[RV_RE, g])
-        out[_VRADH, g] = f32(-signed_nyquist / math.pi) * angle + blank[g]
-
-    for g in range(gates):
-        signal = core[PH, g] - nh
-        scale = f32(1) / signal
-        re, im = core[RH_RE, g] * scale, core[RH_IM, g] * scale
-        squared = re * re + im * im
-        spread = -log(squared) if squared < 1 else f32(0)
-        width = f32(abs(signed_nyquist) / math.pi) * math.sqrt(spread)
-        out[_WRADH, g] = width + (blank[g] if (signal > 0) & (squared > 0) else nan)
-
-    for g in range(gates):
-        signal_h, signal_v = core[PH, g] - nh, core[PV, g] - nv
-        defined = blank[g] if (signal_h > 0) & (signal_v > 0) else nan
-        scale = f32(1) / signal_h
-        re, im, v_over_h = core[RHV_RE, g] * scale, core[RHV_IM, g] * scale, signal_v * scale
-        out[_ZDR, g] = f32(zdr_offset_db) - f32(_DB) * log(v_over_h) + defined
-        out[_RHOHV, g] = math.sqrt((re * re + im * im) / v_over_h) + defined
-
     turn = f32(phidp_offset_deg) if noise_v > 0 else nan
-    for g in range(gates):
-        degrees = f32(phidp_sign * 180 / math.pi) * arctan2(core[RHV_IM, g], core[RHV_RE, g]) + turn
-        degrees -= f32(360) if degrees > f32(180) else f32(0)
-        degrees += f32(360) if degrees < f32(-180) else f32(0)
-        out[_PHIDP, g] = degrees + blank[g]
+    for block in range(0, gates, WIDTH):
+        g = min(block, gates - WIDTH)  # The last block overlaps its neighbour.
+        power_h, power_v = get(core, PH * gates + g), get(core, PV * gates + g)
+        found = where(power_h + power_v < f32(math.inf), get(detection, g), _NON_FINITE)
+        put(detection, g, found)
+        if not any_gate(is_echo(found)):
+            for row in range(_ROWS):
+                put(out, row * gates + g, nan)
+            continue
+        blank = where(is_echo(found), f32(0), nan)
+        signal_h, signal_v = power_h - nh, power_v - nv
+        with_h, scale = where(signal_h > 0, blank, nan), f32(1) / signal_h
+
+        snr_db = f32(_DB) * log(signal_h * f32(1 / noise_h)) + with_h
+        put(out, _SNRH * gates + g, snr_db)
+        put(out, _DBZH * gates + g, snr_db + (get(range_terms, g) + f32(dbz0)))
+
+        re, im = get(core, RH_RE * gates + g), get(core, RH_IM * gates + g)
+        angle = arctan2(im + get(core, RV_IM * gates + g), re + get(core, RV_RE * gates + g))
+        put(out, _VRADH * gates + g, f32(-signed_nyquist / math.pi) * angle + blank)
+
+        re, im = re * scale, im * scale
+        squared = re * re + im * im
+        width = f32(abs(signed_nyquist) / math.pi) * math.sqrt(where(squared < 1, -log(squared), f32(0)))
+        put(out, _WRADH * gates + g, width + where(squared > 0, with_h, nan))
+
+        re, im = get(core, RHV_RE * gates + g), get(core, RHV_IM * gates + g)
+        degrees = f32(phidp_sign * 180 / math.pi) * arctan2(im, re) + turn
+        degrees = degrees - where(degrees > 180, f32(360), f32(0))
+        put(out, _PHIDP * gates + g, degrees + where(degrees < -180, f32(360), f32(0)) + blank)
+
+        with_both, re, im, v_over_h = (
+            where(signal_v > 0, with_h, nan),
+            re * scale,
+            im * scale,
+            signal_v * scale,
+        )
+        put(out, _ZDR * gates + g, f32(zdr_offset_db) - f32(_DB) * log(v_over_h) + with_both)
+        put(out, _RHOHV * gates + g, math.sqrt((re * re + im * im) / v_over_h) + with_both)

@@ -38,12 +38,12 @@ _vector = _VectorType(f"rvpsim.float32x{LANES}")
 register_model(_VectorType)(lambda manager, kind: models.PrimitiveModel(manager, kind, _VECTOR))
 
 
-def _operation(typer: Callable[..., Any]) -> Callable[..., Any]:
-    operation: Callable[..., Any] = intrinsic(typer)
-    return operation
+def operation(typer: Callable[..., Any]) -> Callable[..., Any]:
+    typed: Callable[..., Any] = intrinsic(typer)
+    return typed
 
 
-def _address(context: Any, builder: Any, signature: Any, args: Any, pointee: Any) -> Any:
+def address(context: Any, builder: Any, signature: Any, args: Any, pointee: Any) -> Any:
     array = context.make_array(signature.args[0])(context, builder, args[0])
     return builder.bitcast(builder.gep(array.data, [args[1]]), pointee.as_pointer())
 
@@ -52,37 +52,42 @@ def _shuffle(builder: Any, a: Any, b: Any, lanes: list[int]) -> Any:
     return builder.shuffle_vector(a, b, ir.Constant(ir.VectorType(_INT, len(lanes)), lanes))
 
 
-@_operation
+def spread(builder: Any, value: Any, lanes: int) -> Any:
+    first = builder.insert_element(ir.Constant(ir.VectorType(value.type, lanes), None), value, _INT(0))
+    return _shuffle(builder, first, first, [0] * lanes)
+
+
+@operation
 def zeros(typing: Any) -> Any:
     """All lanes 0."""
     return _vector(), lambda *_: ir.Constant(_VECTOR, [0.0] * LANES)
 
 
-@_operation
+@operation
 def load(typing: Any, array: Any, index: Any) -> Any:
     """The floats, or half as many complex numbers, that start at an index."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.load(_address(context, builder, signature, args, _VECTOR), align=1)
+        return builder.load(address(context, builder, signature, args, _VECTOR), align=1)
 
     return _vector(array, types.intp), emit
 
 
-@_operation
+@operation
 def prefetch(typing: Any, array: Any, index: Any) -> Any:
     """Ask for the cache line at an index. Past the array's end it does no harm."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        address = _address(context, builder, signature, args, ir.IntType(8))
-        kind = ir.FunctionType(ir.VoidType(), [address.type, _INT, _INT, _INT])
+        pointer = address(context, builder, signature, args, ir.IntType(8))
+        kind = ir.FunctionType(ir.VoidType(), [pointer.type, _INT, _INT, _INT])
         function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
         read, keep_close, data = _INT(0), _INT(3), _INT(1)
-        builder.call(function, [address, read, keep_close, data])
+        builder.call(function, [pointer, read, keep_close, data])
 
     return types.none(array, types.intp), emit
 
 
-@_operation
+@operation
 def multiply_add(typing: Any, a: Any, b: Any, c: Any) -> Any:
     """a·b + c in each lane."""
 
@@ -93,7 +98,7 @@ def multiply_add(typing: Any, a: Any, b: Any, c: Any) -> Any:
     return _vector(_vector, _vector, _vector), emit
 
 
-@_operation
+@operation
 def swap_pairs(typing: Any, a: Any) -> Any:
     """(I, Q) becomes (Q, I) in each pair of lanes."""
 
@@ -103,17 +108,16 @@ def swap_pairs(typing: Any, a: Any) -> Any:
     return _vector(_vector), emit
 
 
-@_operation
+@operation
 def store_pairs(typing: Any, array: Any, index: Any, a: Any, even: Any, odd: Any) -> Any:
     """Store half a vector at an index: for each pair of lanes, even·first + odd·second."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         terms = []
         for start, weight in enumerate(args[3:]):
-            spread = builder.insert_element(ir.Constant(_VECTOR, None), weight, _INT(0))
             lanes = _shuffle(builder, args[2], args[2], list(range(start, LANES, 2)))
-            terms.append(builder.fmul(lanes, _shuffle(builder, spread, spread, [0] * (LANES // 2))))
+            terms.append(builder.fmul(lanes, spread(builder, weight, LANES // 2)))
         total = builder.fadd(*terms)
-        builder.store(total, _address(context, builder, signature, args, total.type), align=4)
+        builder.store(total, address(context, builder, signature, args, total.type), align=4)
 
     return types.none(array, types.intp, _vector, types.float32, types.float32), emit
