@@ -16,7 +16,7 @@ app = command()
 @app.command()
 def bench(
     sections: Annotated[list[str] | None, typer.Argument(help=f"Any of {', '.join(SECTIONS)}.")] = None,
-    everything: Annotated[bool, typer.Option("--all", help="Every section: about six minutes.")] = False,
+    everything: Annotated[bool, typer.Option("--all", help="Every section: about ten minutes.")] = False,
     as_json: JsonFlag = False,
 ) -> None:
     """Measure speed on this machine, which should be otherwise idle. By default, the first four sections."""
@@ -24,7 +24,10 @@ def bench(
     for name in chosen:
         if name not in SECTIONS:
             raise unknown("section", name, SECTIONS)
-    machine = f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}"
+    from rvpsim.dsp.simd import INSTRUCTIONS
+
+    processor = f"{platform.machine()} with {INSTRUCTIONS}"
+    machine = f"{os.cpu_count()} cores, {processor}, Python {platform.python_version()}"
     report: dict[str, object] = {"machine": machine}
     for name in chosen:
         with progress() as bars:

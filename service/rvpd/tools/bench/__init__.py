@@ -12,6 +12,9 @@ QUICK = {
     "decode": ("files", "Decoding samples and files"),
 }
 SECTIONS = QUICK | {
+    "operational": ("stages", "The settings of a live radar, on a storm with clutter"),
+    "modes": ("library", "A radial of each other mode, on the storm scene"),
+    "archive": ("files", "The whole of rvpsim process, beside a checksum of the same file"),
     "daemon": ("service", "Radials through the daemon, beside a bare PULL loop that discards them"),
     "paced": ("service", "Radars at their own pace: received to published"),
     "rest": ("service", "Start-up, idleness and memory"),

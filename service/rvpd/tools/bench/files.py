@@ -1,5 +1,6 @@
-"""The speed of decoding."""
+"""The speed of decoding, and of whole files."""
 
+import subprocess
 from collections import deque
 from functools import partial
 from pathlib import Path
@@ -9,10 +10,12 @@ import numpy as np
 
 from rvpd.tools.bench import Rows
 from rvpd.tools.bench.timing import interleaved
+from rvpd.tools.launch import COMMAND
 from rvpsim.dsp.packing import pack, unpack
 from rvpsim.emulator import Emulator, load_scene
 from rvpsim.formats import read_radials, write_timeseries
 
+ARCHIVE_RADIALS = 2160
 KINDS = [("rvp8", None)] + [("iwrf", e) for e in ("float32", "scaled16", "dbm-phase", "packed16", "scaled32")]
 
 
@@ -34,6 +37,29 @@ def decode() -> Rows:
         {"input": name, "mb_per_s": size / taken_s / 1e6, "times_radar_pace": duration_s / taken_s}
         for name, (taken_s, duration_s, size) in timings.items()
     ]
+
+
+def archive() -> Rows:
+    rows = []
+    with TemporaryDirectory() as folder:
+        for name in ("storm.ts", "storm.iwrf", "storm.ts.gz"):
+            path = Path(folder, name)
+            if path.suffix == ".gz":
+                _run("gzip", "-1", path.with_suffix(""))
+            else:
+                _run(*COMMAND, "simulate", "--radials", ARCHIVE_RADIALS, "--out", path)
+            rival = ("gzip", "-t") if path.suffix == ".gz" else ("md5sum",)
+            process = partial(_run, *COMMAND, "process", path, "--out", Path(folder, "out.nc"), "--overwrite")
+            ours_s, rival_s = interleaved(process, partial(_run, *rival, path), rounds=5)
+            row = {"file": name, "mb": path.stat().st_size / 1e6, "process_s": ours_s}
+            rows.append(row | {"rival": " ".join(rival), "rival_s": rival_s, "times_rival": ours_s / rival_s})
+    return rows
+
+
+def _run(*command: object) -> None:
+    done = subprocess.run([*map(str, command)], capture_output=True, text=True)
+    if done.returncode:
+        raise OSError(f"{command[0]} failed: {done.stderr.strip()}")
 
 
 def read_through(path: Path) -> None:

@@ -2,7 +2,8 @@
 
 import statistics
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from typing import Any
 
 
 def interleaved(*rivals: Callable[[], object], rounds: int = 25, turn_s: float = 0.01) -> list[float]:
@@ -11,6 +12,10 @@ def interleaved(*rivals: Callable[[], object], rounds: int = 25, turn_s: float =
         rival()
     turns = [[_mean_s(rival, turn_s) for rival in rivals] for _ in range(rounds)]
     return [statistics.median(column) for column in zip(*turns, strict=True)]
+
+
+def on_next(call: Callable[[Any], object], items: Iterator[Any]) -> None:
+    call(next(items))
 
 
 def _mean_s(call: Callable[[], object], turn_s: float) -> float:

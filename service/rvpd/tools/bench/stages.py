@@ -1,0 +1,56 @@
+"""What a live radar's settings cost, stage by stage."""
+
+import time
+from collections import Counter
+from functools import partial
+from itertools import cycle
+
+from rvpd.settings import OPERATIONAL, load_settings
+from rvpd.tools.bench import Rows
+from rvpd.tools.bench.timing import interleaved, on_next
+from rvpsim.emulator import Emulator, Impairments, load_scene
+from rvpsim.pipeline.modes import UNIFORM
+from rvpsim.pipeline.processor import Processor
+from rvpsim.pipeline.work import Stage, Work
+
+AZIMUTHS = range(10, 360, 30)
+_ROUNDS = 100
+
+
+class _Timed(Stage):
+    def __init__(self, stage: Stage, seconds: Counter[str]) -> None:
+        self._stage, self._seconds = stage, seconds
+
+    def run(self, work: Work) -> None:
+        start_s = time.perf_counter()
+        self._stage.run(work)
+        self._seconds[type(self._stage).__name__] += time.perf_counter() - start_s  # type: ignore[assignment]
+
+
+def operational() -> Rows:
+    emulator = Emulator(load_scene("storm"), impairments=Impairments(clutter_db=40))
+    cuts = {"surveillance": 0, "doppler": 360}
+    default, live = Processor(), Processor(**load_settings(OPERATIONAL).processing())
+    timed, seconds = Processor(**vars(live.options)), Counter[str]()
+    timed.stages(UNIFORM)[:] = [_Timed(stage, seconds) for stage in timed.stages(UNIFORM)]
+    columns: dict[str, dict[str, float]] = {}
+    for name, first in cuts.items():
+        radials = [emulator.radial(first + azimuth) for azimuth in AZIMUTHS]
+        for processor in (default, live, timed):
+            for radial in radials:
+                processor.process(radial)
+        seconds.clear()
+        for radial in radials * _ROUNDS:
+            timed.process(radial)
+        default_s, live_s = interleaved(
+            *(partial(on_next, p.process, cycle(radials)) for p in (default, live))
+        )
+        column = {f"{stage} us": 1e6 * total / _ROUNDS / len(radials) for stage, total in seconds.items()}
+        columns[name] = column | {
+            "whole call us": 1e6 * live_s,
+            "default call us": 1e6 * default_s,
+            "times the default": live_s / default_s,
+        }
+    return [
+        {"stage": row} | {name: column[row] for name, column in columns.items()} for row in columns["doppler"]
+    ]
