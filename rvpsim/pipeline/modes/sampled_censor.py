@@ -53,5 +53,5 @@ def cases(detector: SumDetector, sampling: Sampling, dual: bool) -> list[Case]:
 
 def _pfa(detector: SumDetector, sampling: Sampling) -> float:
     if detector.options.table:
-        return detector.options.pfa or default_pfa(sampling.pulses - sampling.removed)
+        return detector.options.pfa or default_pfa(sampling.pulses)
     return detector.thresholds.pfa(sampling.pulses, sampling.removed)
