@@ -1,11 +1,14 @@
 """The arithmetic of the SZ(8/64) phase code (Sachidananda and Zrnić 1999)."""
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
 
+from rvpsim.dsp import products
+from rvpsim.dsp.columns import Gates, take
 from rvpsim.dsp.core import PH, PV, RH_IM, RH_RE, RV_IM, RV_RE, core_functions
 from rvpsim.model.arrays import Doubles, Floats, Mask, Samples
 from rvpsim.model.radial import EARLIER_PHASES
@@ -43,18 +46,11 @@ def is_sz(code: Samples) -> bool:
     return bool(abs(complex(bend.real, abs(bend.imag)) - np.exp(0.25j * np.pi)) < 0.05)
 
 
-def lag_sums(channels: list[Samples], lag: int = 1) -> Samples:
-    """x*(m)·x(m + lag) for each pulse and gate, H plus V."""
-    products = channels[0][:-lag].conj() * channels[0][lag:]
-    for samples in channels[1:]:
-        products += samples[:-lag].conj() * samples[lag:]
-    return products
-
-
-def coherences(channels: list[Samples], code: Samples) -> Floats:
-    """|R(1)| of H plus V under each row of a code, shaped (rows, gates)."""
-    steps = code[:, :-1].conj() * code[:, 1:] / np.float32(code.shape[1] - 1)
-    return np.asarray(abs(steps @ lag_sums(channels)))
+def coherences(channels: list[Samples], gates: Gates, code: Samples) -> Floats:
+    """|R(1)| of H plus V in those gates under each row of a code, shaped (rows, gates)."""
+    pairs = code.shape[1] - 1
+    steps = code[:, :-1].conj() * code[:, 1:] / np.float32(pairs)
+    return np.asarray(abs(steps @ take(products.lagged(channels, 1, pairs), gates)))
 
 
 def notch_share(trips_apart: NDArray[np.integer]) -> Floats:
@@ -68,36 +64,45 @@ def in_region(ratio_db: Floats, width_over_nyquist: Floats, share: Floats) -> Ma
 
 def weak_trip(
     channels: list[Samples],
+    gates: Gates,
     window: Doubles,
     turn: Floats,
-    share: Floats,
-    recohere: Samples,
-    probes: NDArray[np.intp],
+    code: Samples,
+    trips: tuple[Gates, Gates],
+    probes: Gates,
 ) -> WeakTrip:
-    """Notch the strong trip out of samples that are cohered to it, and cohere what is left to the weak one.
+    """In those gates, notch out the strong trip, to which they are cohered, and cohere the rest to the weak.
 
-    `turn` is each gate's strong phase step a pulse, and `recohere` is shaped as the samples are. Phase
-    noise is measured in the gates of `probes`.
+    `turn` is each gate's strong phase step a pulse, and `trips` its strong and its weak trip. Phase noise
+    is measured in those of the gates that `probes` picks.
     """
-    pulses = len(window)
-    notched = np.rint(share * pulses)
-    first = np.rint(turn * np.float32(pulses / (2 * np.pi)) - (notched - 1) / 2).astype(np.int16) % pulses
-    place = np.arange(pulses, dtype=np.int16)[:, None] - first
-    place += np.int16(pulses) * (place < 0)
-    gain = (place >= notched.astype(np.int16)) * np.sqrt(pulses / (pulses - notched))
+    (strong, weak), pulses, each = trips, len(window), np.arange(len(gates))
+    notched = np.rint(notch_share(strong - weak) * pulses)
+    first = np.rint(turn * np.float32(pulses / (2 * np.pi)) - (notched - 1) / 2).astype(np.int64) % pulses
+    notches = first + pulses * (abs(strong - weak) == 1)
+    steps = np.ascontiguousarray((code.conj()[:, None] * code).reshape(TRIPS * TRIPS, -1).T)
+    weights, zeros = window.astype(np.complex64)[:, None], np.zeros_like(each)
     left, phase_noise = [], 0.0
     for samples in channels:
-        windowed = (samples.view(np.float32) * window.astype(np.float32)[:, None]).view(np.complex64)
-        spectrum = fft.fft(windowed, axis=0)
-        spectrum *= gain
-        rest = fft.ifft(spectrum, axis=0, overwrite_x=True)
-        if not left and len(probes) > 1:
-            phase_noise = _phase_noise(windowed.take(probes, axis=1), rest.take(probes, axis=1))
-        left.append(np.ascontiguousarray(rest * recohere))
+        windowed = products.scaled(samples, gates, weights, zeros)
+        probed = take(windowed, probes) if not left and len(probes) > 1 else None
+        spectrum = fft.fft(windowed, axis=0, overwrite_x=True)
+        rest = fft.ifft(products.scaled(spectrum, each, _notches(pulses), notches), axis=0, overwrite_x=True)
+        if probed is not None:
+            phase_noise = _phase_noise(probed, take(rest, probes))
+        left.append(products.scaled(rest, each, steps, strong * TRIPS + weak))
     core = core_functions(left[0], left[1] if len(left) > 1 else None)
     lag = np.hypot(core[RH_RE] + core[RV_RE], core[RH_IM] + core[RV_IM])
     still = sum(abs(window.astype(np.float32) @ x) ** 2 for x in left) / (pulses * (pulses - notched))
     return WeakTrip(core, lag / (core[PH] + core[PV]), still / (core[PH] + core[PV]), phase_noise)
+
+
+@lru_cache(maxsize=4)
+def _notches(pulses: int) -> Samples:
+    """The gain of each bin, for the narrow notch starting at each bin and then for the wide one."""
+    place = (np.arange(pulses)[:, None] - np.arange(pulses)) % pulses
+    widths = np.rint(notch_share(np.array([2, 1])) * pulses)
+    return np.hstack([(place >= n) * np.sqrt(pulses / (pulses - n)) for n in widths]).astype(np.complex64)
 
 
 def _phase_noise(strong: Samples, rest: Samples) -> float:

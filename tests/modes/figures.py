@@ -42,7 +42,14 @@ def rates():
     print("False alarms counted over those expected, of which there are 1600 (standard error 0.025)")
     samplings = ((8, 0.25, 1e-4), (17, 0.83, 1e-4), (28, None, 1e-3), (40, 3.0, 1e-3), (64, 0.83, 1e-3))
     print("pulses, Nv/Nh, rate:", *samplings)
-    for mode in ("window", "staggered, all pulses", "staggered, far gates", "alternating", "dual PRF", "SZ-2"):
+    for mode in (
+        "window",
+        "staggered, all pulses",
+        "staggered, far gates",
+        "alternating",
+        "dual PRF",
+        "SZ-2",
+    ):
         shares = [
             false_alarms(mode, *each, 1600) if each[1] or mode != "alternating" else np.nan
             for each in samplings
@@ -59,7 +66,10 @@ def other_rates():
         {"clutter": "range", "clutter_order": 2},
     ):
         modes = ("window", "staggered, all pulses", "alternating", "SZ-2")
-        print(options, {mode: round(float(false_alarms(mode, 24, 0.83, 1e-3, 1600, **options)), 2) for mode in modes})
+        print(
+            options,
+            {mode: round(float(false_alarms(mode, 24, 0.83, 1e-3, 1600, **options)), 2) for mode in modes},
+        )
 
 
 def overlay_errors(ratio_db, width, prt_s=780e-6, weak_db=20, weak_width=2, gates=400, **info):
@@ -97,8 +107,13 @@ def dual_prf():
         for shear in (0, 3, 6):
             truth, processor, errors = rng.uniform(-nyquist, nyquist, 8000), Processor(), []
             for n in range(3):
-                velocity, mode = truth + shear * (n % 2), {"prt_mode": "dual", "other_prt_s": prts_s[1 - n % 2]}
-                result = processor.process(even(rng, [Echo(10, velocity, 4)], 32, 8000, prts_s[n % 2], **mode))
+                velocity, mode = (
+                    truth + shear * (n % 2),
+                    {"prt_mode": "dual", "other_prt_s": prts_s[1 - n % 2]},
+                )
+                result = processor.process(
+                    even(rng, [Echo(10, velocity, 4)], 32, 8000, prts_s[n % 2], **mode)
+                )
                 errors.append(misses(result.fields["VRADH"], velocity, nyquist))
             row.append(f"{100 * np.mean(~(abs(np.array(errors[1:])) < 15)):.2f}")
         print(f"±{nyquist:.0f} m/s", *row)
@@ -116,7 +131,9 @@ def stagger():
                 found = Processor("uniform-sum", pfa=0.01).process(each).fields["VRADH"]
                 errors = abs(misses(found, truth, nyquist)[:8000])
                 row.append(f"{100 * np.mean(errors[np.isfinite(errors)] > nyquist / 2):.2f}")
-            print(short_s, pulses, width, *row, f"({np.sqrt(np.mean(errors[errors < nyquist / 2] ** 2)):.2f})")
+            print(
+                short_s, pulses, width, *row, f"({np.sqrt(np.mean(errors[errors < nyquist / 2] ** 2)):.2f})"
+            )
 
 
 def alternation():
@@ -128,8 +145,8 @@ def alternation():
         print(snr_db, width, np.nanstd(errors, axis=0).round(3), np.nanmean(errors, axis=0).round(3))
 
 
-def cost():
-    print("CPU time as a % of the dwell, on default and on operational settings")
+def busy_scans():
+    """Echo in 70 % of the gates, and under SZ-2 in two trips there. The last radial of each is the mode's."""
     rng = np.random.default_rng(1)
 
     def rain(gates, snr_db=25):
@@ -139,7 +156,7 @@ def cost():
 
     weather, ground = rain(468)
     trips = {0: weather, 1: rain(468, 15)[0]}
-    scans = {
+    return {
         "uniform": [even(rng, rain(600), 52, 600, 1e-3)],
         "SZ-2": coded(rng, trips, 468, ground=[ground]),
         "SZ-2, window": coded(rng, trips, 468, ground=[ground], window="hann"),
@@ -151,7 +168,11 @@ def cost():
         "alternating": [alternating(rng, rain(600), 32, 600)],
         "window": [even(rng, rain(1840), 17, 1840, 3.1e-3, window="hann")],
     }
-    for name, (*before, timed) in scans.items():
+
+
+def cost():
+    print("The least CPU time as a % of the dwell, on default and on operational settings")
+    for name, (*before, timed) in busy_scans().items():
         shares = []
         for options in ({}, load_settings(OPERATIONAL).processing()):
             processor, times_s = Processor(**options), []
@@ -160,7 +181,7 @@ def cost():
                 started_s = time.thread_time()
                 processor.process(timed)
                 times_s.append(time.thread_time() - started_s)
-            shares.append(f"{100 * np.median(times_s[20:]) / timed.dwell_s:.1f}")
+            shares.append(f"{100 * min(times_s[20:]) / timed.dwell_s:.1f}")
         print(f"{name:14}{timed.pulses} × {timed.gates}", *shares)
 
 

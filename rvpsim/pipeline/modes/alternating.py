@@ -8,6 +8,7 @@ import numpy as np
 
 from rvpsim.censor import Detector
 from rvpsim.dsp.core import PH, PV, RH_RE, RHV_RE, RV_RE
+from rvpsim.dsp.products import summed
 from rvpsim.model.arrays import Floats, Mask, Samples
 from rvpsim.model.options import Options
 from rvpsim.model.radial import Radial, RadialInfo
@@ -50,8 +51,8 @@ def _header(info: RadialInfo) -> dict[str, object]:
 def _estimate(work: Work, v: Samples, noise_v: float) -> None:
     radial, core, h = work.radial, work.core, work.h
     first, second = (v, h) if radial.v_first else (h, v)
-    within = parts.pool_weak(work, parts.lag_sum(first, second) / radial.pulses)
-    across = parts.pool_weak(work, parts.lag_sum(second[:-1], first[1:]) / (radial.pulses - 1))
+    within = parts.pool_weak(work, summed(first, second) / radial.pulses)
+    across = parts.pool_weak(work, summed(second[:-1], first[1:]) / (radial.pulses - 1))
     # The core's Rhv is the first of these as the usual stages corrected it, so the second gets the same gain.
     cross = abs(parts.complex_row(core, RHV_RE)) * (1 + abs(across) / abs(within)) / 2
     scale = 1 / (core[PH] + core[PV])

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from rvpsim.dsp import phase_code
+from rvpsim.dsp import phase_code, products
 from rvpsim.dsp.columns import Gates
 from rvpsim.dsp.core import PH, PV, RH_IM, RH_RE, RHV_IM, RHV_RE, RV_IM, RV_RE
 from rvpsim.dsp.moments import moments
@@ -58,15 +58,17 @@ class Overlay:
         if not len(gates):
             return
         ratio_db = 10 * np.log10(best[gates] / next_best[gates])
-        channels = [x.take(gates, axis=1) for x in parts.channels(work)]
-        first, second = (abs(phase_code.lag_sums(channels, lag).mean(axis=0)) for lag in (1, 2))
+        channels = parts.channels(work)
+        first, second = (
+            abs(products.lagged(channels, lag, 1)[0, gates]) / (radial.pulses - lag) for lag in (1, 2)
+        )
         width = parts.width_m_s(first, second, radial.nyquist_m_s) / np.float32(np.sqrt(3))
 
         noise = np.zeros((len(work.core), 1), np.float32)
         noise[[PH, PV], 0] = noise_h, noise_v
         both = work.core.take(gates, axis=1) - noise
         alone = next_best[gates] >= 10 ** (_THIRD_ECHO_DB / 10) * (total - best - next_best)[gates]
-        chosen, weak = self._weak_trips(work, gates, channels, alone, ratio_db, width)
+        chosen, weak = self._weak_trips(work, gates, alone, ratio_db, width)
         strong = both * (best / total)[gates]
         # The code hides neither power nor Rhv, so the weak trip's are taken out where they matter.
         exact = (ratio_db[chosen] >= OVERLAY_DB) & (ratio_db[chosen] < _NEGLIGIBLE_DB)
@@ -94,7 +96,6 @@ class Overlay:
         self,
         work: Work,
         gates: Gates,
-        channels: list[Samples],
         alone: Mask,
         ratio_db: Floats,
         width: Floats,
@@ -112,12 +113,12 @@ class Overlay:
         chosen = np.flatnonzero(hopeful)
         if not len(chosen):
             return chosen, np.empty((len(work.core), 0), np.float32)
-        gates, strong, weak, share = gates[chosen], strong[chosen], weak[chosen], share[chosen]
-        steps = (self._code.conj()[:, None] * self._code).reshape(TRIPS * TRIPS, -1)
-        samples = [x.take(chosen, axis=1) for x in channels]
-        recohere, ratio_db = steps.T.take(strong * TRIPS + weak, axis=1), ratio_db[chosen]
+        gates, strong, weak, ratio_db = gates[chosen], strong[chosen], weak[chosen], ratio_db[chosen]
+        channels, window = parts.channels(work), hann(radial.pulses)
         probes = np.argsort(-ratio_db)[: min(_PROBES, np.count_nonzero(ratio_db > _PROBE_DB))]
-        found = phase_code.weak_trip(samples, hann(radial.pulses), turn[chosen], share, recohere, probes)
+        found = phase_code.weak_trip(
+            channels, gates, window, turn[chosen], self._code, (strong, weak), probes
+        )
         work.flops += int(radial.pulses * (10 * np.log2(radial.pulses) + 26)) * len(channels) * len(chosen)
 
         # Phase noise, clutter and a spectrum that is not Gaussian all leak past the notch unforeseen.

@@ -5,12 +5,12 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from rvpsim.dsp.clutter import filter_gates
 from rvpsim.dsp.clutter_design import polynomials_at
-from rvpsim.dsp.core import PH, core_functions
+from rvpsim.dsp.core import RH_IM, RH_RE, RV_IM, RV_RE, core_functions
 from rvpsim.dsp.interference import blank, find_hits
+from rvpsim.dsp.products import summed
 from rvpsim.errors import InputError
 from rvpsim.model.arrays import Doubles, Floats, Mask, Samples
 from rvpsim.model.options import Options
@@ -44,8 +44,9 @@ class Pairs(NamedTuple):
     """What all the pulses give in the near gates. Powers and correlations are of H plus V."""
 
     core: Floats
-    lag: Floats
-    """The lag term of the staggered sum."""
+    """The core functions of the samples as they came."""
+    judged: Floats
+    """The same, with the lag term of the staggered sum in the place of Rh + Rv."""
     short: Samples
     long: Samples
     clean_power: Floats
@@ -60,63 +61,81 @@ def correlate(work: Work, timing: Timing, options: Options) -> Pairs:
     """Clean the near gates as the usual stages did their half of the pulses, and correlate them."""
     radial, near, clean = work.radial, timing.near, timing.clean
     given = [radial.h] if work.v is None or radial.v is None else [radial.h, radial.v]
-    samples = [np.ascontiguousarray(x[:, :near]) for x in given]
-    hits, changed = _hits(work, timing, samples, options), parts.changed_gates(work)[:near]
-    pulses = np.ones((radial.pulses, 1), np.float32)
-    if hits is not None:
-        samples, changed = [blank(x, hits) for x in samples], changed | hits.any(axis=0)
-        pulses = pulses * ~hits
-    if work.removed is not None and work.removed[:near].any():
-        samples = [_filtered(x, work.removed[:near], hits) for x in samples]
+    kinds = [_cleaned(work, timing, options, [x[first::2, :near] for x in given], first) for first in (0, 1)]
+    (even, even_left, _), (odd, odd_left, _) = kinds
+    # Each is by the kind of pulse, of which a pair goes by its first, and then by channel.
+    sums = (
+        [summed(a, b) for a, b in zip(even, odd, strict=True)],
+        [summed(b, a[1:]) for a, b in zip(even, odd, strict=True)],
+    )
+    counts = _count(even_left, odd_left), _count(odd_left, even_left[1:])
+    energies = [[summed(x, x).real for x in kind.samples] for kind in kinds]
+    pulses = [_count(kind.left, kind.left) for kind in kinds]
+    lags = [np.sum(each, axis=0) for each in sums]
+    powers = [np.sum(each, axis=0) / count for each, count in zip(energies, pulses, strict=True)]
+    power_h = (energies[0][0] + energies[1][0]) / (pulses[0] + pulses[1])
 
-    core, pairs = (
-        core_functions(samples[0], samples[1] if len(samples) > 1 else None),
-        pulses[:-1] * pulses[1:],
-    )
-    kinds = [np.s_[first::2] for first in (clean, 1 - clean)]
-    products = [x[:-1].conj() * x[1:] for x in samples]
-    sums = np.array([[each[kind].sum(axis=0) for kind in kinds] for each in products])
-    counts, both = [pairs[kind].sum(axis=0) for kind in kinds], sums.sum(axis=0)
-    squares = sum(np.square(x.view(np.float32)) for x in samples)
-    powers = [np.asarray(squares)[kind].sum(axis=0) for kind in kinds]
-    clean_power, other_power = (
-        (p[::2] + p[1::2]) / pulses[kind].sum(axis=0) for p, kind in zip(powers, kinds, strict=True)
-    )
-    quality = abs(sums[0, 0]) / counts[0] * pulses.mean(axis=0) / core[PH]
-    lag = abs(both).sum(axis=0) / (radial.pulses - 1)
+    core = core_functions(radial.h, given[1] if len(given) > 1 else None)[:, :near]
+    judged = core.copy()
+    judged[RH_IM] = judged[RV_RE] = judged[RV_IM] = 0
+    judged[RH_RE] = (abs(lags[0]) + abs(lags[1])) / (radial.pulses - 1)
     return Pairs(
-        core, lag, both[0] / counts[0], both[1] / counts[1], clean_power, other_power, quality, changed
+        core,
+        judged,
+        lags[clean] / counts[clean],
+        lags[1 - clean] / counts[1 - clean],
+        powers[clean],
+        powers[1 - clean],
+        abs(sums[clean][0]) / counts[clean] / power_h,
+        parts.changed_gates(work)[:near] | kinds[0].hit | kinds[1].hit,
     )
 
 
-def _hits(work: Work, timing: Timing, samples: list[Samples], options: Options) -> Mask | None:
-    """The samples to leave out. Each kind of pulse is tested apart, or folded echo would pass for hits."""
-    others, hits = np.s_[1 - timing.clean :: 2], np.zeros(samples[0].shape, np.bool_)
-    if work.hits is not None:
-        hits[timing.clean :: 2][: len(work.hits)] = work.hits[:, : timing.near]
-    if options.interference != "off":
-        h, *v = (np.ascontiguousarray(x[others]) for x in samples)
-        usable = np.isfinite(sum(x.sum(axis=0) for x in samples))
-        hits[others] = find_hits(h, v[0] if v else None, work.noise_h, work.noise_v, usable)
-    if not samples[0][:, 0].all():  # The checks have not seen the other pulses, one of which may be blanked.
-        hits |= ~samples[0].any(axis=1, keepdims=True)
+class _Kind(NamedTuple):
+    """The near gates of every other pulse."""
+
+    samples: list[Samples]
+    left: Mask
+    """Which were not left out. It has a single column if none was."""
+    hit: Mask
+
+
+def _cleaned(work: Work, timing: Timing, options: Options, given: list[Samples], first: int) -> _Kind:
+    """Each kind of pulse is cleaned apart.
+
+    Otherwise folded echo would pass for interference. And one polynomial through all the true times takes
+    only part of an echo at a blind speed of the halves, and what it leaves unfolds to a wrong velocity.
+    """
+    samples = [np.ascontiguousarray(x) for x in given]
+    hits = _hits(work, options, samples, first == timing.clean)
+    if hits is not None:
+        samples = [blank(x, hits) for x in samples]
+    if work.removed is not None and (terms := work.removed[: timing.near]).any():
+        basis = _polynomials(len(samples[0]), int(terms.max()))
+        samples = [filter_gates(basis, x, terms, hits) for x in samples]
+    if hits is None:
+        return _Kind(samples, np.ones((len(samples[0]), 1), np.bool_), np.zeros(1, np.bool_))
+    return _Kind(samples, ~hits, np.asarray(hits.any(axis=0)))
+
+
+def _hits(work: Work, options: Options, samples: list[Samples], seen: bool) -> Mask | None:
+    """The samples to leave out. The usual stages have `seen` one kind of pulse."""
+    h, v = samples[0], samples[1] if len(samples) > 1 else None
+    hits = np.zeros(h.shape, np.bool_)
+    if seen and work.hits is not None:
+        hits[: len(work.hits)] = work.hits[:, : h.shape[1]]
+    if not seen and options.interference != "off":
+        usable = np.isfinite(summed(h, h if v is None else v))
+        hits = find_hits(h, v, work.noise_h, work.noise_v, usable)
+    if not h[:, 0].all():  # A pulse may be blanked.
+        hits |= ~h.any(axis=1, keepdims=True)
     return hits if hits.any() else None
 
 
-def _filtered(samples: Samples, terms: NDArray[np.int8], hits: Mask | None) -> Samples:
-    """Each kind of pulse is filtered apart.
-
-    One polynomial through all the true times takes only part of an echo at a blind speed of the halves, and
-    what it leaves unfolds to a wrong velocity.
-    """
-    left = np.empty_like(samples)
-    for kind in (np.s_[::2], np.s_[1::2]):
-        half = np.ascontiguousarray(samples[kind])
-        basis = _polynomials(len(half), int(terms.max()))
-        left[kind] = filter_gates(
-            basis, half, terms, None if hits is None else np.ascontiguousarray(hits[kind])
-        )
-    return left
+def _count(first: Mask, second: Mask) -> Floats:
+    """In how many pulses both are true."""
+    pulses = min(len(first), len(second))
+    return np.asarray((first[:pulses] & second[:pulses]).sum(axis=0, dtype=np.float32))
 
 
 @lru_cache(maxsize=64)

@@ -1,6 +1,6 @@
 """What the modes share: how they take over the usual stages, and a few sums."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
@@ -8,6 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rvpsim.censor import Detector
+from rvpsim.dsp.core import PH
+from rvpsim.dsp.ring import pool_rows
 from rvpsim.model.arrays import Floats, Mask, Samples
 from rvpsim.model.fields import Detection
 from rvpsim.model.options import Options
@@ -21,8 +23,6 @@ MENDING = ("rescale", "pool", "restore")
 """Those that then correct the core functions."""
 FINISHING = ("kdp", "gas", "survey")
 """Those that need only the moments."""
-
-_POOLED_GATES = 9
 
 
 class Around(Stage):
@@ -75,7 +75,7 @@ def even_header(info: RadialInfo, prt_s: float) -> dict[str, Any]:
     return header | {"prt_s": prt_s}
 
 
-def channels(work: Work) -> Sequence[Samples]:
+def channels(work: Work) -> list[Samples]:
     return [work.h] if work.v is None else [work.h, work.v]
 
 
@@ -87,26 +87,22 @@ def changed_gates(work: Work) -> Mask:
 
 def complex_row(core: Floats, real_row: int) -> Samples:
     """One of the core's correlations."""
-    return np.asarray(core[real_row] + np.complex64(1j) * core[real_row + 1])
-
-
-def lag_sum(first: Samples, second: Samples) -> Samples:
-    """Σ first*·second over the pulses."""
-    return np.asarray((first.conj() * second).sum(axis=0))
+    row = np.empty(core.shape[1], np.complex64)
+    row.real, row.imag = core[real_row : real_row + 2]
+    return row
 
 
 def pool_weak(work: Work, values: NDArray[Any]) -> NDArray[Any]:
     """Gates that only `pooled` found take the mean of their neighbourhood's values, as their moments do."""
-    pooled = work.detection[: len(values)] == Detection.POOLED.value
-    if not pooled.any():
+    gates = len(values)
+    if Detection.POOLED.value not in work.detection[:gates].tobytes():
         return values
-    half = _POOLED_GATES // 2
-    sums = np.convolve(np.where(pooled, values, 0), np.ones(_POOLED_GATES, np.float32))[half:-half]
-    counts = np.convolve(pooled, np.ones(_POOLED_GATES, np.float32))[half:-half]
-    return np.where(pooled, sums / np.maximum(counts, 1), values)
+    rows = np.array([work.core[PH, :gates], values.real, values.imag], np.float32)
+    pool_rows(rows, work.detection[:gates], 0, rows)
+    return complex_row(rows, 1) if np.iscomplexobj(values) else np.asarray(rows[1])
 
 
 def width_m_s(signal: Floats, lag: Floats, nyquist_m_s: float) -> Floats:
     """The width of a Gaussian spectrum whose correlation falls from `signal` to `lag` in one PRT."""
     fall = np.where((signal > 0) & (lag > 0), signal / lag, np.nan)
-    return np.asarray(nyquist_m_s / np.pi * np.sqrt(2 * np.log(fall).clip(0)), np.float32)
+    return np.asarray(nyquist_m_s / np.pi * np.sqrt(2 * np.maximum(np.log(fall), 0)), np.float32)

@@ -4,54 +4,75 @@ import math
 
 import numpy as np
 
-from rvpsim.censor.sums import NEVER, SumDetector
-from rvpsim.dsp.core import PH, PV, RHV_IM, RHV_RE
+from rvpsim.censor import Detector, Observation
+from rvpsim.censor.sums import NEVER, Rule, SumDetector
 from rvpsim.model.arrays import Classes, Floats
-from rvpsim.model.fields import Detection
+from rvpsim.model.radial import RadialInfo
 from rvpsim.pipeline.work import Work
 from rvpsim.thresholds.power import power_pfa
 from rvpsim.thresholds.problem import default_pfa, noise_ratio
 from rvpsim.thresholds.sampled_cases import LOG_RATIOS, sampled_case, sampled_levels
-from rvpsim.thresholds.sampling import Sampling, power_level, power_shares
+from rvpsim.thresholds.sampling import Kind, Sampling, power_level, power_shares
 from rvpsim.thresholds.store import Case
 
 _NO_TABLE = "your table of thresholds is for even, unweighted pulses: used those solved for this sampling"
+_PLANS_KEPT = 1024
 
 
-def classify(detector: SumDetector, work: Work, sampling: Sampling, core: Floats, lag: Floats) -> Classes:
-    """The class of each gate of a core that holds the noise as the sampling leaves it. `lag` is its term."""
-    options, (noise_h, noise_v) = detector.options, work.censor_noise
-    snr, pfa = 10 ** (work.radial.threshold_db / 10), _pfa(detector, sampling)
-    sure, floor = detector.rule(sampling.pulses - sampling.removed, snr)
-    left, power = float(power_shares(sampling).sum()), core[PH] * np.float32(1 / noise_h)
-    passed = np.zeros(len(power), np.bool_)
-    if sure != NEVER:
-        passed = power >= max(left * (1 + sure), power_level(sampling, _power_rate(detector, sampling, snr)))
-    if floor != NEVER:
-        alpha, beta, gamma = options.weights
-        levels = sampled_levels(detector.store, sampling, pfa, noise_v is not None, options.weights)
-        level = np.interp(math.log(noise_ratio(noise_h, noise_v) or 1), LOG_RATIOS, levels) * noise_h
-        total = core[PH] + alpha * core[PV] + beta * lag + gamma * np.hypot(core[RHV_RE], core[RHV_IM])
-        passed |= (total >= level) & (power >= left * (1 + floor))
-        if options.table and _NO_TABLE not in work.notes:
+class SampledCensor(SumDetector):
+    """The `plain` detector for another sampling. The core's Rh + Rv must hold that sampling's lag term."""
+
+    def __init__(self, plain: SumDetector, kind: Kind) -> None:
+        super().__init__(plain.options, plain.store)
+        self._plain, self._kind = plain, kind
+        self._plans: dict[tuple[int, int, float], tuple[float, float, float]] = {}
+
+    @classmethod
+    def of(cls, detector: Detector, kind: Kind) -> "SampledCensor | None":
+        """None for a detector that is no sum, and so has no such thresholds."""
+        return cls(detector, kind) if isinstance(detector, SumDetector) else None
+
+    def judge(self, work: Work, core: Floats, removed: int = 0) -> Classes:
+        """The class of each gate of a core that holds the noise as the sampling leaves it."""
+        if self.options.table and _NO_TABLE not in work.notes:
             work.notes.append(_NO_TABLE)
-    strong = power >= left * (1 + min(snr, sure))
-    return np.where(strong, Detection.POWER.value, Detection.RECOVERED.value).astype(np.int8) * passed
+        return self.classify(Observation(work.radial, work.h, work.v, core, *work.censor_noise, removed))
 
+    def rule(self, pulses: int, snr: float) -> Rule:
+        return self._plain.rule(pulses, snr)
 
-def _power_rate(detector: SumDetector, sampling: Sampling, snr: float) -> float:
-    """The rate that the power test may reach: the sum's, or its own on plain pulses if that is higher."""
-    sure, _ = detector.rule(sampling.pulses, snr)
-    return max(power_pfa(sampling.pulses, 10 * math.log10(sure)), _pfa(detector, sampling))
+    def cases(self, info: RadialInfo, dual: bool, removed: int = 0) -> list[Case]:
+        if self.rule(info.pulses, 1.0)[1] == NEVER:
+            return []
+        sampling = Sampling(self._kind, info.pulses, removed)
+        return [sampled_case(sampling, self._pfa(info.pulses), dual, self.options.weights)]
 
+    def _limits(
+        self, pulses: int, threshold_db: float, noise_h: float, noise_v: float | None, removed: int
+    ) -> tuple[float, ...]:
+        sampling, weights, level = Sampling(self._kind, pulses, removed), self.options.weights, NEVER
+        key = pulses, removed, threshold_db
+        if key not in self._plans:
+            if len(self._plans) >= _PLANS_KEPT:
+                self._plans.clear()
+            self._plans[key] = self._powers(sampling, 10 ** (threshold_db / 10))
+        by_power, sure, floor = self._plans[key]
+        if floor != NEVER:
+            levels = sampled_levels(self.store, sampling, self._pfa(pulses), noise_v is not None, weights)
+            level = float(np.interp(math.log(noise_ratio(noise_h, noise_v) or 1), LOG_RATIOS, levels))
+        return by_power * noise_h, sure * noise_h, floor * noise_h, level * noise_h, *weights
 
-def cases(detector: SumDetector, sampling: Sampling, dual: bool) -> list[Case]:
-    if detector.rule(sampling.pulses - sampling.removed, 1.0)[1] == NEVER:
-        return []
-    return [sampled_case(sampling, _pfa(detector, sampling), dual, detector.options.weights)]
+    def _powers(self, sampling: Sampling, snr: float) -> tuple[float, float, float]:
+        """Ph / Nh of class POWER, of passing by power alone, and of passing with the sum."""
+        sure, floor = self.rule(sampling.pulses, snr)
+        left, alone = float(power_shares(sampling).sum()), NEVER
+        if sure != NEVER:
+            # The power test may reach the sum's rate, or its own on plain pulses if that is higher.
+            rate = max(power_pfa(sampling.pulses, 10 * math.log10(sure)), self._pfa(sampling.pulses))
+            alone = max(left * (1 + sure), power_level(sampling, rate))
+        return left * (1 + min(snr, sure)), alone, left * (1 + floor)
 
-
-def _pfa(detector: SumDetector, sampling: Sampling) -> float:
-    if detector.options.table:
-        return detector.options.pfa or default_pfa(sampling.pulses)
-    return detector.thresholds.pfa(sampling.pulses, sampling.removed)
+    def _pfa(self, pulses: int) -> float:
+        if self.options.table:
+            return self.options.pfa or default_pfa(pulses)
+        return self._plain.thresholds.pfa(pulses)

@@ -12,20 +12,19 @@ from typing import Any
 import numpy as np
 
 from rvpsim.censor import Detector
-from rvpsim.censor.sums import SumDetector
 from rvpsim.dsp.core import PH, PV, RH_RE, RV_RE, core_flops
 from rvpsim.model.arrays import Floats, Mask
 from rvpsim.model.fields import Detection
 from rvpsim.model.options import Options
 from rvpsim.model.radial import Radial, RadialInfo
 from rvpsim.model.result import is_significant
-from rvpsim.pipeline.modes import parts, sampled_censor, two_prts
+from rvpsim.pipeline.modes import parts, two_prts
 from rvpsim.pipeline.modes.pairs import Pairs, Timing, correlate
+from rvpsim.pipeline.modes.sampled_censor import SampledCensor
 from rvpsim.pipeline.modes.uniform import Correlate
 from rvpsim.pipeline.work import Stage, Work
 from rvpsim.thresholds.power import power_pfa, power_snr
 from rvpsim.thresholds.problem import default_pfa
-from rvpsim.thresholds.sampling import Sampling
 from rvpsim.thresholds.store import Case
 
 _MOST_OVERLAY = 10 ** (5 / 10)
@@ -39,7 +38,7 @@ class Staggered(parts.Around):
     def __init__(self, options: Options, detector: Detector, usual: dict[str, Stage]) -> None:
         inner = parts.take(usual, *parts.CLEANING, *parts.MENDING)
         super().__init__(options, detector, [Correlate(options, detector), *inner])
-        self._extras = parts.take(usual, "extras")
+        self._extras, self._censor = parts.take(usual, "extras"), SampledCensor.of(detector, "staggered")
 
     def run(self, work: Work) -> None:
         radial, timing = work.radial, Timing(work.radial)
@@ -57,9 +56,7 @@ class Staggered(parts.Around):
 
     def cases(self, info: RadialInfo, dual: bool) -> list[Case]:
         found = super().cases(RadialInfo.from_checked(self._half_header(info)), dual)
-        if isinstance(self.detector, SumDetector):
-            found += sampled_censor.cases(self.detector, Sampling("staggered", info.pulses), dual)
-        return found
+        return found + (self._censor.cases(info, dual) if self._censor else [])
 
     def _half_header(self, info: RadialInfo) -> dict[str, Any]:
         """Half the pulses need a higher SNR threshold if the power test is not to pass more noise."""
@@ -72,18 +69,13 @@ class Staggered(parts.Around):
 
     def _take_middle(self, work: Work, timing: Timing, pairs: Pairs) -> None:
         """Use every pulse in the gates that nothing folds into and no filter has touched."""
-        radial, core, detection = work.radial, work.core[:, : timing.near], work.detection[: timing.near]
+        core, detection = work.core[:, : timing.near], work.detection[: timing.near]
         core[PH, ~np.isfinite(pairs.core[PH] + pairs.core[PV])] = np.nan
         whole = ~pairs.changed & (detection <= Detection.RECOVERED.value) & np.isfinite(core[PH])
         whole[: timing.exposed] = False
         np.copyto(core, pairs.core, where=whole)
-        if isinstance(self.detector, SumDetector):
-            sampling = Sampling("staggered", radial.pulses)
-            np.copyto(
-                detection,
-                sampled_censor.classify(self.detector, work, sampling, pairs.core, pairs.lag),
-                where=whole,
-            )
+        if self._censor:
+            np.copyto(detection, self._censor.judge(work, pairs.judged), where=whole)
         else:
             work.notes.append(_HALF_ONLY)
 

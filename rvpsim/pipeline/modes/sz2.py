@@ -7,7 +7,8 @@ strongest trip, by the surveillance radial, and goes through the usual stages. O
 import numpy as np
 
 from rvpsim.censor import Detector, Observation
-from rvpsim.dsp import phase_code
+from rvpsim.dsp import phase_code, products
+from rvpsim.dsp.columns import put
 from rvpsim.dsp.core import PH, PV, RH_RE, RV_RE, core_flops, core_functions
 from rvpsim.dsp.phase_code import TRIPS
 from rvpsim.dsp.unfold import why_folded
@@ -34,7 +35,7 @@ class Decode(parts.Around):
     """Takes the `usual` stages from the first verdict to the moments, and runs them around its own."""
 
     def __init__(self, options: Options, detector: Detector, usual: dict[str, Stage]) -> None:
-        self._mending = windowed.stages(options, detector, usual)
+        self._mending: list[Stage] = [windowed.Window(options, detector, usual)]
         self._extras, self._placing = parts.take(usual, "extras"), parts.take(usual, "unfold")
         self._ending = parts.take(usual, "despeckle", "moments")
         super().__init__(options, detector, self._mending + self._extras + self._placing + self._ending)
@@ -76,15 +77,17 @@ class Decode(parts.Around):
         )
         if not len(gates):
             return
-        turns = code.T.take(trips.strong[gates], axis=1)
-        if work.removed is not None:  # The code spread this trip evenly, so the filter took a known share.
-            turns *= np.sqrt(np.float32(pulses) / (np.float32(pulses) - work.removed[gates]))
+        table = np.ascontiguousarray(code.T)
+        turned = [products.scaled(x, gates, table, trips.strong[gates]) for x in parts.channels(work)]
+        if work.removed is not None and work.removed[gates].any():
+            # The code spread this trip evenly, so the filter took a known share.
+            gain = np.sqrt(np.float32(pulses) / (np.float32(pulses) - work.removed[gates]))
+            turned = [x * gain for x in turned]
             work.removed = work.removed.copy()
             work.removed[gates] = 0
-        turned = [x.take(gates, axis=1) * turns for x in parts.channels(work)]
         whole = [x.copy() for x in parts.channels(work)]
         for x, part in zip(whole, turned, strict=True):
-            x[:, gates] = part
+            put(x, gates, part)
         dual = work.v is not None
         work.h, work.v = whole[0], whole[1] if dual else None
         h, v = turned[0], turned[1] if dual else None
@@ -103,13 +106,14 @@ def _check_code(work: Work, code: Samples, trips: Trips | None) -> tuple[Samples
     gates, foreign = np.flatnonzero(is_significant(work.detection)), np.zeros(work.radial.gates, np.bool_)
     if not len(gates):
         return code, foreign
-    channels = [x.take(gates, axis=1) for x in parts.channels(work)]
-    lags = phase_code.coherences(channels, np.vstack([code, code[1:].conj()]))
+    channels = parts.channels(work)
+    lags = phase_code.coherences(channels, gates, np.vstack([code, code[1:].conj()]))
     work.flops += 8 * work.radial.pulses * (len(channels) + len(lags)) * len(gates)
     # H and V echoes are alike, so two channels scatter no less than one.
     chance = (work.core[PH, gates] + work.core[PV, gates]) / np.sqrt(work.radial.pulses)
     best, clear = lags.argmax(axis=0), lags.max(axis=0) > 1.4 * _CLEARLY * chance
-    mirrored, straight = np.sum(clear & (best >= TRIPS)), np.sum(clear & (best > 0) & (best < TRIPS))
+    votes = np.bincount(best[clear], minlength=len(lags)).tolist()
+    mirrored, straight = sum(votes[TRIPS:]), sum(votes[1:TRIPS])
     if mirrored >= _LEAST_VOTES and mirrored > 4 * straight:
         work.notes.append(_MIRRORED)
         code, lags = code.conj(), lags[[0, *range(TRIPS, len(lags)), *range(1, TRIPS)]]
