@@ -4,55 +4,79 @@
 """
 
 import math
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.special import gammaln
 
+from rvpsim.dsp.elementary import f32
+from rvpsim.dsp.jit import helper, kernel, reads, writes
 from rvpsim.model.arrays import Floats, Mask, Samples
 
-LEAST_DC = 0.02
-"""A DC offset with less than this share of the noise power is let pass."""
-
 _LOG_CHANCE = math.log(1e-10)
-_QUIET_SAMPLES, _LOUD_GATES, _LEAST_GATES, _SEGMENTS = 256, 24, 16, 8
+_QUIET_SAMPLES, _LOUD_GATES = 256, 24
 
 
-def blanked_gates(samples: Samples, powers: Floats, single_pulses: bool = True) -> Mask:
-    """The gates that hold a run of zeros too long to have come from rounding weak noise.
+@kernel(reads("float32", 2))
+def is_test_tone(core: Floats) -> bool:
+    """Whether a channel is synthetic tones with no noise. `core` starts with its P and R."""
+    tones = 0
+    for g in range(core.shape[1]):
+        if 0 < core[0, g] < math.inf:
+            if abs((core[1, g] / core[0, g]) ** 2 + (core[2, g] / core[0, g]) ** 2 - 1) > 2e-5:
+                return False
+            tones += 1
+    return tones > 0
+
+
+@helper
+def _mark_run(marks: Any, gate: Any, run: Any, least: Any) -> Any:
+    """Mark a run that ends at a gate, once it is long enough. Return its length."""
+    if run >= least:
+        for g in range(gate if run - 1 >= least else gate + 1 - run, gate + 1):
+            marks[g] = True
+    return run
+
+
+@kernel(reads("complex64", 2), reads("float32"), "boolean", writes("boolean"))
+def mark_blanked(samples: Samples, powers: Floats, single_pulses: bool, blanked: Mask) -> None:
+    """Set the gates that hold a run of zeros too long to have come from rounding weak noise.
 
     Without `single_pulses`, only gates that are zero throughout are looked for, which is quicker.
     """
-    pulses = len(samples)
-    live = np.flatnonzero((powers > 0) & (powers < math.inf))
-    if not len(live):
-        return np.asarray(powers == 0)
+    pulses, gates = samples.shape
+    lowest = f32(math.inf)
+    for g in range(gates):
+        lowest = powers[g] if 0 < powers[g] < lowest else lowest
     # Rounding makes I or Q zero alone more often than both, and blanking never does.
-    live = live[powers[live] < 20 * powers[live].min()]
-    quiet = samples[:, _highest(-powers, live, -(-_QUIET_SAMPLES // pulses))]
-    one_zero = (np.count_nonzero((quiet.real == 0) != (quiet.imag == 0)) + 1) / (np.count_nonzero(quiet) + 2)
-    log_both_zero = 2 * math.log(one_zero / (2 - one_zero))
-    run = math.ceil((_LOG_CHANCE - math.log(samples.size)) / log_both_zero)
-    blanked = _in_runs(powers == 0, -(-run // pulses))
+    alone, filled, seen = 1, 2, 0
+    for g in range(gates):
+        if 0 < powers[g] < 6 * lowest:
+            for pulse in range(pulses):
+                x = samples[pulse, g]
+                alone, filled = alone + ((x.real == 0) != (x.imag == 0)), filled + (x != 0)
+            seen += pulses
+            if seen >= _QUIET_SAMPLES:
+                break
+    log_both_zero = 2 * math.log(alone / (2 * filled - alone))
+    least = math.ceil((_LOG_CHANCE - math.log(pulses * gates)) / log_both_zero) if seen else 1
+    run = 0
+    for g in range(gates):
+        run = _mark_run(blanked, g, run + 1 if powers[g] == 0 else 0, least / pulses)
     if single_pulses:
-        zero = samples == 0
-        blanked |= _in_runs(zero, run).any(axis=0) | _in_runs(zero.T, run).any(axis=1)
-    return blanked
+        downwards = np.zeros(gates, np.int64)
+        for pulse in range(pulses):
+            run = 0
+            for g in range(gates):
+                zero = samples[pulse, g] == 0
+                run = _mark_run(blanked, g, run + 1 if zero else 0, least / 1)
+                downwards[g] = downwards[g] + 1 if zero else 0
+                blanked[g] |= downwards[g] >= least
 
 
 def _highest(values: Floats, gates: NDArray[np.intp], count: int) -> NDArray[np.intp]:
     return gates if len(gates) <= count else gates[np.argpartition(values[gates], -count)[-count:]]
-
-
-def _in_runs(marks: Mask, length: int) -> Mask:
-    """The marks that are among `length` or more in a row, along the last axis."""
-    padded = np.zeros((*marks.shape[:-1], marks.shape[-1] + 2), np.bool_)
-    padded[..., 1:-1] = marks
-    flat = padded.reshape(-1)
-    edges = np.flatnonzero(flat[1:] != flat[:-1]) + 1
-    lengths = edges[1::2] - edges[::2]
-    flat[flat.copy()] = np.repeat(lengths >= length, lengths)
-    return padded[..., 1:-1]
 
 
 def clipping_level(samples: Samples, powers: Floats) -> float | None:
@@ -97,37 +121,3 @@ def _envelope(loud: NDArray[np.complex128]) -> float | None:
     phases = np.unique(abs(loud[:, hits.sum(axis=0) > 2][repeated].real))
     lasting = repeated.shape[1] > 1 or repeated.sum() > len(loud) / 10
     return level if len(phases) >= 8 and lasting else None
-
-
-def dc_offset(samples: Samples, powers: Floats) -> float:
-    """The power of a constant that is in every gate and pulse, over the noise's. 0 unless beyond chance."""
-    usable = (powers > 0) & (powers < math.inf)
-    if np.count_nonzero(usable) < _LEAST_GATES:
-        return 0.0
-    if not usable.all():
-        samples, powers = samples[:, usable], powers[usable]
-    pulses, gates = samples.shape
-    weights = 1 / powers.astype(np.float64)
-    weights /= weights.sum()
-    means, series = samples.mean(axis=0).astype(np.complex128), samples @ weights.astype(np.float32)
-    offset = complex(weights @ means)
-    power, errors = abs(offset) ** 2, weights * (means - offset)
-    rest = (abs(samples - np.complex64(offset)) ** 2).mean(axis=0, dtype=np.float64)
-    scatter = abs(errors) ** 2
-    if rest.min() <= 1e-11 * power or not scatter.any():  # With no noise under it, it is a test tone.
-        return 0.0
-    ratio = power * float(np.mean(1 / rest)) * (pulses - 1) / pulses
-    alike = min(abs(np.vdot(errors[1:], errors[:-1])) / scatter.sum(), 0.99)
-    span = (1 + alike) / (1 - alike)
-    freedom = max(1 / (weights @ weights) / span - 1, 1)
-    if ratio < LEAST_DC or -freedom * math.log1p(power / (scatter.sum() * span * freedom)) > _LOG_CHANCE:
-        return 0.0
-    # A tone turns from pulse to pulse, and a steady target is not at every range.
-    turning = series.astype(np.complex128).var()
-    if turning > 1e-3 * power + 6 * span * (weights**2 @ (rest - turning)):
-        return 0.0
-    starts = np.arange(_SEGMENTS) * gates // _SEGMENTS
-    error, weight, spread = (np.add.reduceat(each, starts) for each in (errors, weights, scatter))
-    spread = np.maximum(spread - abs(error) ** 2 * _SEGMENTS / gates, 0)
-    allowed = 0.5 * abs(offset) * weight + 5 * np.sqrt(spread * min(span, 4))
-    return ratio if (abs(error) <= allowed).all() else 0.0

@@ -9,9 +9,10 @@ from scipy.special import gammainccinv
 
 from rvpsim.dsp.elementary import f32
 from rvpsim.dsp.jit import kernel, reads
+from rvpsim.dsp.simd import LANES, load, multiply_add, store_pairs, swap_pairs, zeros
 from rvpsim.model.arrays import Floats, Samples
 
-_RUN, _FIRST_LOOK, _CLOSE_LOOK = 16, 4096, 16_384
+_RUN, _FIRST_LOOK, _CLOSE_LOOK = 8, 4096, 16_384
 _SIGNIFICANT = 16  # Independent gates pass with a chance of e to the minus this.
 _LOWEST, _HIGHEST = 0.01, 0.99
 
@@ -29,16 +30,18 @@ INDEPENDENT = GateCorrelation()
 def gate_correlation(samples: Samples, powers: Floats, noise: float) -> GateCorrelation:
     """That of the gates whose `powers` fit the `noise`, or `INDEPENDENT` unless it is beyond chance."""
     cap = noise * noise_cap(len(samples))
-    parts = samples.view(np.float32)
-    first, count = _correlate(parts, powers, cap, 1, _FIRST_LOOK)
+    first, count = _correlate(samples, powers, cap, 1, _FIRST_LOOK)
     if not first * first * count > _SIGNIFICANT:
         return INDEPENDENT
-    first, second = (_correlate(parts, powers, cap, lag, _CLOSE_LOOK)[0] for lag in (1, 2))
-    first = min(max(first, _LOWEST), _HIGHEST)
+    first = min(max(_correlate(samples, powers, cap, 1, _CLOSE_LOOK)[0], _LOWEST), _HIGHEST)
     # Further lags follow first^(lag^shape): the shape is 1 behind a one-pole filter and 2 behind a Gaussian.
-    second = min(max(second, first**4), first**2)
-    shape = math.log2(math.log(second) / math.log(first))
-    return GateCorrelation(first, 1 + 2 * float(np.sum(first ** (2 * np.arange(1, 100) ** shape))))
+    second = min(max(_correlate(samples, powers, cap, 2, _CLOSE_LOOK)[0], first**4), first**2)
+    shape, span = math.log2(math.log(second) / math.log(first)), 1.0
+    for lag in range(1, 100):
+        span += 2 * (term := first ** (2 * lag**shape))
+        if term < 1e-4:
+            break
+    return GateCorrelation(first, span)
 
 
 @lru_cache(maxsize=1024)
@@ -47,25 +50,31 @@ def noise_cap(pulses: int) -> float:
     return 1.12 * float(gammainccinv(pulses, 1e-4)) / pulses
 
 
-@kernel(reads("float32", 2), reads("float32"), "float64", "int64", "int64", reorder_sums=True)
-def _correlate(parts: Floats, powers: Floats, cap: float, lag: int, enough: int) -> tuple[float, int]:
+@kernel(reads("complex64", 2), reads("float32"), "float64", "int64", "int64")
+def _correlate(samples: Samples, powers: Floats, cap: float, lag: int, enough: int) -> tuple[float, int]:
     """The coefficient over runs of quiet gates, from the far end inwards, and how many pairs it rests on."""
-    pulses, run = len(parts), min(_RUN, len(powers) - lag)
-    scale, count = f32(1 / math.sqrt(cap)), 0
-    re = im = near = far = f32(0)
-    start = len(powers) - lag - run
-    while run > 0 and start >= 0 and count < enough:
+    (pulses, gates), count = samples.shape, 0
+    re = im = near = far = zeros()
+    for start in range(gates - lag - _RUN, -1, -_RUN):
         quiet = True
-        for g in range(start, start + run + lag):
-            quiet &= (powers[g] > 0) & (powers[g] < cap)
+        for g in range(start, start + _RUN + lag):
+            quiet &= (powers[np.uint64(g)] > 0) & (powers[np.uint64(g)] < cap)
         if quiet:
-            count += run * pulses
             for pulse in range(pulses):
-                here, there = parts[pulse, 2 * start :], parts[pulse, 2 * (start + lag) :]
-                for g in range(run):
-                    a, b = here[2 * g] * scale, here[2 * g + 1] * scale
-                    c, d = there[2 * g] * scale, there[2 * g + 1] * scale
-                    re, im = re + (a * c + b * d), im + (a * d - b * c)
-                    near, far = near + (a * a + b * b), far + (c * c + d * d)
-        start -= run
-    return (math.sqrt((re * re + im * im) / (near * far)) if near * far > 0 else 0.0), count
+                for g in range(0, _RUN, LANES // 2):
+                    at = pulse * gates + start + g
+                    here, there = load(samples, at), load(samples, at + lag)
+                    re, im = multiply_add(here, there, re), multiply_add(here, swap_pairs(there), im)
+                    near, far = multiply_add(here, here, near), multiply_add(there, there, far)
+            count += _RUN * pulses
+            if count >= enough:
+                break
+    lanes, one = np.empty((4, LANES // 2), np.float32), f32(1)
+    store_pairs(lanes, 0, re, one, one)
+    store_pairs(lanes, LANES // 2, im, one, -one)
+    store_pairs(lanes, LANES, near, one, one)
+    store_pairs(lanes, 3 * LANES // 2, far, one, one)
+    a = b = c = d = 0.0
+    for lane in range(LANES // 2):
+        a, b, c, d = a + lanes[0, lane], b + lanes[1, lane], c + lanes[2, lane], d + lanes[3, lane]
+    return (math.sqrt((a * a + b * b) / (c * d)) if c * d > 0 else 0.0), count

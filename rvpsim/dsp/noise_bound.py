@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import gammaincinv
 
+from rvpsim.dsp.jit import kernel, reads
 from rvpsim.model.arrays import Doubles, Floats, Samples
 from rvpsim.model.radial import LIMITS
 
@@ -27,21 +28,25 @@ def noise_bound(powers: Floats, pulses: int, span: float = 1.0, rate: float = _R
 
     `span` gates are worth one independent gate.
     """
-    gates, stretches = _quietest(powers, _STRETCH_SAMPLES * span / pulses)
+    _, gates, stretches, mean = _quietest(powers, _STRETCH_SAMPLES * span / pulses)
     if not stretches:
         return LOWEST
-    samples = pulses * max(len(gates) / span, 1)
-    bound = float(powers[gates].mean(dtype=np.float64) * samples / gammaincinv(samples, rate / stretches))
-    return min(max(bound, LOWEST), HIGHEST)
+    return min(max(mean * _margin(pulses * max(gates / span, 1), rate / stretches), LOWEST), HIGHEST)
+
+
+@lru_cache(maxsize=1024)
+def _margin(samples: float, chance: float) -> float:
+    return float(samples / gammaincinv(samples, chance))
 
 
 def spectral_bound(samples: Samples, powers: Floats, span: float = 1.0) -> float:
     """The same, but far lower under an echo that leaves part of the Doppler spectrum empty."""
     pulses = len(samples)
     plain = noise_bound(powers, pulses, span, _RATE / 2)
-    gates, stretches = _quietest(powers, _SPECTRUM_SAMPLES * span / pulses)
+    best, count, stretches, _ = _quietest(powers, _SPECTRUM_SAMPLES * span / pulses)
     if not stretches:
         return plain
+    gates = np.flatnonzero((powers > 0) & (powers < math.inf))[best * count : (best + 1) * count]
     segments = -(-pulses // _SEGMENT)
     length = pulses // segments
     series = samples[: segments * length, gates].T.reshape(-1, length).astype(np.complex128)
@@ -54,14 +59,22 @@ def spectral_bound(samples: Samples, powers: Floats, span: float = 1.0) -> float
     return max(bound, LOWEST) if bound < plain else plain
 
 
-def _quietest(powers: Floats, length: float) -> tuple[NDArray[np.intp], int]:
-    """The gates of the quietest stretch of usable ones, and how many stretches there were."""
-    usable = np.flatnonzero((powers > 0) & (powers < math.inf))
-    if not len(usable):
-        return usable, 0
-    gates = min(len(usable), math.ceil(length))
-    stretches = usable[: len(usable) // gates * gates].reshape(-1, gates)
-    return stretches[powers[stretches].sum(axis=1, dtype=np.float64).argmin()], len(stretches)
+@kernel(reads("float32"), "float64")
+def _quietest(powers: Floats, length: float) -> tuple[int, int, int, float]:
+    """Cut the usable gates into stretches: which is quietest, the gates in each, how many, and its mean."""
+    usable = 0
+    for power in powers:
+        usable += (power > 0) & (power < math.inf)
+    gates = min(usable, math.ceil(length))
+    best, stretches, held, total, least = 0, 0, 0, 0.0, math.inf
+    for power in powers:
+        if 0 < power < math.inf:
+            held, total = held + 1, total + power
+            if held == gates:
+                if total < least:
+                    best, least = stretches, total
+                stretches, held, total = stretches + 1, 0, 0.0
+    return best, gates, stretches, least / gates
 
 
 @lru_cache(maxsize=_SEGMENT)

@@ -1,19 +1,19 @@
 """Faults of the receiver that would otherwise pass for weather, or for a clear sky."""
 
-import math
-
 import numpy as np
+from numpy.typing import NDArray
 
 from rvpsim.dsp import screen as signs
 from rvpsim.dsp.common_noise import common_noise
 from rvpsim.dsp.core import PH, PV, RHV_IM, RHV_RE
-from rvpsim.dsp.faults import blanked_gates, clipping_level, dc_offset
+from rvpsim.dsp.dc_offset import dc_offset
+from rvpsim.dsp.faults import clipping_level, is_test_tone, mark_blanked
 from rvpsim.dsp.gate_correlation import gate_correlation
 from rvpsim.dsp.kurtosis import noise_kurtosis
 from rvpsim.dsp.moments import moments
 from rvpsim.dsp.noise_bound import noise_bound
 from rvpsim.dsp.screen import screen
-from rvpsim.model.arrays import Floats, Mask, Samples
+from rvpsim.model.arrays import Floats, Samples
 from rvpsim.model.fields import ROWS, Detection
 from rvpsim.model.kurtosis import Kurtosis
 from rvpsim.pipeline.tails import TAILS
@@ -49,15 +49,18 @@ class CheckReceiver(Stage):
     def _look_closely(self, work: Work, found: int) -> None:
         if found & signs.LOW:
             _check_levels(work, self.options.noise == "estimate")
-        if found & (signs.LOW | signs.ZEROS) and not _is_test_tone(work.core):
-            pulses = bool(found & signs.ZEROS)
-            blanked = np.any([blanked_gates(x, core[0], pulses) for x, core in _channels(work)], axis=0)
-            if blanked.any():
+        if found & (signs.EMPTY | signs.ZEROS) and not is_test_tone(work.core):
+            blanked = np.zeros(work.core.shape[1], np.bool_)
+            for x, core in _channels(work):
+                mark_blanked(x, core[0], bool(found & signs.ZEROS), blanked)
+            if len(gates := blanked.nonzero()[0]):
                 _report(work, "blanked")
-                _discard(work, blanked)
+                _discard(work, gates)
         if found & signs.CLIPPED and any(clipping_level(x, core[0]) for x, core in _channels(work)):
             _report(work, "clipped")
-        if found & signs.DC and any(dc_offset(x, core[0]) for x, core in _channels(work)):
+        if (found & signs.DC_H and dc_offset(work.h, work.core[PH])) or (
+            found & signs.DC_V and work.v is not None and dc_offset(work.v, work.core[PV])
+        ):
             _report(work, "dc_offset")
         # A phase code makes the echo of another trip white.
         if found & signs.COMMON and work.v is not None and work.radial.tx_phases_deg is None:
@@ -97,27 +100,24 @@ def _drop_v(work: Work) -> None:
     work.v, work.core[PV:] = None, 0
 
 
-def _discard(work: Work, gates: Mask) -> None:
+def _discard(work: Work, gates: NDArray[np.intp] | slice) -> None:
     """Every later stage knows that a NaN is unusable."""
     work.core[PH, gates], work.h = np.nan, work.h.copy()
     work.h[:, gates] = np.nan
 
 
-def _is_test_tone(core: Floats) -> bool:
-    """Whether a radial is synthetic tones with no noise, so that the zeros between them are no fault."""
-    power, re, im = core[PH:PV, (core[PH] > 0) & (core[PH] < math.inf)]
-    return len(power) > 0 and bool((abs(np.hypot(re, im) / power - 1) < 1e-5).all())
-
-
 def _check_levels(work: Work, estimating: bool) -> None:
     """Channels that are zero or stuck throughout, or far under the noise that the radial states."""
     channels, noises = _channels(work), (work.radial.noise_h, work.radial.noise_v)
-    zero = [bool((core[0] == 0).any() and not (core[0] > 0).any()) for _, core in channels]
+    zero = [bool(np.fmax.reduce(core[0]) == 0) for _, core in channels]
     if zero == [True, True]:
         return  # It is a blanked sector.
-    stuck = [x.size >= _LEAST_SAMPLES and np.ptp(c[0]) == 0 and (x == x[0]).all() for x, c in channels]
+    stuck = [
+        x.size >= _LEAST_SAMPLES and (z or ((c[0] == c[0, 0]).all() and (x == x[0]).all()))
+        for (x, c), z in zip(channels, zero, strict=True)
+    ]
     noisy = not all(stuck) and not any(
-        _is_test_tone(core) for (_, core), s in zip(channels, stuck, strict=True) if not s
+        is_test_tone(core) for (_, core), s in zip(channels, stuck, strict=True) if not s
     )
     dead = [z or (s and noisy) for z, s in zip(zero, stuck, strict=True)]
     shares = [
@@ -130,7 +130,7 @@ def _check_levels(work: Work, estimating: bool) -> None:
         if is_dead or (share >= _NEARLY_ALL and not usable and not (name == "V" and _hears_h(work))):
             _report(work, fault)
             if name == "H":
-                _discard(work, np.ones(work.core.shape[1], np.bool_))
+                _discard(work, slice(None))
             else:
                 _drop_v(work)
         elif share >= 0.5:
@@ -145,9 +145,9 @@ def _hears_h(work: Work) -> bool:
 
 
 def _share_under(powers: Floats, noise: float | None, pulses: int) -> float:
-    live = powers[powers > 0]
-    under = np.count_nonzero(live < signs.FAR_UNDER * (noise or 0))
-    return float(under / len(live)) if under * pulses >= _LEAST_SAMPLES else 0.0
+    live = powers > 0
+    under = np.count_nonzero(live & (powers < signs.FAR_UNDER * (noise or 0)))
+    return float(under / np.count_nonzero(live)) if under * pulses >= _LEAST_SAMPLES else 0.0
 
 
 def _check_tails(work: Work) -> None:
