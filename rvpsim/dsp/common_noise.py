@@ -4,6 +4,7 @@ What is uniform in range and white in time is noise, even if H and V agree.
 """
 
 import math
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -17,7 +18,7 @@ from rvpsim.model.arrays import Floats, Mask, Samples
 
 LEAST_COHERENCE = 0.05
 
-_LEAST_GATES, _CHANCE = 16, 1e-7
+_LEAST_GATES, _CHANCE, _KURTOSIS_SAMPLES = 16, 1e-7, 8000
 _WIDE_ECHO = 0.35  # Pulse-to-pulse correlation that there must be samples enough to see.
 _FAINT_ECHO = 0.02  # And what the unseen edges of an echo may leave.
 
@@ -28,10 +29,12 @@ class CommonNoise(NamedTuple):
     h: float
     v: float
     cross: complex
+    pulsed: bool
+    """Whether it lies in a few samples, which the interference filter can take out."""
 
 
-def common_noise(core: Floats, h: Samples) -> CommonNoise | None:
-    """The noise of a radial with two channels, if they share part of it."""
+def common_noise(core: Floats, h: Samples, phases_deg: tuple[float, ...] | None = None) -> CommonNoise | None:
+    """The noise of a radial with two channels, if they share part of it. `phases_deg` is any phase code."""
     pulses, gates = h.shape
     quiet = np.zeros(gates, np.bool_)
     found, correlation = measure_noise(core, h, False, pulses, quiet)
@@ -60,9 +63,30 @@ def common_noise(core: Floats, h: Samples) -> CommonNoise | None:
         and _is_white(lags / 2, variance, span, _FAINT_ECHO * coherence)
         and _has_one_phase(cross, span / pulses)
         and _is_under_all(core, quiet, noise, pulses)
+        # A phase code makes the echo of another trip white, until the samples are cohered to that trip.
+        and all(
+            _is_white(lag[quiet] / noise_h, 1 / (pulses - 1), span, _FAINT_ECHO * coherence)
+            for lag in _other_trips(h, phases_deg)
+        )
     ):
-        return CommonNoise(noise_h, noise_v, cross.mean() * math.sqrt(noise_h * noise_v))
+        some = np.flatnonzero(quiet)
+        powers = abs(h[:, some[:: 1 + len(some) * pulses // _KURTOSIS_SAMPLES]] / math.sqrt(noise_h)) ** 2
+        # Pulses that are k times the noise add about k times their share of its power to the kurtosis.
+        excess = np.mean(powers**2) / powers.mean() ** 2 - 2 - 8 * math.sqrt(span / powers.size)
+        return CommonNoise(noise_h, noise_v, cross.mean() * math.sqrt(noise_h * noise_v), excess > coherence)
     return None
+
+
+def _other_trips(h: Samples, phases_deg: tuple[float, ...] | None) -> Iterable[NDArray[np.complex128]]:
+    """Each gate's lag-1 correlation, cohered to each later trip."""
+    if phases_deg is None:
+        return ()
+    from rvpsim.dsp.phase_code import coherers  # Only a radar with a code needs what this loads.
+
+    code = coherers(phases_deg)[1:]
+    with np.errstate(all="ignore"):
+        lags = (code[:, :-1].conj() * code[:, 1:]) @ (h[:-1].conj() * h[1:]) / (len(h) - 1)
+    return list(lags.astype(np.complex128))
 
 
 def _flat_level(powers: Floats, pulses: int, span: float) -> float | None:

@@ -17,7 +17,7 @@ from rvpsim.model.result import Result
 from rvpsim.model.surveillance import WIDTHS, Surveillance, SurveillanceSweep
 from rvpsim.pipeline.modes import MODES
 from rvpsim.pipeline.noise_history import NoiseHistory
-from rvpsim.pipeline.tails import DELAY, TAILS, TailHistory
+from rvpsim.pipeline.tails import DELAY, OVER_STATED, TAILS, TailHistory
 
 GAUGES = {
     "noise_mismatch_db": "Estimated over supplied noise, smoothed.",
@@ -134,6 +134,8 @@ class RadarMemory:
             tails.advance(count)
         if self._checks and (sample or tails.heavy):
             recalled = {TAILS: (count if sample else None, tails.evidence)}
+        if tails.over_stated:
+            recalled = (recalled or {}) | {OVER_STATED: True}
         for memory in self._modes:
             if memory.follows(info):
                 recalled = (recalled or {}) | memory.recall(info)
@@ -154,7 +156,7 @@ class RadarMemory:
             self._sweep.add(info, result.echo_levels, traces.get(WIDTHS, b""), result.noise_h)
         if traces:
             if TAILS in traces:
-                self._tails.pending.append(traces[TAILS])
+                self._tails.add(result, traces[TAILS])
             for memory in self._modes:
                 memory.remember(info, traces)
 

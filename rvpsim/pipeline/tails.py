@@ -1,17 +1,23 @@
-"""What a radar's sampled radials have shown of the tails of its noise. One small radial shows too little."""
+"""What a radar's sampled radials have shown of its noise's tails and level. One radial shows too little."""
 
 from collections import deque
 from collections.abc import Sequence
+from typing import Any
 
 from rvpsim.model.kurtosis import Kurtosis
+from rvpsim.model.result import Result
 
 TAILS = "tails"
 """Its key in `Context.recalled` and `Result.traces`."""
 
+OVER_STATED = "over_stated"
+"""In `Context.recalled` while the last few estimates were all `OVER_STATED_DB` above the noise in use."""
+OVER_STATED_DB = 0.5
+
 DELAY = 8
 """A radial's evidence counts from this many radials on, so that those between need not wait for it."""
 
-_AMPLE_WEIGHT, _MOST_RADIALS = 5000, 64
+_AMPLE_WEIGHT, _MOST_RADIALS, _IN_A_ROW = 5000, 64, 3
 
 Evidence = tuple[tuple[float, float], ...]
 """The fields of a `Kurtosis` for H, and then for V."""
@@ -19,16 +25,30 @@ Evidence = tuple[tuple[float, float], ...]
 
 class TailHistory:
     def __init__(self) -> None:
-        self.pending: deque[tuple[int, Sequence[Sequence[float]]]] = deque(maxlen=_MOST_RADIALS)
-        """Each sampled radial's number and evidence, until it is due."""
+        self.pending: deque[tuple[int, Sequence[Sequence[float]], float | None]] = deque(maxlen=_MOST_RADIALS)
+        """Each sampled radial's number, evidence and excess of noise in dB, until it is due."""
         self.evidence: Evidence = ((2.0, 0.0), (2.0, 0.0))
-        self.heavy = False
+        self.heavy = self.over_stated = False
+        self._times_over = 0
         self._channels: list[deque[Kurtosis]] = [deque(maxlen=_MOST_RADIALS) for _ in "HV"]
+
+    def add(self, result: Result, trace: Sequence[Any]) -> None:
+        """Hold a sampled radial's evidence."""
+        channels = (
+            (result.noise_source_h, result.noise_mismatch_h_db),
+            (result.noise_source_v, result.noise_mismatch_v_db),
+        )
+        excesses_db = [db if source == "supplied" else 0.0 for source, db in channels if db is not None]
+        self.pending.append((trace[0], trace[1], max(excesses_db, default=None)))
 
     def advance(self, number: int) -> None:
         """Take in what is due for the radial with this number."""
         while self.pending and self.pending[0][0] + DELAY <= number:
-            for held, new in zip(self._channels, self.pending.popleft()[1], strict=False):
+            _, evidence, excess_db = self.pending.popleft()
+            if excess_db is not None:
+                self._times_over = self._times_over + 1 if excess_db > OVER_STATED_DB else 0
+                self.over_stated = self._times_over >= _IN_A_ROW
+            for held, new in zip(self._channels, evidence, strict=False):
                 if new[1]:
                     held.append(Kurtosis(*new))
             joined = [_latest(held) for held in self._channels]

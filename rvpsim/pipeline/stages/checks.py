@@ -16,7 +16,7 @@ from rvpsim.dsp.screen import screen
 from rvpsim.model.arrays import Floats, Samples
 from rvpsim.model.fields import ROWS, Detection
 from rvpsim.model.kurtosis import Kurtosis
-from rvpsim.pipeline.tails import TAILS
+from rvpsim.pipeline.tails import OVER_STATED, OVER_STATED_DB, TAILS
 from rvpsim.pipeline.work import Stage, Work
 
 NOTES = {
@@ -30,11 +30,20 @@ NOTES = {
 }
 _UNDER = "{} is far under its stated noise: check the receiver and the header"
 _NO_POLARIMETRY = "ZDR, PHIDP and RHOHV cannot be corrected for the common noise here: left out"
+_FILTERED = "ZDR, PHIDP and RHOHV cannot be corrected for the common noise in filtered gates: left out there"
+_OVER = (
+    f"the noise is over {OVER_STATED_DB:g} dB above the stated one: false alarms rise; "
+    'correct it, or set noise = "estimate"'
+)
+_POLARIMETRY = ("ZDR", "PHIDP", "RHOHV")
 
 _LEAST_SAMPLES, _NEARLY_ALL = 16, 0.98
 
 
 class CheckReceiver(Stage):
+    simultaneous = True
+    """Whether H and V are sampled together, so that they can share noise."""
+
     def run(self, work: Work) -> None:
         radial, h, v = work.radial, work.h, work.v
         if v is None:
@@ -43,8 +52,10 @@ class CheckReceiver(Stage):
             found = screen(work.core, h, v, 2, radial.noise_h or 0.0, radial.noise_v or 0.0)
         if found:
             self._look_closely(work, found)
-        if work.context.sample_noise or work.context.recalled:
+        if (recalled := work.context.recalled) or work.context.sample_noise:
             _check_tails(work)
+            if recalled and OVER_STATED in recalled and radial.noise_h and "common_noise" not in work.faults:
+                _report(work, "bad_noise", _OVER)
 
     def _look_closely(self, work: Work, found: int) -> None:
         if found & signs.LOW:
@@ -62,13 +73,12 @@ class CheckReceiver(Stage):
             found & signs.DC_V and work.v is not None and dc_offset(work.v, work.core[PV])
         ):
             _report(work, "dc_offset")
-        # A phase code makes the echo of another trip white.
-        if found & signs.COMMON and work.v is not None and work.radial.tx_phases_deg is None:
+        if found & signs.COMMON and work.v is not None and self.simultaneous:
             self._check_common_noise(work)
 
     def _check_common_noise(self, work: Work) -> None:
-        noise = common_noise(work.core, work.h)
-        if noise is None:
+        noise = common_noise(work.core, work.h, work.radial.tx_phases_deg)
+        if noise is None or (noise.pulsed and self.options.interference != "off"):
             return
         _report(work, "common_noise")
         work.noise_h = noise.h
@@ -78,10 +88,30 @@ class CheckReceiver(Stage):
             work.core[RHV_IM] -= noise.cross.imag
             every = np.full(work.core.shape[1], Detection.POWER.value, np.int8)
             fields = moments(work.core, every, work.radial, noise.h, noise.v, 0.0)
-            work.values |= {name: fields[ROWS[name]] for name in ("ZDR", "PHIDP", "RHOHV")}
+            work.values |= {name: fields[ROWS[name]] for name in _POLARIMETRY}
         else:
             work.notes.append(_NO_POLARIMETRY)
         _drop_v(work)
+
+
+class CheckAlternating(CheckReceiver):
+    """Wide weather is white at two PRTs while H and V, one PRT apart, still agree."""
+
+    simultaneous = False
+
+
+class DropFilteredPolarimetry(Stage):
+    """Under common noise only H is filtered, so what was worked out from both holds for the other gates."""
+
+    def run(self, work: Work) -> None:
+        if "common_noise" in work.faults and "ZDR" in work.values:
+            touched = np.zeros(work.core.shape[1], np.bool_) if work.removed is None else work.removed > 0
+            if work.hits is not None:
+                touched |= work.hits.any(axis=0)
+            if touched.any():
+                work.notes.append(_FILTERED)
+                for name in _POLARIMETRY:
+                    work.values[name][touched] = np.nan
 
 
 def _channels(work: Work) -> list[tuple[Samples, Floats]]:
@@ -91,7 +121,7 @@ def _channels(work: Work) -> list[tuple[Samples, Floats]]:
 
 
 def _report(work: Work, fault: str, note: str | None = None) -> None:
-    work.faults += (fault,)
+    work.faults += () if fault in work.faults else (fault,)
     work.notes.append(note or NOTES[fault])
 
 
