@@ -63,14 +63,15 @@ def _rails(samples: Any, gate: Any) -> Any:
         visits, stays = visits + (at_i & ~was_i) + (at_q & ~was_q), stays + (at_i | at_q)
         flat += x.real * x.real + x.imag * x.imag >= envelope
         was_i, was_q = at_i, at_q
-    return CLIPPED if visits > 1 or flat > 2 or (stays > 1 and min(top_i, top_q) > 0.98 * top) else 0
+    tied = visits > 1 or flat > 2 or (stays > 1 and min(top_i, top_q) > 0.98 * top)
+    return CLIPPED if tied and top > 0 else 0
 
 
 @helper
-def _zeros(samples: Any) -> Any:
-    """`ZEROS` if a pulse is zero in four gates together, at one of a few ranges where others are not."""
+def _zeros(samples: Any, channel: Any, channels: Any) -> Any:
+    """`ZEROS` if a pulse is zero in four gates together, at one of the channel's few ranges."""
     pulses, gates = samples.shape
-    for column in range(_COLUMNS):
+    for column in range(channel, _COLUMNS, channels):
         gate, runs = np.uint64(gates - 1 - column * gates // _COLUMNS), 0
         for pulse in range(pulses):
             if samples[pulse, gate].real == 0:
@@ -137,6 +138,6 @@ def screen(core: Floats, h: Samples, v: Samples, channels: int, noise_h: float, 
     for channel in range(channels):
         samples, powers = (v, core[PV]) if channel else (h, core[PH])
         low, lowest, strongest = _levels(powers, noise_v if channel else noise_h)
-        found |= low | _rails(samples, np.uint64(strongest)) | _zeros(samples)
+        found |= low | _rails(samples, np.uint64(strongest)) | _zeros(samples, channel, channels)
         floor += lowest if lowest < math.inf else f32(0)
     return found | _floor(core, len(h), floor)

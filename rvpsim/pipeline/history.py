@@ -60,6 +60,7 @@ class Context(NamedTuple):
 
 
 _NOTHING = Context()
+_NO_TRACES: dict[str, Any] = {}
 _NO_MOMENTS: Floats = np.empty((0, 0), np.float32)
 _NO_GATES: Classes = np.empty(0, np.int8)
 
@@ -127,12 +128,12 @@ class RadarMemory:
         """The context of the next radial. It holds only what `must_wait` has waited for."""
         count, tails = self._radials, self._tails
         self._radials = count + 1
-        sample = _is_sampled(count)
+        sample = count < _SAMPLED_AT_START or not count % _SAMPLE_EVERY  # `_is_sampled`, without the call.
         match = self._sweep.match(info) if info.waveform == "doppler" and self._sweep is not None else None
         recalled: dict[str, Any] | None = None
         if tails.pending:
             tails.advance(count)
-        if self._checks and (sample or tails.heavy):
+        if (sample or tails.heavy) and self._checks:
             recalled = {TAILS: (count if sample else None, tails.evidence)}
         if tails.over_stated:
             recalled = (recalled or {}) | {OVER_STATED: True}
@@ -145,16 +146,17 @@ class RadarMemory:
 
     def remember(self, result: Result) -> None:
         """Take in a result. Its arrays are not read."""
-        info, traces = result.info, result.traces or {}
+        info, traces = result.info, result.traces or _NO_TRACES
         if (
-            "estimate" in (result.noise_source_h, result.noise_source_v)
+            result.noise_source_h == "estimate"
+            or result.noise_source_v == "estimate"
             or result.noise_mismatch_h_db is not None
             or result.noise_mismatch_v_db is not None
         ):
             self._noise.add(result)
         if self._sweep is not None and result.echo_levels is not None:
             self._sweep.add(info, result.echo_levels, traces.get(WIDTHS, b""), result.noise_h)
-        if traces:
+        if len(traces) > (WIDTHS in traces):  # Most radials leave only their widths.
             if TAILS in traces:
                 self._tails.add(result, traces[TAILS])
             for memory in self._modes:

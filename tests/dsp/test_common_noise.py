@@ -97,3 +97,29 @@ def test_wide_weather_under_alternating_h_and_v_is_not_common_noise():
     result = Processor().process(radial(x[::2], x[1::2], prt_s=1e-3, polarization="hv_alt"))
     assert result.faults == ()
     assert result.significant.all()
+
+
+def coded(rng, trip, snr_db, jammer_db):
+    """SZ(8/64) samples cohered to the first trip, with one trip's echo in every gate."""
+    sent = -np.cumsum(np.pi * np.arange(67) ** 2 / 8)
+    turn = np.exp(1j * (sent[3 - trip :][:64] - sent[3:]))[:, None]
+    jammer = white(rng, 64, 400, 10 ** (jammer_db / 10))
+    h, v = (x * turn + jammer for x in weather(rng, 64, 400, snr_db))
+    return radial(h, v, tx_phases_deg=np.degrees(sent) % 360)
+
+
+def test_a_jammer_is_found_under_a_phase_code_and_another_trip_is_not_one():
+    rng = np.random.default_rng(7)
+    assert rate(Processor(), [coded(rng, 0, -np.inf, 6) for _ in range(3)]) == 0
+    for trip in (1, 2, 3):
+        assert Processor().process(coded(rng, trip, 10, -np.inf)).faults == ()
+
+
+@pytest.mark.parametrize(("pulse_db", "share"), [(10, 0.01), (10, 0.05), (20, 0.01)])
+def test_pulses_that_hit_h_and_v_are_left_to_the_interference_filter(pulse_db, share):
+    rng = np.random.default_rng(8)
+    h, v = weather(rng, 50, 600, np.where(np.arange(600) < 100, 25, -np.inf))
+    pulses = 10 ** (pulse_db / 20) * (rng.random(h.shape) < share) * np.exp(7j * rng.random(h.shape))
+    result = Processor(interference="filter").process(radial(h + pulses, v + pulses))
+    assert "common_noise" not in result.faults
+    assert np.median(result.fields["ZDR"][:100]) == pytest.approx(1, abs=0.2)

@@ -9,9 +9,10 @@ from signals import IPIX, NO_HEADER, RSTER, converter_noise, correlated, lake, m
 from rvpsim import Detection, Processor
 from rvpsim.dsp.core import core_functions
 from rvpsim.dsp.kurtosis import noise_kurtosis
+from rvpsim.emulator import Emulator, load_scene
 from rvpsim.model.options import Options
 from rvpsim.pipeline.history import Context, RadarMemory
-from support import RATIO, noise_radial, radial, weather, white
+from support import RATIO, data_file, noise_radial, radial, weather, white
 
 UNUSABLE = Detection.NON_FINITE
 
@@ -225,3 +226,28 @@ def test_the_checks_can_be_turned_off():
     r = noise_radial(np.random.default_rng(11))
     result = Processor(receiver_checks=False).process(radial(r.h + 1, 0 * r.v))
     assert (result.faults, result.notes) == ((), ())
+
+
+@pytest.mark.parametrize("dual", [False, True])
+def test_noise_that_stays_over_the_header_is_marked_until_it_falls(dual):
+    rng, supplied, estimating = np.random.default_rng(12), Processor(), Processor(noise="estimate")
+    loud, usual = (
+        radial(white(rng, 17, 400, power), white(rng, 17, 400, RATIO) if dual else None) for power in (4, 1)
+    )
+    results = [supplied.process(r) for r in [loud] * 30 + [usual] * 50]
+    assert [r.faults for r in results] == [()] * 10 + [("bad_noise",)] * 59 + [()] * 11
+    assert "above the stated" in results[10].notes[0]
+    assert {estimating.process(loud).faults for _ in range(30)} == {()}
+
+
+def test_a_sun_strobe_is_no_fault():
+    rng, processor = np.random.default_rng(13), Processor()
+    powers = [10 if n in (3, 4) else 1 for n in range(30)]
+    assert {processor.process(radial(white(rng, 17, 400, p), None)).faults for p in powers} == {()}
+
+
+@pytest.mark.parametrize("name", ["KTLX20190525_222419.bin", "KTLX20190715_120037_V06"])
+def test_no_check_fires_on_a_real_sky_with_its_folded_echo(name):
+    emulator, processor = Emulator(load_scene(data_file("level2", name))), Processor("power", unfold=False)
+    radials = map(emulator.radial, range(0, len(emulator.scene.scan), len(emulator.scene.scan) // 40))
+    assert {processor.process(r, Context(sample_noise=True)).faults for r in radials} == {()}

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from formats.recordings import rvp8, train
 
+from rvpsim import Processor
 from rvpsim.study.inspection.report import inspect_radials
 from support import RATIO, radial, rvpsim, weather, white
 
@@ -98,3 +99,20 @@ def test_the_command_says_where_each_value_came_from(tmp_path):
     assert "--noise-v-dbm" in report["values"]["noise_v"]["from"]
     assert report["values"]["dbz0"]["value"] is None
     assert any("dbz0" in warning for warning in report["warnings"])
+
+
+def test_aircraft_are_not_counted_as_false_alarms():
+    def aircraft(rng, h, v):
+        echo = 5 * np.exp(1j * np.arange(len(h)))[:, None] * (rng.random(h.shape[1]) < 0.003)
+        return h + echo, v + echo
+
+    assert inspected(aircraft).verdict == "good"
+
+
+@pytest.mark.parametrize(
+    "spoil", [lambda rng, h, v: (h * 10**0.03, v), lambda rng, h, v: (h + 0.5j, v + 1), hit, jammed]
+)
+def test_the_settings_that_it_suggests_bring_the_rate_back(spoil):
+    rng, processor = np.random.default_rng(2), Processor("uniform-sum", pfa=1e-2, **inspected(spoil).settings)
+    pairs = (spoil(rng, white(rng, 17, 1862), white(rng, 17, 1862, RATIO)) for _ in range(10))
+    assert 0.005 < np.mean([processor.process(radial(*pair)).significant for pair in pairs]) < 0.014

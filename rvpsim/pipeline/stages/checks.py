@@ -16,7 +16,8 @@ from rvpsim.dsp.screen import screen
 from rvpsim.model.arrays import Floats, Samples
 from rvpsim.model.fields import ROWS, Detection
 from rvpsim.model.kurtosis import Kurtosis
-from rvpsim.pipeline.tails import OVER_STATED, OVER_STATED_DB, TAILS
+from rvpsim.pipeline.history import Context
+from rvpsim.pipeline.tails import OVER_STATED, OVER_STATED_DB, TAILS, Evidence
 from rvpsim.pipeline.work import Stage, Work
 
 NOTES = {
@@ -52,10 +53,9 @@ class CheckReceiver(Stage):
             found = screen(work.core, h, v, 2, radial.noise_h or 0.0, radial.noise_v or 0.0)
         if found:
             self._look_closely(work, found)
-        if (recalled := work.context.recalled) or work.context.sample_noise:
-            _check_tails(work)
-            if recalled and OVER_STATED in recalled and radial.noise_h and "common_noise" not in work.faults:
-                _report(work, "bad_noise", _OVER)
+        context = work.context
+        if context.sample_noise or context.recalled:
+            _check_noise(work, context)
 
     def _look_closely(self, work: Work, found: int) -> None:
         if found & signs.LOW:
@@ -180,11 +180,16 @@ def _share_under(powers: Floats, noise: float | None, pulses: int) -> float:
     return float(under / np.count_nonzero(live)) if under * pulses >= _LEAST_SAMPLES else 0.0
 
 
-def _check_tails(work: Work) -> None:
+def _check_noise(work: Work, context: Context) -> None:
+    recalled = context.recalled or {}
+    if context.sample_noise or TAILS in recalled:
+        _check_tails(work, *recalled.get(TAILS, (None, None)))
+    if OVER_STATED in recalled and work.radial.noise_h and "common_noise" not in work.faults:
+        _report(work, "bad_noise", _OVER)
+
+
+def _check_tails(work: Work, number: int | None, earlier: Evidence | None) -> None:
     """Judge the noise's kurtosis by this radial and by those sampled before it, and leave its evidence."""
-    number, earlier = (work.context.recalled or {}).get(TAILS, (None, None))
-    if earlier is None and not work.context.sample_noise:
-        return
     own, span = [], 0.0
     for (samples, core), noise in zip(
         _channels(work), (work.radial.noise_h, work.radial.noise_v), strict=False

@@ -1,7 +1,8 @@
-"""The gates that hold no echo, picked without a look at their own samples.
+"""The gates that hold no echo, picked so that the count of false alarms among them is not biased.
 
 Dropping a gate for being strong would drop the very false alarms that are to be counted. So a gate is judged
 by the gates around it, and by the radials before and after it, whose noise is independent of its own.
+Its own samples rule it out only if they are so coherent that noise would be once in a million gates.
 """
 
 import math
@@ -10,6 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.special import gammainccinv
 
 from rvpsim.model.arrays import Doubles, Mask, Samples
 from rvpsim.model.radial import Radial
@@ -20,7 +22,7 @@ _GUARD = 3
 _OWN_RADIAL_GATES = 100
 """In a shorter radial, one gate would move the level that its neighbours are judged by."""
 _SIGMAS, _LEAST_COHERENCE, _LEAST_EXCESS = 3.0, 0.03, 0.02
-_FEWEST_GATES = 8
+_FEWEST_GATES, _POINT_ECHO_CHANCE = 8, 1e-6
 _SPIKE, _BLOCK_SAMPLES = 12.0, 500
 
 
@@ -119,6 +121,8 @@ def _pick(seen: Seen, around: list[Seen]) -> Picked:
         spread = _SIGMAS * np.sqrt(seen.ties / (count * pulses * seen.channels))
         faint &= total[0].real / count < spread + _LEAST_EXCESS
         quiet &= abs(total[1]) / count < np.maximum(spread, _LEAST_COHERENCE)
+    terms = (pulses - 1) * seen.channels  # A mean of powers strays further than one of as many products.
+    quiet &= abs(seen.evidence[1]) < gammainccinv(terms, _POINT_ECHO_CHANCE) / terms - 1
     # A gate with nothing around it cannot be judged.
     return Picked(seen, faint & (total[2].real > 0.5), faint & quiet & (total[2].real > 0.5))
 

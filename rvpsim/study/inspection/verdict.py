@@ -4,8 +4,11 @@ import math
 from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
-from rvpsim.pipeline.history import MISMATCH_LIMIT_DB
-from rvpsim.study.inspection.noise import NoiseReport
+from rvpsim.dsp.common_noise import LEAST_COHERENCE
+from rvpsim.dsp.dc_offset import LEAST_DC
+from rvpsim.model.kurtosis import KURTOSIS_LIMIT
+from rvpsim.pipeline.noise_history import MISMATCH_LIMIT_DB
+from rvpsim.study.inspection.noise import Alarms, NoiseReport
 
 _SIGMAS = 4.0
 _RATE_TOLERANCE = 0.2
@@ -50,15 +53,16 @@ def of_noise(noise: NoiseReport) -> Iterator[Finding]:
             f"the noise is correlated {value:.2f} from gate to gate, as is usual: false alarms come in runs"
         )
         yield Finding("range_correlation", text)
-    if (value := noise.hv_correlation or 0) > 0.05 + chance:
+    if (value := noise.hv_correlation or 0) > LEAST_COHERENCE + chance:
         text = f"noise is common to H and V (correlation {value:.2f}), as from a jammer or a radio link"
         yield Finding("common_noise", text, _ESTIMATE)
-    if (value := max(noise.dc_share)) > 0.02 + chance**2:
+    if (value := max(noise.dc_share)) > LEAST_DC + chance**2:
         text = (
             f"a DC offset stands at {10 * math.log10(value):.1f} dB to the noise, and passes for still echo"
         )
         yield Finding("dc_offset", text, {"clutter": "range", "clutter_order": 0})
-    if abs((value := max(noise.kurtosis, key=lambda each: abs(each - 2))) - 2) > 0.04 + 2 * chance:
+    value = max(noise.kurtosis, key=lambda each: abs(each - 2))
+    if abs(value - 2) > max(KURTOSIS_LIMIT - 2, 0.04 + 2 * chance):
         text = (
             f"the noise is not Gaussian (kurtosis {value:.2f}, not 2), as from a faulty or coarse converter"
         )
@@ -66,8 +70,12 @@ def of_noise(noise: NoiseReport) -> Iterator[Finding]:
     if noise.interference_share > max(1e-5, 4 / noise.samples):
         text = f"pulsed interference hits {noise.interference_share:.1e} of the samples"
         yield Finding("interference", text, {"interference": "filter"})
-    for alarms in noise.false_alarms:
-        if abs(alarms.rate - alarms.nominal) > _RATE_TOLERANCE * alarms.nominal + 3 * alarms.error:
-            times = f"{float(f'{alarms.rate / alarms.nominal:.2g}'):g} times"
-            text = f"with the {alarms.noise} noise, false alarms are {times} the nominal {alarms.nominal:g}"
-            yield Finding("false_alarms", text)
+    for source in dict.fromkeys(alarms.noise for alarms in noise.false_alarms):
+        if wrong := [each for each in noise.false_alarms if each.noise == source and _is_wrong(each)]:
+            times = (f"{float(f'{a.rate / a.nominal:.2g}'):g} times the nominal {a.nominal:g}" for a in wrong)
+            yield Finding("false_alarms", f"with the {source} noise, false alarms are {' and '.join(times)}")
+
+
+def _is_wrong(alarms: Alarms) -> bool:
+    off = abs(alarms.rate - alarms.nominal)
+    return off > max(_RATE_TOLERANCE * alarms.nominal, _SIGMAS * alarms.error)

@@ -65,7 +65,9 @@ def inspect(
 
 def _print(report: "Inspection") -> None:
     rows = [[_text(value) for value in sweep.values()] for sweep in report.sweeps[:_MOST_SWEEPS]]
-    print_table(f"{report.radials} radials in {len(report.sweeps)} sweeps", list(report.sweeps[0]), rows)
+    print_table(f"Radials: {report.radials}. Sweeps: {len(report.sweeps)}", list(report.sweeps[0]), rows)
+    if len(report.sweeps) > _MOST_SWEEPS:
+        print(f"Those are the first {_MOST_SWEEPS}: --json has all.\n")
     rows = [[name, _text(one["value"]), _text(one["from"])] for name, one in report.values.items()]
     print_table("The first radial", ("key", "value", "from"), rows)
     for warning in report.warnings:
