@@ -14,13 +14,14 @@ from rvpsim.model.fields import Detection
 SIDE = 8
 """The gates on each side of a ring. `_add_runs` is written for this many."""
 LAG_WEIGHT, CROSS_WEIGHT = 1.25, 1.0
-"""The ring's coherence is (LAG_WEIGHT·|R| + CROSS_WEIGHT·|C|) / P, with P and R the means of H and V."""
+"""The ring's coherence is LAG_WEIGHT·|ΣR| + CROSS_WEIGHT·|ΣRhv|, whitened, with R the mean of H and V."""
 BLOCK = LANES // 2
 """`find_pooled` needs at least so many gates."""
 
 _NOISE, _UNUSABLE = Detection.NOISE.value, Detection.NON_FINITE.value
 _REMOVED, _POOLED = Detection.REMOVED.value, Detection.POOLED.value
-_P, _R_RE, _R_IM, _C_RE, _C_IM, _COUNT = range(6)
+_R_RE, _R_IM, _C_RE, _C_IM, _COUNT = range(5)
+_STRONGEST = 1e17  # Over the noise. The squares of a ring's sums then fit a float32.
 
 
 @helper
@@ -38,7 +39,7 @@ def _add_runs(padded: Floats, fours: Floats, far: int, out: Floats) -> None:
 @helper
 def _ring_sums(core: Floats, detection: Classes, noise_h: float, noise_v: float, guard: int) -> Floats:
     gates, reach = len(detection), SIDE + guard
-    sums = np.empty((6, gates), np.float32)
+    sums = np.empty((5, gates), np.float32)
     padded, fours = np.zeros(gates + 2 * reach, np.float32), np.empty(gates + 2 * reach, np.float32)
     usable, own = np.empty(gates, np.float32), padded[reach:]
     share = 0.5 if noise_v > 0 else 1.0
@@ -46,9 +47,8 @@ def _ring_sums(core: Floats, detection: Classes, noise_h: float, noise_v: float,
     cross = f32(1 / math.sqrt(noise_h * noise_v) if noise_v > 0 else 0)
     for g in range(gates):
         power = h * core[PH, g] + v * core[PV, g]
-        usable[g] = f32(1) if (power > 0) & (power < f32(1e36)) & (detection[g] != _UNUSABLE) else f32(0)
+        usable[g] = f32(1) if (power > 0) & (power < f32(_STRONGEST)) & (detection[g] != _UNUSABLE) else f32(0)
     for row, first, second, a, b in (
-        (_P, PH, PV, h, v),
         (_R_RE, RH_RE, RV_RE, h, v),
         (_R_IM, RH_IM, RV_IM, h, v),
         (_C_RE, RHV_RE, RHV_RE, cross, f32(0)),
@@ -96,9 +96,7 @@ def find_pooled(
     for g in range(gates):
         margin[g] = ring_levels[np.uint32(sums[_COUNT, g])]
     for g in range(gates):
-        scale = f32(1) / sums[_P, g]  # Before squaring, which could overflow.
-        a, b = sums[_R_RE, g] * scale, sums[_R_IM, g] * scale
-        c, d = sums[_C_RE, g] * scale, sums[_C_IM, g] * scale
+        a, b, c, d = sums[_R_RE, g], sums[_R_IM, g], sums[_C_RE, g], sums[_C_IM, g]
         coherence = f32(LAG_WEIGHT) * math.sqrt(a * a + b * b) + f32(CROSS_WEIGHT) * math.sqrt(c * c + d * d)
         margin[g] = (
             coherence - margin[g] if (detection[g] == _NOISE) | (detection[g] == _REMOVED) else f32(-1)
@@ -116,9 +114,7 @@ def find_pooled(
         start = min(gate, gates - BLOCK)
         for i in range(BLOCK):
             g = np.uint64(start + i)
-            scale = f32(1) / sums[_P, g]
-            a, b = sums[_R_RE, g] * scale, sums[_R_IM, g] * scale
-            c, d = sums[_C_RE, g] * scale, sums[_C_IM, g] * scale
+            a, b, c, d = sums[_R_RE, g], sums[_R_IM, g], sums[_C_RE, g], sums[_C_IM, g]
             turn = f32(pole) / math.sqrt(a * a + b * b + f32(1e-30))
             mix = gain_v / math.sqrt(c * c + d * d + f32(1e-30))
             # With I and Q interleaved, x·(p + jq) is x·(p, p) + swap(x)·(−q, q).
@@ -191,7 +187,7 @@ def pool_rows(rows: Floats, detection: Classes, row_v: int) -> None:
 
 def ring_flops(dual: bool) -> int:
     """Operations a gate: whitening, the sums over the ring, and its coherence."""
-    return 63 if dual else 33
+    return 52 if dual else 26
 
 
 def own_flops(pulses: int, dual: bool) -> int:

@@ -16,7 +16,7 @@ from scipy.special import ndtr
 from rvpsim.dsp.ring import CROSS_WEIGHT, LAG_WEIGHT, SIDE
 from rvpsim.model.arrays import Doubles, Floats
 
-FEWEST_SAMPLES = 24
+FEWEST_SAMPLES = 12
 """A ring with fewer than this, over its gates, pulses and channels, passes nothing."""
 
 _MOST_MODES = 24
@@ -83,36 +83,28 @@ def ring_thresholds(pulses: int, dual: bool, rate: float, correlation: RangeNois
     parts = np.array([np.tile(lag, 2), np.repeat([CROSS_WEIGHT, -CROSS_WEIGHT], modes)] if dual else [lag])
 
     levels = np.full(len(counts), np.inf, np.float32)
-    levels[enough] = _ratio_levels(gains, parts, pulses / modes, rate)
+    levels[enough] = _levels(gains, parts, pulses / modes, rate) / (pulses * (1 + dual))
     return levels
 
 
-def _ratio_levels(gains: Doubles, parts: Doubles, repeats: float, rate: float) -> Doubles:
-    """For each row of `gains`, the t at which Σ|part| − t·P exceeds 0 at `rate`.
+def _levels(gains: Doubles, parts: Doubles, repeats: float, rate: float) -> Doubles:
+    """For each row of `gains`, the level that a sum of moduli, one for each of `parts`, reaches at `rate`.
 
-    With the phases fixed, that form has the eigenvalues gain·(Σ part − t), each `repeats` times. A modulus
+    With the phases fixed, the sum is a form with the eigenvalues gain·Σ part, each `repeats` times. A modulus
     is the best of all phases, which multiplies the tail by √(2π·tilt·its mean under the tilt).
     """
-    gain, total = gains[:, :, None], parts.sum(axis=0)
-    power, spread = gains.sum(axis=1), (gains**2).sum(axis=1) * np.mean(total**2)
-    level = np.sqrt(-2 * math.log(rate) * spread / (repeats * len(total))) / power
-    level = np.minimum(level, 0.7 * total.max())
-    tilt = np.full(len(gains), np.inf)
-    for _ in range(60):
-        values = gain * (total - level[:, None, None])
-        limit = 1 / values.max(axis=(1, 2))
-        tilt = np.where(tilt < limit, tilt, np.minimum(level * power / spread, limit / 2))
-        for _ in range(2):
-            tilted = values / (1 - tilt[:, None, None] * values)
-            curvature = (tilted**2).sum(axis=(1, 2))
-            step = tilted.sum(axis=(1, 2)) / curvature
-            tilt = np.clip(tilt - step, tilt / 2, (tilt + limit) / 2)
+    gain = gains[:, :, None]
+    values = gain * parts.sum(axis=0)
+    limit = 1 / values.max(axis=(1, 2))
+    tilt = np.minimum(np.sqrt(-2 * math.log(rate) / (repeats * (values**2).sum(axis=(1, 2)))), limit / 2)
+    for _ in range(50):  # Newton's method needs about five.
         left = 1 - tilt[:, None, None] * values
-        means = repeats * tilt[:, None] * (gain / left).sum(axis=1)
-        turns = np.sqrt(2 * np.pi * (means[:, None] * parts).sum(axis=2)).prod(axis=1)
-        miss = np.log(turns / (tilt * np.sqrt(2 * np.pi * repeats * curvature) * rate))
-        miss -= repeats * np.log(left).sum(axis=(1, 2))
-        if abs(miss).max() < 3e-3 and abs(step / tilt).max() < 3e-3:
+        means = repeats * ((gain / left).sum(axis=1)[:, None] * parts).sum(axis=2)
+        level, variance = means.sum(axis=1), repeats * ((values / left) ** 2).sum(axis=(1, 2))
+        turns = np.sqrt(2 * np.pi * tilt[:, None] * means).prod(axis=1)
+        miss = np.log(turns / (tilt * np.sqrt(2 * np.pi * variance) * rate))
+        miss -= tilt * level + repeats * np.log(left).sum(axis=(1, 2))
+        if abs(miss).max() < 1e-3:
             break
-        level = np.clip(level + miss / means.sum(axis=1), level / 2, (level + total.max()) / 2)
+        tilt = np.clip(tilt + miss / (tilt * variance), tilt / 2, (tilt + limit) / 2)
     return np.asarray(level)

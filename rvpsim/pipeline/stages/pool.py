@@ -11,8 +11,10 @@ from rvpsim.dsp import ring
 from rvpsim.dsp.clutter import polynomials
 from rvpsim.dsp.core import PH, PV, core_flops, core_functions
 from rvpsim.dsp.gate_correlation import gate_correlation
+from rvpsim.dsp.interference import rescale
 from rvpsim.dsp.refill import replace_terms
 from rvpsim.model.arrays import Floats, Samples
+from rvpsim.model.fields import Detection
 from rvpsim.model.radial import MAX_GATES
 from rvpsim.pipeline.work import Stage, Work
 from rvpsim.thresholds.ring import RangeNoise, guard_gates, own_threshold, ring_thresholds
@@ -63,11 +65,21 @@ class Pool(Stage):
         )
         work.flops += ring.ring_flops(dual) * gates + ring.own_flops(pulses, dual) * tried
         if passed:
-            if work.core is work.unfiltered:
-                work.core = work.core.copy()
-            ring.pool_rows(work.core, work.detection, PV)
+            _pool_core(work)
             work.flops += ring.POOL_FLOPS * gates
         return None
+
+
+def _pool_core(work: Work) -> None:
+    if work.core is work.unfiltered:
+        work.core = work.core.copy()
+    if work.hits is None:
+        ring.pool_rows(work.core, work.detection, PV)
+    else:  # Blanked samples count as zeros in `work.core`, which is made good later for the other gates.
+        whole = work.core.copy()
+        whole[PH, rescale(whole, work.hits)] = math.nan
+        ring.pool_rows(whole, work.detection, PV)
+        np.copyto(work.core, whole, where=work.detection == Detection.POOLED.value)
 
 
 def filter_pole(nyquist_m_s: float) -> float:
