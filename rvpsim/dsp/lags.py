@@ -21,31 +21,29 @@ _POOLED = Detection.POOLED.value
 Places = NDArray[np.uint32]
 
 
-@kernel(reads("int8"), "int64")
-def wanted_gates(detection: Classes, side: int) -> Places:
-    """The significant gates, and `side` on each side of a POOLED one, in runs of `BLOCK` or more."""
+@kernel(reads("int8"), reads("float32"), "float64", "int64")
+def wanted_gates(detection: Classes, powers: Floats, strong: float, side: int) -> Places:
+    """The significant gates under a power, and `side` on each side of a POOLED one, in runs of `BLOCK`."""
     gates = len(detection)
-    places, count, end = np.empty(gates, np.uint32), 0, 0
-    wanted = np.zeros(gates, np.bool_)
+    places, wanted = np.empty(gates, np.uint32), np.empty(gates, np.bool_)
     for g in range(gates):
-        wanted[g] = is_echo(detection[g])
+        wanted[g] = is_echo(detection[g]) & (powers[g] < f32(strong))
+    end = 0
     for g in range(gates):
         if detection[g] == _POOLED:
-            for near in range(max(g - side, end), min(g + side + 1, gates)):
-                wanted[near] = True
+            wanted[max(g - side, end) : g + side + 1] = True
             end = g + side + 1
-    g = 0
+    g = count = 0
     while g < gates:
-        if not wanted[g]:
+        if not wanted[np.uint64(g)]:
             g += 1
             continue
         start = min(g, gates - BLOCK)
         while count and places[count - 1] >= start:  # The last block overlaps the one before.
             count -= 1
-        for g in range(start, start + BLOCK):
-            places[count] = g
-            count += 1
-        g = start + BLOCK
+        for i in range(BLOCK):
+            places[np.uint64(count + i)] = start + i
+        g, count = start + BLOCK, count + BLOCK
     return places[:count]
 
 

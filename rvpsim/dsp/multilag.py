@@ -1,6 +1,7 @@
 """Width, ZDR and RHOHV from lags chosen gate by gate (after Lei et al. 2012, Meymaris et al. 2009)."""
 
 import math
+from functools import lru_cache
 
 import numpy as np
 
@@ -31,6 +32,7 @@ def _slopes() -> Floats:
 _SLOPES = _slopes()
 
 
+@lru_cache(maxsize=1024)
 def lag_counts(pulses: int, nyquist_m_s: float, dual: bool) -> tuple[int, int]:
     """The longest lag for the width, and that for the ratios, beyond which every weight is under 1 %."""
     weighty = int(math.sqrt(math.log(100) / 2) * nyquist_m_s / (math.pi * NARROWEST_M_S))

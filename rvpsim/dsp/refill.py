@@ -1,47 +1,46 @@
 """Puts noise back in the clutter filter's notch, so that thresholds for white noise hold."""
 
 import numpy as np
-from numpy.typing import NDArray
 
+from rvpsim.dsp.columns import TILE, Gates, accumulate, u64
 from rvpsim.dsp.elementary import f32
 from rvpsim.dsp.jit import kernel, reads, writes
-from rvpsim.model.arrays import Floats
+from rvpsim.model.arrays import Classes, Floats
 
-_TILE = 256
+DRAWS = 2**15
+"""A stretch of the table of noise starts at one of so many places."""
 
 
-@kernel(writes("float32", 2), reads("int8"), reads("float32", 2), reads("float32"), reads("int64"), "float64")
+@kernel(
+    writes("float32", 2),
+    reads("int64"),
+    reads("int8"),
+    reads("float32", 2),
+    reads("float32"),
+    "int64",
+    "float64",
+)
 def replace_terms(
-    samples: Floats,
-    terms: NDArray[np.int8],
-    basis: Floats,
-    noise: Floats,
-    starts: NDArray[np.int64],
-    amplitude: float,
+    part: Floats, gates: Gates, terms: Classes, basis: Floats, noise: Floats, seed: int, amplitude: float
 ) -> None:
-    """Swap each gate's first `terms` polynomials for noise. Term k's is read from `starts[k]` on.
+    """Swap the first `terms` polynomials of each column of `part` for noise.
 
-    `samples` and `noise` have I and Q side by side.
+    `part` and `noise` have I and Q side by side. The noise is read by gate, so it keeps its correlation along
+    range, and each term reads its own stretch, well clear of the others.
     """
-    change, first = np.empty(2 * _TILE, np.float32), 0
-    while first < len(terms):
-        end, most = first, 0
-        while end < min(first + _TILE, len(terms)) and terms[end]:
-            most, end = max(most, terms[end]), end + 1
-        width = 2 * (end - first)
+    change, stride = np.empty((len(basis), TILE), np.float32), 64 + (seed >> 16) % 64
+    for first in range(0, len(gates), TILE // 2):
+        count = min(TILE // 2, len(gates) - first)
+        most = min(terms[first : first + count].max(), len(basis))
         for term in range(most):
-            drawn = noise[2 * (starts[term] + first) :]
-            for j in range(width):
-                change[j] = f32(amplitude) * drawn[j]
-            for pulse in range(len(samples)):
-                weight, at = basis[term, pulse], np.uint64(2 * first)
-                for j in range(width):
-                    change[j] -= weight * samples[pulse, at + np.uint64(j)]
-            for j in range(end - first):
-                if term >= terms[first + j]:
-                    change[2 * j] = change[2 * j + 1] = 0
-            for pulse in range(len(samples)):
-                weight, at = basis[term, pulse], np.uint64(2 * first)
-                for j in range(width):
-                    samples[pulse, at + np.uint64(j)] += weight * change[j]
-        first = max(end, first + 1)
+            change[term] = 0
+            accumulate(basis, term, part, 2 * first, change, term, 0, 2 * count)
+            start = (seed + stride * term) % DRAWS
+            for j in range(count):
+                at, swapped = u64(2 * (start + gates[u64(first + j)])), f32(term < terms[u64(first + j)])
+                for k in range(u64(2)):
+                    column = u64(2 * j) + k
+                    change[term, column] = swapped * (f32(amplitude) * noise[at + k] - change[term, column])
+        weights = basis[:most].T
+        for pulse in range(len(part)):
+            accumulate(weights, pulse, change, 0, part, pulse, 2 * first, 2 * count)

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from rvpsim.dsp.columns import Gates, u64
 from rvpsim.dsp.core import PH, PV, RH_IM, RH_RE, RHV_IM, RHV_RE, RV_IM, RV_RE
 from rvpsim.dsp.elementary import f32
 from rvpsim.dsp.jit import helper, kernel, reads, writes
@@ -16,11 +17,12 @@ SIDE = 8
 LAG_WEIGHT, CROSS_WEIGHT = 1.25, 1.0
 """The ring's coherence is LAG_WEIGHT·|ΣR| + CROSS_WEIGHT·|ΣRhv|, whitened, with R the mean of H and V."""
 BLOCK = LANES // 2
-"""`find_pooled` needs at least so many gates."""
+"""`judge_gates` needs at least so many gates."""
 
 _NOISE, _UNUSABLE = Detection.NOISE.value, Detection.NON_FINITE.value
 _REMOVED, _POOLED = Detection.REMOVED.value, Detection.POOLED.value
-_R_RE, _R_IM, _C_RE, _C_IM, _COUNT = range(5)
+_R_RE, _R_IM, _C_RE, _C_IM, _MARGIN = range(5)
+_APART = 8 * SIDE  # Pooled gates that lie closer than this are worked on in one stretch.
 _STRONGEST = 1e17  # Over the noise. The squares of a ring's sums then fit a float32.
 
 
@@ -36,18 +38,34 @@ def _add_runs(padded: Floats, fours: Floats, far: int, out: Floats) -> None:
         out[g] = (fours[g] + a[g]) + (b[g] + c[g])
 
 
-@helper
-def _ring_sums(core: Floats, detection: Classes, noise_h: float, noise_v: float, guard: int) -> Floats:
+@kernel(
+    *[reads("float32", 2)] * 2, reads("int64"), reads("int8"), reads("float32"), "int64", *["float64"] * 2
+)
+def judge_rings(
+    core: Floats,
+    other_core: Floats,
+    others: Gates,
+    detection: Classes,
+    levels: Floats,
+    guard: int,
+    noise_h: float,
+    noise_v: float,
+) -> Floats:
+    """Each gate's ring: its sums of R and Rhv, and a margin that is 0 or more if a censored gate's passes.
+
+    The gates in `others` take their core functions from the columns of `other_core`. `levels` are by the
+    number of usable gates in a ring, which skips `guard` on each side. `noise_v` is 0 for one channel.
+    """
     gates, reach = len(detection), SIDE + guard
-    sums = np.empty((5, gates), np.float32)
+    rings = np.empty((5, gates), np.float32)
     padded, fours = np.zeros(gates + 2 * reach, np.float32), np.empty(gates + 2 * reach, np.float32)
-    usable, own = np.empty(gates, np.float32), padded[reach:]
+    usable, own, margin = np.empty(gates, np.float32), padded[reach:], rings[_MARGIN]
     share = 0.5 if noise_v > 0 else 1.0
     h, v = f32(share / noise_h), f32(share / noise_v if noise_v > 0 else 0)
     cross = f32(1 / math.sqrt(noise_h * noise_v) if noise_v > 0 else 0)
     for g in range(gates):
         power = h * core[PH, g] + v * core[PV, g]
-        usable[g] = f32(1) if (power > 0) & (power < f32(_STRONGEST)) & (detection[g] != _UNUSABLE) else f32(0)
+        usable[g] = f32((power > 0) & (power < f32(_STRONGEST)) & (detection[g] != _UNUSABLE))
     for row, first, second, a, b in (
         (_R_RE, RH_RE, RV_RE, h, v),
         (_R_IM, RH_IM, RV_IM, h, v),
@@ -58,63 +76,55 @@ def _ring_sums(core: Floats, detection: Classes, noise_h: float, noise_v: float,
         for g in range(gates):
             value = a * x[g] + b * y[g]
             own[g] = value if usable[g] > 0 else f32(0)
-        _add_runs(padded, fours, reach + guard + 1, sums[row])
+        for column in range(len(others)):
+            value, at = a * other_core[first, column] + b * other_core[second, column], u64(others[column])
+            own[at] = value if usable[at] > 0 else f32(0)
+        _add_runs(padded, fours, reach + guard + 1, rings[row])
     for g in range(gates):
         own[g] = usable[g]
-    _add_runs(padded, fours, reach + guard + 1, sums[_COUNT])
-    return sums
+    _add_runs(padded, fours, reach + guard + 1, margin)
+    for g in range(gates):
+        margin[g] = levels[np.uint32(margin[g])]
+    for g in range(gates):
+        a, b, c, d = rings[_R_RE, g], rings[_R_IM, g], rings[_C_RE, g], rings[_C_IM, g]
+        coherence = f32(LAG_WEIGHT) * math.sqrt(a * a + b * b) + f32(CROSS_WEIGHT) * math.sqrt(c * c + d * d)
+        censored = ((detection[g] == _NOISE) | (detection[g] == _REMOVED)) & (usable[g] > 0)
+        margin[g] = coherence - margin[g] if censored else f32(-1)
+    return rings
 
 
-@kernel(
-    *[reads("complex64", 2)] * 2,
-    reads("float32", 2),
-    writes("int8"),
-    reads("float32"),
-    "int64",
-    *["float64"] * 4,
-)
-def find_pooled(
+@kernel(*[reads("complex64", 2)] * 2, reads("int64"), writes("float32", 2), writes("int8"), *["float64"] * 4)
+def judge_gates(
     h: Samples,
     v: Samples,
-    core: Floats,
+    gates: Gates,
+    rings: Floats,
     detection: Classes,
-    ring_levels: Floats,
-    guard: int,
     noise_h: float,
     noise_v: float,
     pole: float,
-    own_level: float,
+    level: float,
 ) -> tuple[int, int]:
-    """Mark as POOLED the censored gates that pass both tests. Returns how many were tried, and passed.
+    """Mark as POOLED the gates whose ring passed, and whose own samples agree with it.
 
-    The ring gives a velocity and a φdp. The gate's own channels are added in that phase, and go through a
-    one-pole filter tuned to that velocity. For one channel, pass `h` twice and a `noise_v` of 0.
+    The ring gives a velocity and a φdp. The gate's channels are added in that phase, and go through a
+    one-pole filter tuned to that velocity. `gates` names the gate of each column, of `BLOCK` or more. No
+    gate is tried twice. For one channel, pass `h` twice. Returns how many were tried, and how many passed.
     """
-    pulses, gates = h.shape
-    sums = _ring_sums(core, detection, noise_h, noise_v, guard)
-    margin = np.empty(gates, np.float32)
-    for g in range(gates):
-        margin[g] = ring_levels[np.uint32(sums[_COUNT, g])]
-    for g in range(gates):
-        a, b, c, d = sums[_R_RE, g], sums[_R_IM, g], sums[_C_RE, g], sums[_C_IM, g]
-        coherence = f32(LAG_WEIGHT) * math.sqrt(a * a + b * b) + f32(CROSS_WEIGHT) * math.sqrt(c * c + d * d)
-        margin[g] = (
-            coherence - margin[g] if (detection[g] == _NOISE) | (detection[g] == _REMOVED) else f32(-1)
-        )
-
+    (pulses, columns), margin = h.shape, rings[_MARGIN]
     share = 0.5 if noise_v > 0 else 1.0
     gain_h, gain_v = f32(math.sqrt(share / noise_h)), f32(math.sqrt(share / noise_v) if noise_v > 0 else 0)
     factors, energy = np.empty((6, LANES), np.float32), np.empty(BLOCK, np.float32)
     factors[0], factors[5] = gain_h, pole * pole / (1 - pole * pole)
-    tried = passed = gate = 0
-    while gate < gates:
-        if not margin[gate] >= 0:
-            gate += 1
+    tried = passed = column = 0
+    while column < columns:
+        if not margin[u64(gates[u64(column)])] >= 0:
+            column += 1
             continue
-        start = min(gate, gates - BLOCK)
+        start = min(column, columns - BLOCK)
         for i in range(BLOCK):
-            g = np.uint64(start + i)
-            a, b, c, d = sums[_R_RE, g], sums[_R_IM, g], sums[_C_RE, g], sums[_C_IM, g]
+            g = u64(gates[u64(start + i)])
+            a, b, c, d = rings[_R_RE, g], rings[_R_IM, g], rings[_C_RE, g], rings[_C_IM, g]
             turn = f32(pole) / math.sqrt(a * a + b * b + f32(1e-30))
             mix = gain_v / math.sqrt(c * c + d * d + f32(1e-30))
             # With I and Q interleaved, x·(p + jq) is x·(p, p) + swap(x)·(−q, q).
@@ -126,7 +136,7 @@ def find_pooled(
         of_last, of_swapped_last = load(factors, 3 * LANES), load(factors, 4 * LANES)
         last = total = zeros()
         for pulse in range(pulses):
-            index = pulse * gates + start
+            index = pulse * columns + start
             this_v = load(v, index)
             joined = multiply_add(this_v, of_v, multiply_add(load(h, index), of_h, zeros()))
             joined = multiply_add(swap_pairs(this_v), of_swapped_v, joined)
@@ -135,54 +145,56 @@ def find_pooled(
         # The filter rings on after the last pulse.
         total = multiply_add(multiply_add(last, last, zeros()), load(factors, 5 * LANES), total)
         store_pairs(energy, 0, total, f32(1), f32(1))
-        for g in range(gate, start + BLOCK):
-            found = (margin[g] >= 0) & (own_level <= energy[g - start] < math.inf)
-            detection[g] = _POOLED if found else detection[g]
+        for i in range(BLOCK):
+            g = u64(gates[u64(start + i)])
+            found = (margin[g] >= 0) & (level <= energy[i]) & (energy[i] < math.inf)
+            detection[g], margin[g] = _POOLED if found else detection[g], -1
             passed += found
         tried += BLOCK
-        gate = start + BLOCK
+        column = start + BLOCK
     return tried, passed
 
 
-@kernel(writes("float32", 2), reads("int8"), "int64")
-def pool_rows(rows: Floats, detection: Classes, row_v: int) -> None:
-    """Give each POOLED gate the mean of every row over itself and `SIDE` gates on each side.
+@kernel(reads("float32", 2), reads("int8"), "int64", writes("float32", 2))
+def pool_rows(rows: Floats, detection: Classes, row_v: int, out: Floats) -> None:
+    """Give each POOLED gate of `out` the mean of every row over itself and `SIDE` gates on each side.
 
     Gates that are significant on their own are left out, so that a strong echo does not spread. So are
-    those whose power, which is in row 0 and `row_v`, is not finite.
+    those whose power, which is in row 0 and `row_v`, is not finite. `out` may be `rows`.
     """
-    first, end = 0, len(detection)
-    while first < end and detection[first] != _POOLED:
-        first += 1
-    while end > first and detection[end - 1] != _POOLED:
-        end -= 1
-    if first == end:
-        return
-    first, end = max(first - SIDE, 0), min(end + SIDE, len(detection))
-    gates, classes = end - first, detection[first:end]
-    padded, fours = np.zeros(gates + 2 * SIDE, np.float32), np.empty(gates + 2 * SIDE, np.float32)
-    member, count, total = (
-        np.empty(gates, np.float32),
-        np.empty(gates, np.float32),
-        np.empty(gates, np.float32),
-    )
-    own, power_h, power_v = padded[SIDE:], rows[0, first:end], rows[row_v, first:end]
-    for g in range(gates):
-        weak = (classes[g] == _NOISE) | (classes[g] == _REMOVED) | (classes[g] == _POOLED)
-        power = power_h[g] + power_v[g]
-        member[g] = f32(1) if weak & (power > 0) & (power < f32(math.inf)) else f32(0)
-    for g in range(gates):
-        own[g] = member[g]
-    _add_runs(padded, fours, SIDE + 1, count)
-    for g in range(gates):
-        count[g] = f32(1) / (count[g] + member[g]) if classes[g] == _POOLED else f32(0)
-    for index in range(len(rows)):
-        row = rows[index, first:end]
+    size, gate = len(detection), 0
+    padded, fours = np.zeros(size + 2 * SIDE, np.float32), np.empty(size + 2 * SIDE, np.float32)
+    own, spare = padded[SIDE:], np.empty((3, size), np.float32)
+    while gate < size:
+        if detection[u64(gate)] != _POOLED:
+            gate += 1
+            continue
+        first, last = max(gate - SIDE, 0), gate
+        while gate < min(last + _APART, size):
+            last = gate if detection[u64(gate)] == _POOLED else last
+            gate += 1
+        end = min(last + SIDE + 1, size)
+        gates, classes = end - first, detection[first:end]
+        member, count, total = spare[0, :gates], spare[1, :gates], spare[2, :gates]
+        stretch, power_h, power_v = padded[: gates + 2 * SIDE], rows[0, first:end], rows[row_v, first:end]
+        stretch[gates + SIDE :] = 0
         for g in range(gates):
-            own[g] = row[g] if member[g] > 0 else f32(0)
-        _add_runs(padded, fours, SIDE + 1, total)
+            weak = (classes[g] == _NOISE) | (classes[g] == _REMOVED) | (classes[g] == _POOLED)
+            power = power_h[g] + power_v[g]
+            member[g] = own[g] = f32(weak & (power > 0) & (power < f32(math.inf)))
+        _add_runs(stretch, fours, SIDE + 1, count)
         for g in range(gates):
-            row[g] = (total[g] + own[g]) * count[g] if count[g] > 0 else row[g]
+            count[g] = f32(1) / (count[g] + member[g]) if classes[g] == _POOLED else f32(0)
+        for index in range(len(rows)):
+            row, pooled = rows[index, first:end], out[index, first:end]
+            for g in range(gates):
+                own[g] = row[g] if member[g] > 0 else f32(0)
+            _add_runs(stretch, fours, SIDE + 1, total)
+            for g in range(gates):  # Apart from the store, or it would be compiled to a slow, masked one.
+                mean, was = (total[g] + own[g]) * count[g], pooled[g]
+                total[g] = mean if count[g] > 0 else was
+            for g in range(gates):
+                pooled[g] = total[g]
 
 
 def ring_flops(dual: bool) -> int:
@@ -196,4 +208,4 @@ def own_flops(pulses: int, dual: bool) -> int:
 
 
 POOL_FLOPS = 8 * 8
-"""Operations a gate for the pooled means of the core functions."""
+"""Operations for each POOLED gate's means of the core functions."""

@@ -4,52 +4,64 @@ import math
 from functools import lru_cache
 
 import numpy as np
+from numpy.typing import NDArray
 
 from rvpsim.dsp import multilag
 from rvpsim.dsp.clutter import polynomials
-from rvpsim.dsp.core import PH, RH_IM, RH_RE
-from rvpsim.dsp.elementary import arctan2, f32, log
+from rvpsim.dsp.core import PH
+from rvpsim.dsp.elementary import arctan2, f32
 from rvpsim.dsp.jit import kernel, reads, writes
 from rvpsim.dsp.lags import BLOCK, H_IM, H_RE, V_IM, V_RE, Places, correlate_lags, lag_flops, wanted_gates
+from rvpsim.dsp.moments import moment_flops, moments
 from rvpsim.dsp.ring import SIDE, pool_rows
-from rvpsim.model.arrays import Classes, Floats, Mask
+from rvpsim.model.arrays import Classes, Floats
+from rvpsim.model.fields import ROWS
 from rvpsim.pipeline.work import Stage, Work
 
-_NAMES = {"WRADH": multilag.WIDTH, "ZDR": multilag.ZDR, "RHOHV": multilag.RHOHV}
-_WIDTH = multilag.WIDTH
-_NO_HITS, _NO_TERMS, _NO_LOSS = np.empty((0, 0), np.bool_), np.empty(0, np.int8), np.empty((0, 0), np.float32)
+STRONG_DB = 25.0
+"""From this SNR up, noise hardly touches the classic estimates, and they are kept."""
+
+_STRONG = 1 + 10 ** (STRONG_DB / 10)
+_WIDTH, _ZDR, _RHOHV = multilag.WIDTH, multilag.ZDR, multilag.RHOHV
+_WIDTH_ROW, _ZDR_ROW, _RHOHV_ROW = ROWS["WRADH"], ROWS["ZDR"], ROWS["RHOHV"]
+_NO_HITS, _NO_TERMS, _NO_LOSS = np.empty((0, 0), np.uint8), np.empty(0, np.int8), np.empty((0, 0), np.float32)
 
 
 class MultiLag(Stage):
     def run(self, work: Work) -> None:
         radial, dual, (pulses, gates) = work.radial, work.v is not None, work.h.shape
-        h, v, detection = work.h, work.h if work.v is None else work.v, work.detection
+        h, v, detection, powers = work.h, work.h if work.v is None else work.v, work.detection, work.core[PH]
         if gates < BLOCK:
             h, v = (np.pad(samples, ((0, 0), (0, BLOCK - gates))) for samples in (h, v))
-            detection = np.pad(detection, (0, BLOCK - gates))
-        places = wanted_gates(detection, SIDE)
+            detection, powers = (np.pad(row, (0, BLOCK - gates)) for row in (detection, powers))
+        noise_h, nyquist_m_s = work.noise_h, radial.nyquist_m_s
+        places = wanted_gates(detection, powers, _STRONG * noise_h, SIDE)
         if not len(places):
             return
-        width_lags, ratio_lags = multilag.lag_counts(pulses, radial.nyquist_m_s, dual)
+        width_lags, ratio_lags = multilag.lag_counts(pulses, nyquist_m_s, dual)
         lags = np.empty((max(width_lags, ratio_lags) + 1, 8, len(places)), np.float32)
-        correlate_lags(h, v, places, work.noise_h, lags)
-        noise_v = (work.noise_v or work.noise_h) / work.noise_h if dual else 1.0
+        correlate_lags(h, v, places, noise_h, lags)
+        noise_v = (work.noise_v or noise_h) / noise_h if dual else 1.0
         removed = _NO_TERMS if work.removed is None else work.removed
         if work.hits is not None or len(removed):
-            lost = _lost_noise(pulses, int(removed.max()), len(lags)) if len(removed) else _NO_LOSS
-            _make_good(lags, places, _NO_HITS if work.hits is None else work.hits, removed, lost, noise_v)
+            lost = (
+                _lost_noise(pulses, int(removed[removed.argmax()]), len(lags)) if len(removed) else _NO_LOSS
+            )
+            hits = _NO_HITS if work.hits is None else work.hits.view(np.uint8)
+            _make_good(lags, places, hits, removed, lost, noise_v)
         if self.options.detector == "pooled":
-            pool_rows(lags.reshape(-1, len(places)), detection[places], V_RE)
+            rows = lags.reshape(-1, len(places))
+            pool_rows(rows, detection.take(places), V_RE, rows)
         found = np.empty((3, len(places)), np.float32)
-        scales = noise_v, radial.nyquist_m_s, float(radial.zdr_offset_db)
+        scales = noise_v, nyquist_m_s, float(radial.zdr_offset_db)
         multilag.estimate(lags, pulses, width_lags, ratio_lags, *scales, found)
-        if len(removed) and self.options.clutter_restore:
-            _in_notch(lags, places, removed, work.core, pulses, work.noise_h, radial.nyquist_m_s, found)
-        values = np.full((3, len(detection)), np.nan, np.float32)
-        _scatter(found, places, values)
-        for name in _NAMES if dual else ["WRADH"]:
-            work.values.setdefault(name, values[_NAMES[name], :gates])
+        fields = moments(work.core, work.detection, radial, noise_h, work.noise_v, 0.0)
+        restored = removed if self.options.clutter_restore else _NO_TERMS
+        _replace(found, lags, places, powers, _STRONG * noise_h, restored, pulses, nyquist_m_s, fields)
+        for name in ("WRADH", "ZDR", "RHOHV") if dual else ("WRADH",):
+            work.values.setdefault(name, fields[ROWS[name]])
         work.flops += len(places) * (lag_flops(pulses, len(lags)) + multilag.estimate_flops(ratio_lags))
+        work.flops += moment_flops(dual) * gates
 
 
 @lru_cache(maxsize=256)
@@ -62,21 +74,22 @@ def _lost_noise(pulses: int, most: int, lags: int) -> Floats:
 
 
 @kernel(
-    writes("float32", 3), reads("uint32"), reads("boolean", 2), reads("int8"), reads("float32", 2), "float64"
+    writes("float32", 3), reads("uint32"), reads("uint8", 2), reads("int8"), reads("float32", 2), "float64"
 )
 def _make_good(
-    lags: Floats, places: Places, hits: Mask, removed: Classes, lost: Floats, noise_v: float
+    lags: Floats, places: Places, hits: NDArray[np.uint8], removed: Classes, lost: Floats, noise_v: float
 ) -> None:
     """Average over the pairs that interference spared, and give filtered gates white noise again."""
-    pulses = len(hits)
+    pulses, gates = hits.shape
+    struck = np.zeros(gates, np.uint8)
+    for pulse in range(pulses):
+        for g in range(gates):
+            struck[g] |= hits[pulse, g]
     for slot, g in enumerate(places):
-        count = 0
-        for pulse in range(pulses if g < hits.shape[1] else 0):
-            count += hits[pulse, g]
-        for lag in range(len(lags) if count else 0):
+        for lag in range(len(lags) if g < gates and struck[g] else 0):
             pairs = 0
             for pulse in range(pulses - lag):
-                pairs += not (hits[pulse, g] or hits[pulse + lag, g])
+                pairs += not hits[pulse, g] | hits[pulse + lag, g]
             for row in range(8):
                 lags[lag, row, slot] *= f32((pulses - lag) / max(pairs, 1))
         for lag in range(len(lags) if g < len(removed) and removed[g] else 0):
@@ -85,40 +98,39 @@ def _make_good(
 
 
 @kernel(
+    reads("float32", 2),
     reads("float32", 3),
     reads("uint32"),
+    reads("float32"),
+    "float64",
     reads("int8"),
-    reads("float32", 2),
     "int64",
-    *["float64"] * 2,
+    "float64",
     writes("float32", 2),
 )
-def _in_notch(
+def _replace(
+    found: Floats,
     lags: Floats,
     places: Places,
-    removed: Classes,
-    core: Floats,
+    powers: Floats,
+    strong: float,
+    restored: Classes,
     pulses: int,
-    noise_h: float,
     nyquist_m_s: float,
-    found: Floats,
+    fields: Floats,
 ) -> None:
-    """Where the notch cut into the weather, take the width from the core functions, which were restored."""
+    """Put what was found in the classic `fields`, for weak gates.
+
+    Where the notch cut into the weather the classic width stays, since only the core functions are restored.
+    """
     for slot, g in enumerate(places):
-        if g < len(removed) and removed[g]:
+        if g >= fields.shape[1] or not powers[g] < f32(strong):
+            continue
+        fields[_ZDR_ROW, g], fields[_RHOHV_ROW, g] = found[_ZDR, slot], found[_RHOHV, slot]
+        if g < len(restored) and restored[g]:
             turn = arctan2(
                 lags[1, H_IM, slot] + lags[1, V_IM, slot], lags[1, H_RE, slot] + lags[1, V_RE, slot]
             )
-            clear_m_s = nyquist_m_s * (abs(turn) / math.pi - removed[g] / pulses)
-            if not clear_m_s > 2 * found[_WIDTH, slot]:
-                signal = core[PH, g] - f32(noise_h)
-                squared = (core[RH_RE, g] / signal) ** 2 + (core[RH_IM, g] / signal) ** 2
-                width = nyquist_m_s / math.pi * math.sqrt(max(-log(squared), f32(0)))
-                found[_WIDTH, slot] = width if signal > 0 and squared > 0 else math.nan
-
-
-@kernel(reads("float32", 2), reads("uint32"), writes("float32", 2))
-def _scatter(found: Floats, places: Places, values: Floats) -> None:
-    for row in range(len(found)):
-        for slot in range(len(places)):
-            values[row, places[slot]] = found[row, slot]
+            if not nyquist_m_s * (abs(turn) / math.pi - restored[g] / pulses) > 2 * found[_WIDTH, slot]:
+                continue
+        fields[_WIDTH_ROW, g] = found[_WIDTH, slot]

@@ -2,19 +2,22 @@
 
 import math
 import zlib
-from functools import lru_cache
+from functools import lru_cache, partial
+from typing import NamedTuple
 
 import numpy as np
 
+from rvpsim.censor import Detector
 from rvpsim.censor.pooled import pooled_rates
 from rvpsim.dsp import ring
 from rvpsim.dsp.clutter import polynomials
+from rvpsim.dsp.columns import Gates, take
 from rvpsim.dsp.core import PH, PV, core_flops, core_functions
 from rvpsim.dsp.gate_correlation import gate_correlation
 from rvpsim.dsp.interference import rescale
-from rvpsim.dsp.refill import replace_terms
+from rvpsim.dsp.refill import DRAWS, replace_terms
 from rvpsim.model.arrays import Floats, Samples
-from rvpsim.model.fields import Detection
+from rvpsim.model.options import Options
 from rvpsim.model.radial import MAX_GATES
 from rvpsim.pipeline.work import Stage, Work
 from rvpsim.thresholds.ring import RangeNoise, guard_gates, own_threshold, ring_thresholds
@@ -29,57 +32,72 @@ CORRELATED = "the noise is correlated by over 0.5 between gates: pooled may miss
 
 _PASSBAND_M_S = 10.0
 _SPARE_TERMS = 2
-_DRAWS = 2**15
 _SHAPE_MATTERS = 0.25
 _WHITE = RangeNoise()
+_EVERY_GATE = np.arange(MAX_GATES, dtype=np.int64)
+_NO_GATES, _NO_CORE = _EVERY_GATE[:0], np.empty((8, 0), np.float32)
+
+
+class _Tests(NamedTuple):
+    ring_levels: Floats
+    guard: int
+    pole: float
+    own_level: float
 
 
 class Pool(Stage):
+    def __init__(self, options: Options, detector: Detector) -> None:
+        super().__init__(options, detector)
+        self._tests = lru_cache(maxsize=1024)(partial(_tests, options))
+
     def run(self, work: Work) -> None:
         (pulses, gates), dual = work.h.shape, work.v is not None
-        rates = pooled_rates(self.options, pulses)
-        if not rates.own:
-            return work.notes.append(NO_ROOM)
         if gates <= max(ring.SIDE, ring.BLOCK):
             return work.notes.append(TOO_FEW)
-        if (dual and "common_noise" in work.faults) or "dc_offset" in work.faults:
+        if work.faults and ((dual and "common_noise" in work.faults) or "dc_offset" in work.faults):
             return work.notes.append(COHERENT)
         correlation = _correlation(work) if work.gate_correlation > 0.04 else _WHITE
-        h, v, core = work.h, work.v, work.core
-        if work.removed is not None and work.removed.any():
-            h, v = _refilled(work, correlation)
+        tests = self._tests(pulses, dual, work.radial.nyquist_m_s, correlation)
+        if tests is None:
+            return work.notes.append(NO_ROOM)
+        parts = [(work.h, work.h if work.v is None else work.v, _EVERY_GATE)]
+        filtered, core = _NO_GATES if work.removed is None else work.removed.nonzero()[0], _NO_CORE
+        if len(filtered):
+            filtered = filtered if len(filtered) >= ring.BLOCK else np.resize(filtered, ring.BLOCK)
+            h, v = _refilled(work, filtered, correlation)
             core = core_functions(h, v)
-            work.flops += core_flops(pulses, dual) * gates
-        pole = filter_pole(work.radial.nyquist_m_s)
-        tried, passed = ring.find_pooled(
-            h,
-            h if v is None else v,
-            core,
-            work.detection,
-            ring_thresholds(pulses, dual, rates.ring, correlation),
-            guard_gates(correlation),
-            work.censor_noise[0],
-            work.censor_noise[1] or 0.0,
-            pole,
-            own_threshold(pulses, pole, rates.own),
-        )
-        work.flops += ring.ring_flops(dual) * gates + ring.own_flops(pulses, dual) * tried
-        if passed:
-            _pool_core(work)
-            work.flops += ring.POOL_FLOPS * gates
+            parts.insert(0, (h, h if v is None else v, filtered))
+        noise_h, noise_v = work.censor_noise[0], work.censor_noise[1] or 0.0
+        levels, guard, pole, own_level = tests
+        rings = ring.judge_rings(work.core, core, filtered, work.detection, levels, guard, noise_h, noise_v)
+        pooled = 0
+        for h, v, places in parts:
+            tried, passed = ring.judge_gates(
+                h, v, places, rings, work.detection, noise_h, noise_v, pole, own_level
+            )
+            work.flops += ring.own_flops(pulses, dual) * tried + ring.POOL_FLOPS * passed
+            pooled += passed
+        work.flops += ring.ring_flops(dual) * gates
+        return _pool_core(work) if pooled else None
+
+
+def _tests(options: Options, pulses: int, dual: bool, nyquist_m_s: float, noise: RangeNoise) -> _Tests | None:
+    rates, pole = pooled_rates(options, pulses), filter_pole(nyquist_m_s)
+    if not rates.own:
         return None
+    levels = ring_thresholds(pulses, dual, rates.ring, noise)
+    return _Tests(levels, guard_gates(noise), pole, own_threshold(pulses, pole, rates.own))
 
 
 def _pool_core(work: Work) -> None:
     if work.core is work.unfiltered:
         work.core = work.core.copy()
-    if work.hits is None:
-        ring.pool_rows(work.core, work.detection, PV)
-    else:  # Blanked samples count as zeros in `work.core`, which is made good later for the other gates.
-        whole = work.core.copy()
-        whole[PH, rescale(whole, work.hits)] = math.nan
-        ring.pool_rows(whole, work.detection, PV)
-        np.copyto(work.core, whole, where=work.detection == Detection.POOLED.value)
+    whole = work.core
+    if work.hits is not None:  # Blanked samples count as zeros, which is made good later for the other gates.
+        whole = whole.copy()
+        if len(lost := rescale(whole, work.hits)):
+            whole[PH, lost] = math.nan
+    ring.pool_rows(whole, work.detection, PV, work.core)
 
 
 def filter_pole(nyquist_m_s: float) -> float:
@@ -98,34 +116,33 @@ def _correlation(work: Work) -> RangeNoise:
     return RangeNoise.rounded(first, span)
 
 
-def _refilled(work: Work, correlation: RangeNoise) -> tuple[Samples, Samples | None]:
-    """The samples with made-up noise in the clutter filter's notch, for the two tests only.
+def _refilled(work: Work, gates: Gates, correlation: RangeNoise) -> tuple[Samples, Samples | None]:
+    """Those gates' samples with made-up noise in the clutter filter's notch, for the two tests only.
 
     Noise is then white in every gate, however many terms each lost, so the thresholds hold as they are. The
     notch is widened, since pooling would find what the filter left of the clutter. The samples seed the draw.
     """
     assert work.removed is not None
-    pulses = len(work.h)
-    terms = np.where(work.removed > 0, np.minimum(work.removed, 120) + _SPARE_TERMS, 0).astype(np.int8)
-    basis = polynomials(pulses, int(terms.max()))
-    seed = zlib.crc32(work.core[PH].tobytes())
-    # Each term of each channel reads its own stretch of the table, well clear of the others.
-    starts = (seed + (64 + (seed >> 16) % 64) * np.arange(2 * len(basis)).reshape(2, -1)) % _DRAWS
+    pulses, terms = len(work.h), work.removed[gates] + np.int8(_SPARE_TERMS)
+    most = min(max(terms.tobytes()), pulses)
+    basis, noise = polynomials(pulses, most), _noise(correlation)
+    seed = zlib.crc32(work.core[PH, gates[0] :][:16])
 
-    def refill(samples: Samples, channel: int) -> Samples:
-        filled, amplitude = samples.copy(), math.sqrt(work.censor_noise[channel] or 0)
-        replace_terms(filled.view(np.float32), terms, basis, _noise(correlation), starts[channel], amplitude)
-        work.flops += 8 * pulses * int(terms.sum())
-        return filled
+    def refill(samples: Samples, power: float | None, seed: int) -> Samples:
+        part = take(samples, gates)
+        replace_terms(part.view(np.float32), gates, terms, basis, noise, seed, math.sqrt(power or 0))
+        work.flops += (8 * pulses * most + core_flops(pulses, work.v is not None) // 2) * len(gates)
+        return part
 
-    return refill(work.h, 0), None if work.v is None else refill(work.v, 1)
+    h = refill(work.h, work.censor_noise[0], seed)
+    return h, None if work.v is None else refill(work.v, work.censor_noise[1], seed ^ DRAWS // 2)
 
 
 @lru_cache(maxsize=32)
 def _noise(correlation: RangeNoise) -> Floats:
     """Gaussian noise of power 1 along range, with I and Q side by side."""
-    lags = np.fft.fftfreq(_DRAWS, 1 / _DRAWS)
+    lags = np.fft.fftfreq(DRAWS, 1 / DRAWS)
     spectrum = np.fft.fft(correlation.at(lags.clip(-64, 64)) * (abs(lags) < 64)).real.clip(0)
-    phases = np.exp(2j * np.pi * np.random.default_rng(0).random(_DRAWS))
+    phases = np.exp(2j * np.pi * np.random.default_rng(0).random(DRAWS))
     series = np.fft.ifft(np.sqrt(spectrum / spectrum.mean()) * phases, norm="ortho")
-    return np.resize(series.astype(np.complex64), _DRAWS + MAX_GATES).view(np.float32)
+    return np.resize(series.astype(np.complex64), DRAWS + MAX_GATES).view(np.float32)
