@@ -41,7 +41,7 @@ class _OneGate(SumThresholds):
         self._options = options
 
     def pfa(self, pulses: int, removed: int = 0) -> float:
-        whole = self._options.pfa or default_pfa(pulses - removed)
+        whole = self._options.pfa or default_pfa(pulses)
         return max(whole - math.prod(pooled_rates(self._options, pulses)), whole / 2)
 
 

@@ -34,8 +34,8 @@ _SLOPES = _slopes()
 
 @lru_cache(maxsize=1024)
 def lag_counts(pulses: int, nyquist_m_s: float, dual: bool) -> tuple[int, int]:
-    """The longest lag for the width, and that for the ratios, beyond which every weight is under 1 %."""
-    weighty = int(math.sqrt(math.log(100) / 2) * nyquist_m_s / (math.pi * NARROWEST_M_S))
+    """The longest lag for the width, and that for the ratios, beyond which every weight is under 5 %."""
+    weighty = int(math.sqrt(math.log(20) / 2) * nyquist_m_s / (math.pi * NARROWEST_M_S))
     return min(WIDTH_LAGS, pulses - 2), min(RATIO_LAGS, pulses // 3, weighty) if dual else 0
 
 

@@ -34,6 +34,7 @@ _PASSBAND_M_S = 10.0
 _SPARE_TERMS = 2
 _SHAPE_MATTERS = 0.25
 _WHITE = RangeNoise()
+_polynomials = lru_cache(maxsize=256)(polynomials)
 _EVERY_GATE = np.arange(MAX_GATES, dtype=np.int64)
 _NO_GATES, _NO_CORE = _EVERY_GATE[:0], np.empty((8, 0), np.float32)
 
@@ -125,7 +126,7 @@ def _refilled(work: Work, gates: Gates, correlation: RangeNoise) -> tuple[Sample
     assert work.removed is not None
     pulses, terms = len(work.h), work.removed[gates] + np.int8(_SPARE_TERMS)
     most = min(max(terms.tobytes()), pulses)
-    basis, noise = polynomials(pulses, most), _noise(correlation)
+    basis, noise = _polynomials(pulses, most), _noise(correlation)
     seed = zlib.crc32(work.core[PH, gates[0] :][:16])
 
     def refill(samples: Samples, power: float | None, seed: int) -> Samples:
