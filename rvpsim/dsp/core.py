@@ -1,10 +1,12 @@
 """The five core functions of each gate: Ph, Pv, Rh, Rv and Rhv (Ivić 2008, equation 4.1)."""
 
+from typing import Any
+
 import numpy as np
 
 from rvpsim.dsp.elementary import f32
-from rvpsim.dsp.jit import kernel, reads, writes
-from rvpsim.dsp.simd import LANES, load, multiply_add, prefetch, store_pairs, swap_pairs, zeros
+from rvpsim.dsp.jit import helper, kernel, reads, writes
+from rvpsim.dsp.simd import LANES, load, multiply_add, prefetch, store, store_pairs, swap_pairs, zeros
 from rvpsim.model.arrays import Floats, Samples
 
 PH, RH_RE, RH_IM, PV, RV_RE, RV_IM, RHV_RE, RHV_IM = range(8)
@@ -12,6 +14,7 @@ PH, RH_RE, RH_IM, PV, RV_RE, RV_IM, RHV_RE, RHV_IM = range(8)
 
 _BLOCK = LANES // 2
 _AHEAD = 4 * _BLOCK
+_TILE, _SUMS = 256, 8
 
 
 def core_functions(h: Samples, v: Samples | None) -> Floats:
@@ -22,8 +25,7 @@ def core_functions(h: Samples, v: Samples | None) -> Floats:
     """
     gates = h.shape[1]
     if gates < _BLOCK:
-        padding = ((0, 0), (0, _BLOCK - gates))
-        return core_functions(np.pad(h, padding), None if v is None else np.pad(v, padding))[:, :gates].copy()
+        return core_functions(widened(h, _BLOCK), v if v is None else widened(v, _BLOCK))[:, :gates].copy()
     core = np.empty((8, gates), np.float32)
     _correlate(h, h if v is None else v, core)
     if v is None:
@@ -31,18 +33,31 @@ def core_functions(h: Samples, v: Samples | None) -> Floats:
     return core
 
 
-@kernel(reads("complex64", 2), reads("complex64", 2), writes("float32", 2))
-def _correlate(h: Samples, v: Samples, core: Floats) -> None:
+def widened(values: Any, gates: int) -> Any:
+    """A copy with zeros up to so many gates. `np.pad` takes ten times as long."""
+    wide = np.zeros((*values.shape[:-1], gates), values.dtype)
+    wide[..., : values.shape[-1]] = values
+    return wide
+
+
+@helper
+def _add(h: Any, v: Any, core: Any, held: Any, start: int, stop: int, first: int, last: int) -> None:
+    """Add some pulses to the sums of some gates, which wait in `held` until the last pulse."""
     # A vector of gates at a time, with I and Q left interleaved. Lane by lane, a·b holds the two terms of
     # Re(a*·b), and a·swap(b) those of Im(a*·b), so each pair is joined only once, after the last pulse.
     pulses, gates = h.shape
     mean, lag_mean = f32(1 / pulses), f32(1 / (pulses - 1))
-    # Blocks start on cache lines, which saves a quarter of the time when gates are a power of two.
-    skew = np.int64(h.ctypes.data) // h.itemsize % _BLOCK
-    for block in range(-skew, gates, _BLOCK):
+    for block in range(start, stop, _BLOCK):
         gate = min(max(block, 0), gates - _BLOCK)  # The blocks at the ends overlap their neighbours.
+        at = (block - start) * 2 * _SUMS
         ph = pv = rh_re = rh_im = rv_re = rv_im = rhv_re = rhv_im = last_h = last_v = zeros()
-        for pulse in range(pulses):
+        if first:
+            ph, pv = load(held, at), load(held, at + LANES)
+            rh_re, rh_im = load(held, at + 2 * LANES), load(held, at + 3 * LANES)
+            rv_re, rv_im = load(held, at + 4 * LANES), load(held, at + 5 * LANES)
+            rhv_re, rhv_im = load(held, at + 6 * LANES), load(held, at + 7 * LANES)
+            last_h, last_v = load(h, (first - 1) * gates + gate), load(v, (first - 1) * gates + gate)
+        for pulse in range(first, last):
             index = pulse * gates + gate
             # There are too many rows for the hardware to follow them all.
             prefetch(h, index + _AHEAD)
@@ -58,6 +73,10 @@ def _correlate(h: Samples, v: Samples, core: Floats) -> None:
             rhv_re = multiply_add(this_h, this_v, rhv_re)
             rhv_im = multiply_add(this_h, swapped_v, rhv_im)
             last_h, last_v = this_h, this_v
+        if last < pulses:
+            for number, total in enumerate((ph, pv, rh_re, rh_im, rv_re, rv_im, rhv_re, rhv_im)):
+                store(held, at + number * LANES, total)
+            continue
         store_pairs(core, PH * gates + gate, ph, mean, mean)
         store_pairs(core, PV * gates + gate, pv, mean, mean)
         store_pairs(core, RH_RE * gates + gate, rh_re, lag_mean, lag_mean)
@@ -66,6 +85,22 @@ def _correlate(h: Samples, v: Samples, core: Floats) -> None:
         store_pairs(core, RV_IM * gates + gate, rv_im, lag_mean, -lag_mean)
         store_pairs(core, RHV_RE * gates + gate, rhv_re, mean, mean)
         store_pairs(core, RHV_IM * gates + gate, rhv_im, mean, -mean)
+
+
+@kernel(reads("complex64", 2), reads("complex64", 2), writes("float32", 2))
+def _correlate(h: Samples, v: Samples, core: Floats) -> None:
+    pulses, gates = h.shape
+    skew = np.int64(h.ctypes.data) // h.itemsize % _BLOCK  # Blocks start on cache lines where they can.
+    # Rows that are a multiple of 2 kB apart fall in the same cache sets, and very many rows outrun the cache
+    # of page addresses. Either way, a few pulses at a time are twice as fast, and add up in the same order.
+    group = 4 if gates % 256 == 0 else 24 if pulses > 96 else pulses
+    if pulses <= group:
+        _add(h, v, core, core, -skew, gates, 0, pulses)
+        return
+    held = np.empty(_TILE * 2 * _SUMS, np.float32)
+    for start in range(-skew, gates, _TILE):
+        for first in range(0, pulses, group):
+            _add(h, v, core, held, start, min(start + _TILE, gates), first, min(first + group, pulses))
 
 
 def core_flops(pulses: int, dual: bool) -> int:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from rvpsim.dsp.core import PH, PV, RH_IM, RH_RE, RHV_IM, RHV_RE, RV_IM, RV_RE
+from rvpsim.dsp.core import PH, PV, RH_IM, RH_RE, RHV_IM, RHV_RE, RV_IM, RV_RE, widened
 from rvpsim.dsp.elementary import arctan2, f32, log
 from rvpsim.dsp.jit import helper, kernel, reads, writes
 from rvpsim.dsp.wide import WIDTH, any_gate, get, put, where
@@ -38,10 +38,8 @@ def moments(
     """
     gates = len(detection)
     if gates < WIDTH:
-        padded = np.pad(detection, (0, WIDTH - gates))
-        out = moments(
-            np.pad(core, ((0, 0), (0, WIDTH - gates))), padded, info, noise_h, noise_v, dbz0, spare_rows
-        )
+        padded = widened(detection, WIDTH)
+        out = moments(widened(core, WIDTH), padded, info, noise_h, noise_v, dbz0, spare_rows)
         detection[:] = padded[:gates]
         return out[:, :gates].copy()
     if info.noise_h != noise_h:

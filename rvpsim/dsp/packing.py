@@ -4,6 +4,8 @@ They span −4 to 3.999 and step by 2⁻²⁴ near zero. Both directions are pla
 vectorised where a table look-up would not be.
 """
 
+from typing import Any
+
 import numpy as np
 
 from rvpsim.dsp.elementary import f32
@@ -12,6 +14,8 @@ from rvpsim.errors import InputError
 from rvpsim.model.arrays import Floats, Samples, Words
 
 LARGEST, SMALLEST, STEP = 4095 / 1024, -4.0, 2.0**-24
+
+i32: Any = np.int32
 
 
 def unpack(words: Words, out: Samples | None = None) -> Samples:
@@ -38,33 +42,26 @@ def pack(samples: Samples) -> Words:
 def _unpack(words: Words, values: Floats) -> None:
     # Numba widens integer arithmetic to 64 bits. Each cast narrows it again, which doubles the lanes.
     for i in range(len(words)):
-        word = np.int32(words[i])
-        exponent, low = np.int32(word >> 12), np.int32(word & 0xFFF)
-        negative = low >= np.int32(0x800)
-        linear = exponent == np.int32(0)
-        below = np.int32(-0x1000) if linear else np.int32(-0x1800)
-        above = np.int32(0) if linear else np.int32(0x800)
-        mantissa = np.int32(low + (below if negative else above))
-        power_of_two = np.int32((max(exponent, np.int32(1)) + 127 - 25) << 23).view(np.float32)
-        values[i] = f32(mantissa) * power_of_two
+        word = np.int16(words[i])
+        exponent = np.uint16(word & 0xF000)
+        signed = np.int16(np.int16(word << 4) >> 4)
+        hidden = np.int16(np.int16(signed & -0x1000) | 0x800) if exponent else np.int16(0)
+        power_of_two = np.uint16(np.uint16(max(exponent, np.uint16(0x1000)) >> 5) + ((127 - 25) << 7))
+        values[i] = f32(np.int16(signed + hidden)) * i32(i32(power_of_two) << 16).view(np.float32)
 
 
 @kernel(reads("float32"), writes("uint16"))
 def _pack(values: Floats, words: Words) -> int:
-    bad = np.int32(0)
+    most = i32(0)
     for i in range(len(values)):
-        value = values[i]
-        bad = max(bad, np.int32(0) if abs(value) < f32(np.inf) else np.int32(1))
-        value = value if value < f32(LARGEST) else f32(LARGEST)
-        value = value if value > f32(SMALLEST) else f32(SMALLEST)
-        # Octaves are [2ⁿ, 2ⁿ⁺¹) above zero and [−2ⁿ⁺¹, −2ⁿ) below it.
-        bits = np.int32(f32(abs(value)).view(np.int32) - (value < 0))
-        exponent = max(np.int32((bits >> 23) - 127 + 14), np.int32(1))
-        mantissa = np.int32(np.rint(value * np.int32((127 + 25 - exponent) << 23).view(np.float32)))
-        if mantissa == 0x1000:
-            mantissa, exponent = np.int32(0x800), np.int32(exponent + 1)
-        elif mantissa == -0x800 and exponent > 1:
-            mantissa, exponent = np.int32(-0x1000), np.int32(exponent - 1)
-        linear = -0x800 <= mantissa < 0x800
-        words[i] = mantissa & 0xFFF if linear else exponent << 12 | (mantissa < 0) << 11 | mantissa & 0x7FF
-    return int(bad)
+        signed = f32(values[i]).view(i32)
+        size = i32(signed & 0x7FFFFFFF)
+        most = max(most, size)
+        # A magnitude's code is its exponent and 11 bits of mantissa, rounded to even, or linear below 2⁻¹³.
+        linear = i32(f32(i32(size).view(np.float32) + f32(0.5)).view(i32) - 0x3F000000)
+        floating = i32(i32(size + i32(i32(size >> 12) & 1) + (0x7FF - (113 << 23))) >> 12)
+        code = linear if size < i32(114 << 23) else floating
+        negative = i32(-1) if (signed < i32(0)) & (code != i32(0)) else i32(0)
+        code = min(i32(code + negative), i32(0x7FFF))
+        words[i] = i32(code + i32(code & 0x7800)) ^ i32(negative & 0xFFF)
+    return int(most >= i32(0x7F800000))

@@ -74,6 +74,16 @@ def load(typing: Any, array: Any, index: Any) -> Any:
 
 
 @operation
+def store(typing: Any, array: Any, index: Any, a: Any) -> Any:
+    """Put a vector at an index."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        builder.store(args[2], address(context, builder, signature, args, _VECTOR), align=4)
+
+    return types.none(array, types.intp, _vector), emit
+
+
+@operation
 def prefetch(typing: Any, array: Any, index: Any) -> Any:
     """Ask for the cache line at an index. Past the array's end it does no harm."""
 
