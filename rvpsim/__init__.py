@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from rvpsim.pipeline.processor import Processor
     from rvpsim.thresholds import threshold
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = [
     "Detection",
     "InputError",

@@ -14,7 +14,7 @@ from rvpsim.dsp.core import _correlate
 from rvpsim.dsp.moments import _moments
 from rvpsim.dsp.packing import _pack, _unpack
 
-TARGETS = {"x86_64-linux-gnu": r"\b(mulps|addps)\b", "aarch64-linux-gnu": r"\bf(mul|mla)\s+v\d+\.4s"}
+TARGETS = {"x86_64-linux-gnu": r"\b(mulps|addps)\b", "aarch64-linux-gnu": r"\bf(add|mul|mla)\s+v\d+\.4s"}
 
 
 @pytest.mark.parametrize("kernel", [_correlate, _classify, _moments, _pack, _unpack])
