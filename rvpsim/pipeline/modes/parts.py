@@ -98,7 +98,7 @@ def pool_weak(work: Work, values: NDArray[Any]) -> NDArray[Any]:
     if Detection.POOLED.value not in work.detection[:gates].tobytes():
         return values
     rows = np.array([work.core[PH, :gates], values.real, values.imag], np.float32)
-    pool_rows(rows, work.detection[:gates], 0)
+    pool_rows(rows, work.detection[:gates], 0, rows)
     return complex_row(rows, 1) if np.iscomplexobj(values) else np.asarray(rows[1])
 
 
