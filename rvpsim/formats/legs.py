@@ -71,8 +71,12 @@ class Leg(NamedTuple):
     duration_s: float
     pace_s: float
     """The usual time from one advance to the next, which a coarse encoder makes longer than a dwell."""
+    speed: float
+    """The usual one, in degrees a second, whatever the pauses."""
     open: bool
     """It may go on beyond `stop`."""
+    drift_deg: float
+    """How far the other angle is, in its second half, from where it was in its first."""
 
     @property
     def travel_deg(self) -> float:
@@ -81,10 +85,6 @@ class Leg(NamedTuple):
     @property
     def direction(self) -> int:
         return 1 if self.end_deg > self.start_deg else -1
-
-    @property
-    def speed(self) -> float:
-        return self.travel_deg / self.duration_s
 
 
 def strays(view: View, index: int, ray: Ray, axis: int, level_deg: float) -> bool:
@@ -131,7 +131,8 @@ def trace(view: View, start: int, axis: int, enough_deg: float = SURE_DEG) -> Le
     passing = left and travel_deg < SURE_DEG and _goes_on(view, start + len(rays), axis, direction)
     if travel_deg < _SHORTEST_DEG or not half or (passing and not _flat(across, level_deg)):
         return None
-    if abs(median(across[:half]) - median(across[half:])) > BAND_DEG / 2 and travel_deg < 2 * SURE_DEG:
+    drift_deg = median(across[half:]) - median(across[:half])
+    if abs(drift_deg) > BAND_DEG / 2 and travel_deg < 2 * SURE_DEG:
         return None
     first += next((n for n, one in enumerate(across) if abs(one - level_deg) <= _SETTLED_DEG), 0)
     ends = rays[first].angles[axis], rays[-1].angles[axis]
@@ -139,7 +140,12 @@ def trace(view: View, start: int, axis: int, enough_deg: float = SURE_DEG) -> Le
     if duration_s <= 0 or ends[0] == ends[1]:
         return None
     is_open = travel_deg >= enough_deg or (ray is None and view.cut)
-    return Leg(axis, start + first, start + len(rays), level_deg, *ends, duration_s, pace_s, is_open)
+    speed = median(
+        abs(rays[new].angles[axis] - rays[old].angles[axis]) / max(rays[new].time_s - rays[old].time_s, 1e-6)
+        for old, new in pairwise(marks)
+    )
+    places = start + first, start + len(rays)
+    return Leg(axis, *places, level_deg, *ends, duration_s, pace_s, speed, is_open, drift_deg)
 
 
 def _goes_on(view: View, index: int, axis: int, direction: int) -> bool:

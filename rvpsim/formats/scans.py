@@ -1,7 +1,7 @@
 """Which legs of an antenna's path are sweeps, and which only take it from one sweep to the next."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import count, takewhile
 
 from rvpsim.formats import legs
@@ -17,7 +17,7 @@ STARE_S = 10.0
 _LONGEST_SLEW_DEG = 200.0
 _FLYBACK = 1.8
 _BETWEEN_S = 4.0
-_ARRIVED_DEG = 3.0
+_ARRIVED_DEG, _DRIFT_DEG = 3.0, 0.025
 _PRT_STEP = 0.02
 
 
@@ -112,6 +112,18 @@ def whole(view: View, leg: Leg) -> Leg:
     return (leg.open and legs.trace(view, leg.first, leg.axis, _LONGEST_SLEW_DEG)) or leg
 
 
+def ends_slew(leg: Leg, between: Sequence[Ray]) -> bool:
+    """Whether a leg is the last part of a slew in both angles, in which the other one changes slowly."""
+    if leg.open or abs(leg.drift_deg) < _DRIFT_DEG:
+        return False
+    at_deg = leg.start_deg
+    for ray in reversed(between):
+        if (at_deg - ray.angles[leg.axis]) * leg.direction < 0:
+            break
+        at_deg = ray.angles[leg.axis]
+    return abs(leg.start_deg - at_deg) > leg.travel_deg / 2
+
+
 def is_slew(view: View, leg: Leg, before: Scan | None) -> bool:
     """Whether a leg serves only to bring the antenna to its next sweep."""
     earlier = before.leg if before else None
@@ -130,11 +142,18 @@ def is_slew(view: View, leg: Leg, before: Scan | None) -> bool:
     if not earlier and leg.travel_deg < SHORT_DEG and after.travel_deg > 3 * leg.travel_deg:
         return True
     if after.axis == leg.axis:
-        return _flies_back(leg, after)
+        new_task = earlier is not None and earlier.axis != leg.axis
+        return _flies_back(leg, after) or (new_task and after.travel_deg > 1.5 * leg.travel_deg)
     if abs(after.level_deg - leg.end_deg) > _ARRIVED_DEG:
         return False
     if leg.axis == AZIMUTH and before and earlier:
         return leg.duration_s < 3 * max(before.duration_s, after.duration_s)
+    if leg.axis == ELEVATION and earlier and earlier.axis == AZIMUTH and leg.travel_deg < SHORT_DEG:
+        return True
+    if leg.axis == ELEVATION and not after.open and leg.travel_deg >= SHORT_DEG:
+        third = _leg_after(view, after)
+        if third and third.axis == ELEVATION and third.travel_deg > max(leg.travel_deg / 2, SHORT_DEG):
+            return False
     return after.open or after.duration_s > 2 * leg.duration_s
 
 
@@ -163,8 +182,6 @@ def mode_of(view: View, leg: Leg, before: Scan | None) -> SweepMode:
         return "vertical_pointing"
     if before and before.leg and before.leg.axis == AZIMUTH:
         went_round = before.travel_deg >= NEARLY_A_TURN_DEG or before.turns
-        if went_round and before.leg.direction == leg.direction:
-            return "azimuth_surveillance"
         if not went_round and (before.mode == "sector" or before.leg.direction != leg.direction):
             last = legs.trace(view, leg.first, AZIMUTH, NEARLY_A_TURN_DEG) or leg
             return "sector" if last.travel_deg < NEARLY_A_TURN_DEG else "azimuth_surveillance"

@@ -60,6 +60,8 @@ class _Finder:
         """The source flags the rays between its sweeps, so we need not."""
         self._counts = False
         """The source's sweep number has been seen to change, so it is not just left at some value."""
+        self._past: deque[Ray] = deque(maxlen=AHEAD_RAYS // 4)
+        """The rays since the last sweep."""
 
     def labelled(self) -> Iterator[tuple[Any, Label]]:
         for ray in self._rays:
@@ -129,6 +131,14 @@ class _Recorded(_Finder):
         return later is not None or view.cut
 
     def _place(self, ray: Ray) -> tuple[bool, SweepMode, bool]:
+        begins, mode, between = self._follow(ray)
+        if between:
+            self._past.append(ray)
+        else:
+            self._past.clear()
+        return begins, mode, between
+
+    def _follow(self, ray: Ray) -> tuple[bool, SweepMode, bool]:
         view, scan = self._view(ray), self._scan
         if scan is None:
             self._open(view)
@@ -176,7 +186,9 @@ class _Recorded(_Finder):
             first = view.get(leg.first) or ray
             if scan and scan.resumes(leg):
                 self._wait, self._coming = leg.first, (scan, False)
-            elif scans.is_slew(view, leg := self._followed(view, leg, scan), scan):
+            elif scans.is_slew(view, leg := self._followed(view, leg, scan), scan) or (
+                scans.ends_slew(leg, self._past) and view.get(leg.stop)
+            ):
                 self._wait = leg.stop - 1
             else:
                 mode = ray.mode or scans.mode_of(view, leg, scan or hint)
@@ -207,7 +219,7 @@ class _Recorded(_Finder):
         leg = legs.trace(view, 0, scan.leg.axis, OVERLAP_DEG)
         if (
             leg is None
-            or not leg.open
+            or not (leg.open and scan.is_level_with(leg))
             or not all(scan.knows_prt(view.get(n) or ray) for n in range(leg.stop))
         ):
             return False
@@ -221,11 +233,7 @@ class _Recorded(_Finder):
 class _Live(_Finder):
     """A sweep's number begins as the antenna leaves the one before, so its mode may come late."""
 
-    def __init__(self, rays: Iterable[Ray]) -> None:
-        super().__init__(rays)
-        self._past: deque[Ray] = deque(maxlen=AHEAD_RAYS // 4)
-        """The rays since the last sweep."""
-        self._left = False
+    _left = False
 
     def _leads(self, ray: Ray) -> bool:
         return ray.numbered

@@ -56,7 +56,7 @@ def read_radials(
     paths = [Path(path)] if isinstance(path, str | os.PathLike) else [Path(one) for one in path]
     if not paths:
         raise InputError("there are no files to read")
-    name = str(paths[0]) + (f" and {len(paths) - 1} more" if len(paths) > 1 else "")
+    name = str(paths[0]) + (f": joined with {len(paths) - 1} more" if len(paths) > 1 else "")
     return _with_sweep_ends(
         _radials(paths, ReadOptions(**options), Complaints(name, warn), progress, origins)
     )
