@@ -15,8 +15,8 @@ from rvpsim.formats.samples import decode
 from rvpsim.formats.stream import Complaints
 from rvpsim.formats.sweeps import Label, find_sweeps
 from rvpsim.formats.waveforms import DOPPLER_PRT_RATIO as DOPPLER_PRT_RATIO
-from rvpsim.formats.waveforms import DUAL_PRT_RATIO, Waveforms
 from rvpsim.formats.waveforms import SURVEILLANCE_PRT_S as SURVEILLANCE_PRT_S
+from rvpsim.formats.waveforms import Waveforms
 from rvpsim.model import assumed
 from rvpsim.model.radial import Radial
 
@@ -173,7 +173,7 @@ class _Builder:
                 raise InputError(STAGGERED)
             return {"prt_s": first_s, "prt_mode": "staggered", "other_prt_s": second_s}
         prt_s, other_s = self._prt_s(intervals_s), dwell.other_prt_s
-        if other_s and DUAL_PRT_RATIO < prt_s / other_s < 1 / DUAL_PRT_RATIO:
+        if other_s and dwell.dual_prf:
             known = (one for one in self._prts_s if same_prt(one, other_s))
             return {"prt_s": prt_s, "prt_mode": "dual", "other_prt_s": next(known, float(f"{other_s:.7g}"))}
         return {"prt_s": prt_s}

@@ -11,6 +11,7 @@ from rvpsim.model.radial import MIN_PULSES
 
 LONGEST_BLOCK = 300
 _WIDEST_BLOCK_DEG = 10.0
+_DUAL_PRT_RATIO, _DUAL_PULSE_RATIO = 0.62, 0.45
 
 
 class Run(NamedTuple):
@@ -22,6 +23,7 @@ class Block(NamedTuple):
     pulses: int
     """How many it should have, or 0 if that is not known yet."""
     other_prt_s: float | None
+    dual_prf: bool
 
 
 class Blocks:
@@ -29,19 +31,22 @@ class Blocks:
 
     def __init__(self) -> None:
         self._pattern: list[Run] = []
+        self._longest: list[Run] = []
+        """The pattern, but with the most pulses seen in each block, since some are cut short."""
         self._past: deque[Run] = deque(maxlen=2)
 
     def begin(self, pulse: Pulse, ahead: Ahead[Pulse] | None) -> Block | None:
         """What is known of the block that a pulse begins, or None if its run is not one."""
         if not any(same_prt(run.prt_s, pulse.prt_s) for run in self._pattern):
-            self._pattern = self._learn(pulse, ahead)
+            self._pattern = self._longest = self._learn(pulse, ahead)
         own = [run for run in self._pattern if same_prt(run.prt_s, pulse.prt_s)]
         others = [run.prt_s for run in self._pattern if run not in own]
         if own:
-            return Block(own[0].pulses, others[0])
+            return Block(own[0].pulses, others[0], _is_dual(*self._longest))
         if pulse.setup.blocks and ahead is None:
             stated = [*pulse.setup.block_prts_s, *(run.prt_s for run in self._past)]
-            return Block(0, next((prt_s for prt_s in stated if not same_prt(prt_s, pulse.prt_s)), None))
+            other_s = next((prt_s for prt_s in stated if not same_prt(prt_s, pulse.prt_s)), None)
+            return Block(0, other_s, _is_dual(Run(pulse.prt_s, 0), Run(other_s or 0, 0)))
         return None
 
     def end(self, first: Pulse, last: Pulse, pulses: int, by_prt: bool) -> None:
@@ -53,9 +58,13 @@ class Blocks:
             self._pattern = [
                 self._past[-1] if same_prt(run.prt_s, first.prt_s) else run for run in self._pattern
             ]
+            self._longest = [
+                Run(old.prt_s, max(old.pulses, new.pulses))
+                for old, new in zip(self._longest, self._pattern, strict=True)
+            ]
 
     def forget(self) -> None:
-        self._pattern = []
+        self._pattern, self._longest = [], []
         self._past.clear()
 
     def _learn(self, pulse: Pulse, ahead: Ahead[Pulse] | None) -> list[Run]:
@@ -70,6 +79,12 @@ class Blocks:
                 if whole >= MIN_PULSES and not same_prt(first.prt_s, second.prt_s):
                     return [Run(first.prt_s, whole), second]
         return []
+
+
+def _is_dual(one: Run, other: Run) -> bool:
+    """A batch cut has PRTs far apart or, at its higher tilts, far fewer pulses of the long one."""
+    short, long = sorted((one, other))
+    return short.prt_s > _DUAL_PRT_RATIO * long.prt_s and long.pulses >= _DUAL_PULSE_RATIO * short.pulses
 
 
 def _coming(pulse: Pulse, ahead: Ahead[Pulse]) -> Iterator[Run]:

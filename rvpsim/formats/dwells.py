@@ -42,6 +42,8 @@ class Dwell(NamedTuple):
     """The PRT of the blocks that take turns with this one's."""
     chosen_by: str = "count"
     """What set its length: count, default, block or angle."""
+    dual_prf: bool = False
+    """The blocks are for extending the velocity, and are not a batch cut."""
 
 
 class Cutter:
@@ -197,10 +199,9 @@ class Cutter:
     def _take(self, pulses: list[Pulse], chosen_by: str) -> Dwell:
         whole = len(pulses) // 2 * 2 if pulses[0].setup.layout.alternating else len(pulses)
         self._used += whole
-        other_prt_s = self._block.other_prt_s if self._block else None
-        return Dwell(
-            pulses[:whole], self._mode, self._jumps, None, 0, self._breaks.staggered, other_prt_s, chosen_by
-        )
+        _, other_s, dual = self._block or (0, None, False)
+        staggered = self._breaks.staggered
+        return Dwell(pulses[:whole], self._mode, self._jumps, None, 0, staggered, other_s, chosen_by, dual)
 
     def _report(self) -> None:
         seen, spare, skipped = self._seen, self._seen - self._used, self._complaints.skipped

@@ -15,8 +15,8 @@ PHASE_CODED = "the pulses are phase coded; they are processed as first trip, and
 ONE_CHANNEL = "only %s is transmitted, so the co-polar channel alone is processed, under the H field names"
 CUT_OFF = "is cut off after byte %d; whole radials before the cut are kept"
 
-PRT_TOLERANCE = 0.01
-"""PRTs that differ by less than this share are one, with jitter."""
+PRT_TOLERANCE, PRT_JITTER_S = 0.01, 5e-6
+"""PRTs that differ by less than this share, or this time, are one."""
 
 _SHARED = ("radar", "wavelength_m", "first_gate_m", "gate_spacing_m", "volume", "sweep", "sweep_mode")
 
@@ -107,7 +107,7 @@ def _timed(pulse: Pulse, next_s: float) -> Iterator[Pulse]:
 
 
 def same_prt(first_s: float, second_s: float) -> bool:
-    return abs(first_s - second_s) <= PRT_TOLERANCE * first_s
+    return abs(first_s - second_s) <= max(PRT_TOLERANCE * first_s, PRT_JITTER_S)
 
 
 def radar_name(text: bytes) -> str:

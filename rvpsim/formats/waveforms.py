@@ -8,8 +8,6 @@ from rvpsim.formats.pulses import same_prt
 from rvpsim.model.radial import LIGHT_SPEED_M_S, Waveform
 
 SURVEILLANCE_PRT_S, DOPPLER_PRT_RATIO = 1.5e-3, 0.8
-DUAL_PRT_RATIO = 0.62
-"""Blocks whose PRTs are closer than this are dual PRF, and the others a batch cut."""
 
 _ECHO_TOP_M, _EFFECTIVE_RADIUS_M = 18e3, 8.5e6
 

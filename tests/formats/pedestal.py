@@ -1,4 +1,4 @@
-"""Scans as a pedestal flies them: commands through a servo that lags and overshoots, read by a noisy encoder."""
+"""Scans as a pedestal flies them: through a servo that lags and overshoots, read by a noisy encoder."""
 
 import math
 from itertools import groupby
@@ -63,11 +63,16 @@ class Scan:
 
 
 def iwrf_bytes(times_s, azimuths, elevations, pulses, processing=(), fields=()):
-    """Pulses of one gate with no sweep number. `fields` maps more offsets to a type and each pulse's value."""
+    """Pulses of one gate with no sweep number. `fields` maps more offsets to a type and values."""
     prt_s, stamps_ns = times_s[1] - times_s[0], np.rint(times_s * 1e9).astype(np.int64)
     columns = {0: ("i4", 0x7777000C), 4: ("i4", 272), 16: ("i4", 1), 24: ("i8", START_S + stamps_ns // 10**9)}
     columns |= {32: ("i4", stamps_ns % 10**9), 56: ("i8", np.arange(len(times_s))), 76: ("i4", -9999)}
-    columns |= {88: ("f4", elevations % 360), 92: ("f4", azimuths % 360), 96: ("f4", prt_s), 100: ("f4", prt_s)}
+    columns |= {
+        88: ("f4", elevations % 360),
+        92: ("f4", azimuths % 360),
+        96: ("f4", prt_s),
+        100: ("f4", prt_s),
+    }
     columns |= {108: ("i4", 1), 112: ("i4", 2), 116: ("i4", 1), 120: ("i4", 3), 128: ("i4", 1)}
     columns |= {256: ("f4", 1e-3), 264: ("f4", 1e-3)} | dict(fields)
     layout = {"names": list(map(str, columns)), "formats": ["<" + kind for kind, _ in columns.values()]}
@@ -115,7 +120,11 @@ def random_scan(rng):
         task(scan, rng, rate)
         if task is not tasks[-1]:
             scan.move(rng.choice([0, rng.uniform(0.2, 2)]))
-            scan.slew(rng.uniform(-170, 170), rng.choice([0.5, 1.0]) if scan.points[-1][2] > 2 else 3.0, rng.uniform(15, 30))
+            scan.slew(
+                rng.uniform(-170, 170),
+                rng.choice([0.5, 1.0]) if scan.points[-1][2] > 2 else 3.0,
+                rng.uniform(15, 30),
+            )
             scan.move(rng.uniform(0.3, 2))
     return scan, rng.choice([0.5, 1, 1, 1.5]) / rate
 

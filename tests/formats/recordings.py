@@ -1,10 +1,16 @@
 """Synthetic recordings built byte by byte from the formats' layouts, without the writers under test."""
 
+import itertools
 import struct
+from io import BytesIO
 
 import numpy as np
 
 from rvpsim.formats import read_radials
+from rvpsim.formats.assemble import assemble
+from rvpsim.formats.iwrf import read_pulses
+from rvpsim.formats.options import ReadOptions
+from rvpsim.formats.stream import Complaints, Stream
 from rvpsim.model.assumed import NO_SITE
 
 START_S, CLOCK_MHZ, GATES = 1_369_079_161, 72.0, 5
@@ -20,6 +26,31 @@ def train(count, azimuth=lambda n: 10 + n / 32, elevation=lambda n: 0.5, prt=lam
         pulses.append(pulse | {"previous": prt(max(n - 1, 0))} | {key: f(n) for key, f in columns.items()})
         time_s += prt(n)
     return pulses
+
+
+def with_echo(pulses, h=100.0, v=100.0, signal=lambda pulse: 1.0):
+    """Noise of −80 dBm in H and −81 in V, and from gate 2 an echo of these amplitudes, in H's noise."""
+    rng = np.random.default_rng(len(pulses))
+    for pulse in pulses:
+        iq = rng.normal(size=(2, pulse["gates"], 2)).view(complex)[..., 0] * [
+            [0.5**0.5],
+            [10**-0.05 * 0.5**0.5],
+        ]
+        iq[:, 2:5] += np.array([[h], [v]]) * signal(pulse)
+        pulse["values"] = (1e-4 * iq[: pulse["channels"]]).astype("<c8")
+        numbers = np.pad(pulse["values"], ((0, 0), (2, 0)), constant_values=1).view("<f4")
+        pulse["words"] = _CODES[np.searchsorted(_EDGES, numbers)]
+    return pulses
+
+
+def packed_value(codes):
+    exponent, sign, mantissa = codes.astype(int) >> 12, codes >> 11 & 1, codes.astype(int) & 0x7FF
+    octaves = np.where(sign, mantissa - 4096, mantissa + 2048) * 2.0 ** (exponent - 25)
+    return np.where(exponent, octaves, (mantissa - 2048 * sign.astype(int)) * 2.0**-24)
+
+
+_CODES = np.argsort(packed_value(np.arange(65536))).astype("<u2")
+_EDGES = (packed_value(_CODES[1:]) + packed_value(_CODES[:-1])) / 2
 
 
 def indices(radial):
@@ -45,7 +76,7 @@ def rvp8(pulses, **info):
     usual = {"iPolarization": 3, "sSiteName": "TEST", "fDBzCalib": -35.5, "iSampleSize": 16}
     usual |= {"fAqClkMHz": CLOCK_MHZ, "fWavelengthCM": 11.08, "fSaturationDBM": 0, "fRangeMaskRes": 250}
     usual |= {"iRangeMask": "21845 " * 62 + "85 0", "fNoiseDBm": "-80 -81", "sUnknownKey": "a b=c"}
-    data = block("Info", usual | info)
+    parts = [block("Info", usual | info)]
     for pulse in pulses:
         keys = {
             "iFlags": 1,
@@ -61,9 +92,9 @@ def rvp8(pulses, **info):
         }
         words = np.zeros((pulse["channels"], pulse["gates"] + 2, 2), "<u2")
         words[:, :2, 0] = ONE
-        words[:, 2:, 0] = np.array([[pulse["n"] + 1], [4095 - pulse["n"]]])[: pulse["channels"]]
-        data += block("Hdr", keys | pulse.get("keys", {})) + pulse.get("words", words).tobytes()
-    return data
+        words[:, 2:, 0] = np.array([[pulse["n"] + 1], [4095 - pulse["n"]]])[: pulse["channels"]] % 4096
+        parts += block("Hdr", keys | pulse.get("keys", {})), pulse.get("words", words).tobytes()
+    return b"".join(parts)
 
 
 def packet(number, size, fields=(), payload=b"", order="<", time_s=0.0):
@@ -99,6 +130,14 @@ def iwrf_pulse(pulse, order="<"):
 
 def iwrf(pulses, order="<", **metadata):
     return iwrf_metadata(order=order, **metadata) + b"".join(iwrf_pulse(pulse, order) for pulse in pulses)
+
+
+def live(data, **options):
+    """Each radial of a live IWRF stream, with how many pulses had arrived when it was given."""
+    complaints, arrived = Complaints("live", lambda _: None, live=True), itertools.count(1)
+    pulses, last = read_pulses(Stream(BytesIO(data).read), complaints), [0]
+    counted = (pulse for pulse, last[0] in zip(pulses, arrived, strict=False))
+    return [(radial, last[0]) for radial in assemble(counted, ReadOptions(**options), complaints)]
 
 
 def read(folder, data, **options):

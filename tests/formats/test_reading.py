@@ -5,7 +5,18 @@ import gzip
 
 import numpy as np
 import pytest
-from formats.recordings import START_S, iwrf, iwrf_metadata, iwrf_pulse, packet, read, rvp8, spans, train
+from formats.recordings import (
+    START_S,
+    iwrf,
+    iwrf_metadata,
+    iwrf_pulse,
+    packed_value,
+    packet,
+    read,
+    rvp8,
+    spans,
+    train,
+)
 
 from rvpsim import Processor
 from rvpsim.formats import read_radials, write_timeseries
@@ -68,9 +79,7 @@ def test_iwrf_calibration_corrections_are_applied(tmp_path):
 
 def test_every_packed_code_is_read_by_the_formula_and_written_back(tmp_path):
     codes = np.arange(65536, dtype="<u2").reshape(16, 2, 2048)
-    exponent, sign, mantissa = codes.astype(int) >> 12, codes >> 11 & 1, codes.astype(int) & 0x7FF
-    octaves = np.where(sign, mantissa - 4096, mantissa + 2048) * 2.0 ** (exponent - 25)
-    values = np.where(exponent, octaves, (mantissa - 2048 * sign) * 2.0**-24)
+    values = packed_value(codes)
     pulses = train(16, gates=lambda n: 1024, words=lambda n: np.pad(codes[n], ((0, 0), (4, 0))))
     (radial,), _ = read(tmp_path, rvp8(pulses, iRangeMask="65535 " * 80, fNoiseDBm="-86.5 -86.5"))
     assert np.array_equal(np.stack([radial.h, radial.v], axis=1).view("f4"), values)
