@@ -4,10 +4,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rvpsim.dsp import screen as signs
+from rvpsim.dsp.blanking import is_test_tone, mark_blanked
+from rvpsim.dsp.clipping import clipping_level
 from rvpsim.dsp.common_noise import common_noise
 from rvpsim.dsp.core import PH, PV, RHV_IM, RHV_RE
 from rvpsim.dsp.dc_offset import dc_offset
-from rvpsim.dsp.faults import clipping_level, is_test_tone, mark_blanked
 from rvpsim.dsp.gate_correlation import gate_correlation
 from rvpsim.dsp.kurtosis import noise_kurtosis
 from rvpsim.dsp.moments import moments
@@ -39,6 +40,7 @@ _OVER = (
 _POLARIMETRY = ("ZDR", "PHIDP", "RHOHV")
 
 _LEAST_SAMPLES, _NEARLY_ALL = 16, 0.98
+_SETTLING, _LARGE_SAMPLES, _LARGE_EVERY = 16, 16_000, 4
 
 
 class CheckReceiver(Stage):
@@ -190,10 +192,11 @@ def _check_noise(work: Work, context: Context) -> None:
 
 def _check_tails(work: Work, number: int | None, earlier: Evidence | None) -> None:
     """Judge the noise's kurtosis by this radial and by those sampled before it, and leave its evidence."""
-    own, span = [], 0.0
-    for (samples, core), noise in zip(
-        _channels(work), (work.radial.noise_h, work.radial.noise_v), strict=False
-    ):
+    own, span, channels = [], 0.0, _channels(work)
+    # A large radial gives ample evidence and takes long, so once all is well only some are looked at.
+    if number and number > _SETTLING and number % _LARGE_EVERY and work.h.size > _LARGE_SAMPLES:
+        channels = channels if any(Kurtosis(*each).heavy for each in earlier or ()) else []
+    for (samples, core), noise in zip(channels, (work.radial.noise_h, work.radial.noise_v), strict=False):
         if not noise or "common_noise" in work.faults:
             noise = noise_bound(core[0], len(samples))
         span = span or gate_correlation(samples, core[0], noise).span
