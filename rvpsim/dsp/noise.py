@@ -72,6 +72,10 @@ def constants(pulses: int, blocks: int, span: float = 1.0) -> Constants:
     )
 
 
+def _in_steps(span: float) -> float:
+    return round(4 * span) / 4
+
+
 @lru_cache(maxsize=1024)
 def _packed_constants(pulses: int, blocks: int, span: float) -> Doubles:
     return np.array(constants(pulses, blocks, span), np.float64)
@@ -87,7 +91,7 @@ def estimate_noise(
     blocks = (core.shape[1] - SKIPPED_NEAR - SKIPPED_FAR) // BLOCK
     if blocks * BLOCK * pulses < MIN_SAMPLES:
         return Estimate()
-    packed = _packed_constants(pulses, blocks, round(4 * span) / 4)
+    packed = _packed_constants(pulses, blocks, _in_steps(span))
     h, v, gates = search(core, PH, 1 + dual, pulses, packed, quiet)
     if dual and not gates:  # One dead or jammed channel must not cost the other its estimate.
         if h and not v:
@@ -107,7 +111,7 @@ def measure_noise(
     """The noise, and its correlation from gate to gate, which the estimate allows for."""
     found = estimate_noise(core, pulses, dual, 1.0, quiet)
     correlation = gate_correlation(h, core[PH], found.h or noise_bound(core[PH], pulses))
-    if correlation.coefficient:
+    if correlation.coefficient and _in_steps(correlation.span) > 1:
         quiet[:] = False
         found = estimate_noise(core, pulses, dual, correlation.span, quiet)
     return found, correlation

@@ -109,7 +109,7 @@ def _stretch(core: Floats, start: int, length: int, lowest: float) -> tuple[floa
 def _floor(core: Any, pulses: Any, lowest: Any) -> Any:
     """DC if the quietest stretches stand still, and `COMMON` if they are white and alike in H and V."""
     gates = core.shape[1]
-    length = min(gates, _STRETCH if pulses < 32 else _STRETCH // 2)
+    length = min(gates, _STRETCH if pulses < 16 else _STRETCH // 2)
     stretches = min(gates // length, _STRETCHES)
     best = re = im = still_h = still_v = f32(0)
     quietest = white = 0
