@@ -5,6 +5,7 @@ from pathlib import Path
 
 import pytest
 
+import rvpd
 from rvpd.settings import OPERATIONAL, load_settings
 from rvpsim import InputError
 
@@ -89,7 +90,8 @@ def test_a_mistake_in_a_variable_is_named(monkeypatch, name, value, cause):
 
 
 def test_the_operational_settings_ship_in_the_package_under_their_name(tmp_path, monkeypatch):
-    assert OPERATIONAL.read_bytes() == (ROOT / "config" / "operational.toml").read_bytes()
+    assert OPERATIONAL.resolve().is_relative_to(Path(rvpd.__file__).resolve().parent)
+    assert load_settings(ROOT / "config" / "operational.toml") == load_settings(OPERATIONAL)
     monkeypatch.chdir(tmp_path)
     settings = load_settings(Path("operational"), workers=3)
     assert (settings.overload, settings.detector, settings.workers) == ("drop-oldest", "pooled", 3)

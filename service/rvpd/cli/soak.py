@@ -20,6 +20,9 @@ from rvpsim.errors import InputError
 
 app = command()
 
+_CLEAR = "{counted} in {gates} gates; expected {expected:g}, limit {limit}"
+_EDGE = "{edge_counted} in {edge_gates} gates; limit {edge_limit}"
+
 
 @app.command()
 @with_groups(flags=PROCESSING)
@@ -67,7 +70,9 @@ def soak(
         print_json(report)
     else:
         for radar, alarms in report.pop("false_alarms_by_radar").items():
-            report[f"false alarms of {radar}"] = f"{alarms['counted']} for {alarms['expected']:g} expected"
+            report[f"false alarms of {radar}"] = _CLEAR.format_map(alarms)
+            if "edge_gates" in alarms:
+                report[f"beside the echoes of {radar}"] = _EDGE.format_map(alarms)
         rows = [(k, f"{v:.4g}" if isinstance(v, float) else v) for k, v in report.items() if k != "breaches"]
         print_table("Soak", ("figure", "value"), [row for row in rows if row[1] is not None])
         print("\n".join(f"BREACH: {breach}" for breach in report["breaches"]) or "No breach.")

@@ -118,6 +118,11 @@ class _Daemon:
             self._step(QUIET_S / 5, take=True)
             if stats.received != received or not self._ingest.listening:
                 received, busy_s = stats.received, now_s
+        while self._ingest.held and time.monotonic() < deadline_s:
+            self._step(QUIET_S, take=False)
+        self._step(0, take=False)
+        if not self._ingest.held:
+            self._ingest.socket.close()  # From now on the sources keep their radials for the next daemon.
         while stats.unfinished and time.monotonic() < deadline_s:
             self._step(QUIET_S, take=False)
         self._status.send(last=True)

@@ -2,7 +2,6 @@
 
 import math
 from array import array
-from collections import Counter
 from pathlib import Path
 from typing import Any
 
@@ -10,16 +9,14 @@ import numpy as np
 
 from rvpd.client.subscriber import Message
 from rvpd.daemon.choices import FALLBACKS
+from rvpd.tools.soak.alarms import Alarms
 from rvpd.tools.soak.source import Sent, Source
 from rvpsim.errors import InputError
 from rvpsim.model.result import Result
 from rvpsim.pipeline.history import RadarMemory
 from rvpsim.pipeline.processor import Processor
 
-CLEAR_GATES = 16
-"""A noise gate counts if no echo is this near, which is beyond the reach of `pooled`."""
-
-_NOTICE_S = 1.0
+_NOTICE_S = 0.25
 """How long a source may go on sending into the connection of a daemon that has gone."""
 
 
@@ -34,21 +31,19 @@ class Audit:
         self._streams: dict[str, int] = {}
         self._memories: dict[str, RadarMemory | None] = {}
         """Each radar's history as its daemon has it, or None if some of that was missed."""
-        self._noise_gates: Counter[tuple[Any, ...]] = Counter()
-        self._shapes: dict[tuple[Any, ...], tuple[Processor, Result]] = {}
         self.restarted_s = -math.inf
         """When a daemon was last seen to have gone, or infinity while one is being stopped."""
         self.heard_s: dict[str, float] = {}
         """When each radar's last audited radial was sent."""
         self.latencies_s = array("f")
         """Of the radials that were not part of a burst."""
-        self.delivered = self.late = self.out_of_order = self.lost_at_restarts = 0
+        self.published = self.delivered = self.late = self.out_of_order = self.lost_at_restarts = 0
         self.compared = self.differing = self.fallbacks = 0
-        self.alarms: Counter[str] = Counter()
+        self.alarms = Alarms()
 
     @property
     def noise_gates(self) -> int:
-        return self._noise_gates.total()
+        return self.alarms.noise_gates
 
     def prepare(self, options: dict[str, Any]) -> Processor:
         """Load the library and solve its thresholds now, so that the audit keeps up later."""
@@ -68,6 +63,7 @@ class Audit:
         if unaudited is None:
             return  # A running daemon may serve other radars.
         self.delivered += 1
+        self.published += 1 + message.missed
         new_stream, self._streams[name] = self._streams.get(name) != header["stream"], header["stream"]
         while unaudited and unaudited[0].radial.seq < header["seq"]:
             in_flight = unaudited.popleft().sent_s < self.restarted_s + _NOTICE_S
@@ -89,15 +85,8 @@ class Audit:
             self._compare(sent, message.result(), processor)
 
     def expected_false_alarms(self) -> float:
-        return sum(self.expected_by_radar().values())
-
-    def expected_by_radar(self) -> dict[str, float]:
         """What the detector's true PFA gives for the noise gates seen."""
-        totals: dict[str, float] = {}
-        for shape, (processor, result) in self._shapes.items():
-            pfa, _ = processor.detector.true_pfa(result.info, result.noise_h, result.noise_v)
-            totals[shape[0]] = totals.get(shape[0], 0) + pfa * self._noise_gates[shape]
-        return totals
+        return sum(radar["expected"] for radar in self.alarms.by_radar().values())
 
     def _compare(self, sent: Sent, got: Result, processor: Processor) -> None:
         radial = sent.radial
@@ -111,14 +100,8 @@ class Audit:
                 and got.moments.shape == expected.moments.shape
                 and np.allclose(got.moments, expected.moments, 1e-4, 1e-2, equal_nan=True)
             )
-        station = self._source.stations[radial.radar]
-        if sent.fresh and not got.unfolded and station.holds_its_rate(processor.options):
-            echo = ~station.emulator.echo_free(radial)
-            clear = np.convolve(echo, np.ones(2 * CLEAR_GATES + 1), "same") == 0
-            shape = radial.radar, processor, radial.pulses, radial.prt_s, radial.threshold_db
-            self._shapes.setdefault(shape, (processor, got))
-            self._noise_gates[shape] += int(clear.sum())
-            self.alarms[radial.radar] += int(got.significant[: len(clear)][clear].sum())
+        if sent.fresh:
+            self.alarms.count(self._source.stations[radial.radar], radial, got, processor)
 
     def _processor_for(self, header: dict[str, Any]) -> Processor:
         """The daemon's own, or the fallback that it says it used."""

@@ -14,7 +14,8 @@ from rvpd.client.subscriber import Subscriber
 from rvpd.tools.launch import LocalDaemon
 from rvpd.tools.soak.audit import Audit
 from rvpd.tools.soak.source import Source
-from rvpd.tools.soak.watch import Watch
+from rvpd.tools.soak.verdict import LONG_S
+from rvpd.tools.soak.watch import WARM_UP_S, Watch
 from rvpsim.model.radial import Radial
 from rvpsim.pipeline.processor import Processor
 from rvpsim.thresholds.store import stored
@@ -65,12 +66,16 @@ class Faults:
             self._restart(number)
         if unsolved:
             self._kill_solver(unsolved)
-        self._source.needed = False
         while self._watch.elapsed_s + 1.5 * KILL_EVERY_S < self._duration_s:
             self._wait(KILL_EVERY_S / 2)
             self._pause_and_burst()
             self._wait(KILL_EVERY_S / 2 - 2 * PAUSE_S)
             self._kill_worker(max)  # The youngest, so that a leak in the other would show.
+        if self._duration_s >= LONG_S:
+            least_s = min(self._duration_s / 4, WARM_UP_S)
+            followed = "the last daemon's memory is followed"
+            self._until(followed, lambda: self._watch.followed_s >= least_s, 2 * least_s + RECOVERY_S)
+        self._source.needed = False
 
     def _pause_and_burst(self) -> None:
         self._source.paused = True

@@ -68,27 +68,34 @@ class Source(threading.Thread):
             self.failure = error
 
     def _run(self, senders: dict[str, Sender]) -> None:
-        start_s, most_ahead = time.monotonic(), max(800, 40 * len(self.names))
+        start_s = time.monotonic()
         streams = [station.radials() for station in self.stations.values()]
-        for radial, fresh in heapq.merge(*streams, key=lambda made: self._due_s(made[0])):
-            due_s = start_s + self._due_s(radial)
-            time.sleep(max(due_s - time.monotonic(), 0))
-            while not self.stop.is_set() and (self.paused or self.good - self.accounted > most_ahead):
-                self.in_burst |= self.paused
-                time.sleep(0.01)
-            now_s = time.monotonic()
-            self.ran_s = now_s - start_s
+        held: deque[tuple[Radial, bool]] = deque()  # The radars go on scanning during a pause.
+        for made in heapq.merge(*streams, key=lambda made: self._due_s(made[0])):
+            time.sleep(max(start_s + self._due_s(made[0]) - time.monotonic(), 0))
+            self.ran_s = time.monotonic() - start_s
             if self.stop.is_set() or (self.ran_s > self._duration_s and not self.needed):
                 break
-            if now_s - due_s > _BEHIND_S:
-                self._on_time_s = now_s
-            self.in_burst &= now_s - self._on_time_s < CATCH_UP_S
-            sender = senders[radial.radar]
-            for name in self.names[self.names.index(radial.radar) :: STREAMS]:
-                self._send(sender, radial, name, fresh, now_s)
-                self.dwells_s += radial.dwell_s
-            if self.guests:
-                self._send(sender, self.guests.popleft(), self.guest, False, now_s)
+            held.append(made)
+            while held and not self.paused:
+                radial, fresh = held.popleft()
+                self._release(senders[radial.radar], radial, fresh, start_s + self._due_s(radial))
+
+    def _release(self, sender: Sender, radial: Radial, fresh: bool, due_s: float) -> None:
+        most_ahead = max(800, 40 * len(self.names))
+        while self.good - self.accounted > most_ahead and not self.stop.wait(0.01):
+            pass
+        if self.stop.is_set():
+            return
+        now_s = time.monotonic()
+        if now_s - due_s > _BEHIND_S:
+            self._on_time_s = now_s
+        self.in_burst &= now_s - self._on_time_s < CATCH_UP_S
+        for name in self.names[self.names.index(radial.radar) :: STREAMS]:
+            self._send(sender, radial, name, fresh, now_s)
+            self.dwells_s += radial.dwell_s
+        if self.guests:
+            self._send(sender, self.guests.popleft(), self.guest, False, now_s)
 
     def expect_burst(self) -> None:
         self._on_time_s, self.in_burst = time.monotonic(), True

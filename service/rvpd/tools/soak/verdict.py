@@ -25,7 +25,7 @@ FAULT_COUNTS = (
 
 
 def figures(source: Source, audit: Audit, watch: Watch, lost: int) -> dict[str, Any]:
-    expected = audit.expected_by_radar()
+    alarms = audit.alarms.by_radar()
     report: dict[str, Any] = {
         "pace": source.dwells_s / len(source.names) / max(source.ran_s, 1e-9),
         "sent": source.sent,
@@ -33,7 +33,7 @@ def figures(source: Source, audit: Audit, watch: Watch, lost: int) -> dict[str, 
         "delivered": audit.delivered,
         "lost": lost,
         "lost_at_restarts": audit.lost_at_restarts,
-        "published": sum(watch.rise(f'rvpsim_radar_radials_total{{radar="{n}"}}') for n in source.unaudited),
+        "published": audit.published,
         "rejected": watch.rise("rvpsim_radials_rejected_total"),
         "dropped": watch.rise("rvpsim_radials_dropped_total"),
         "out_of_order": audit.out_of_order,
@@ -47,17 +47,14 @@ def figures(source: Source, audit: Audit, watch: Watch, lost: int) -> dict[str, 
         "late": audit.late,
         "late_share": audit.late / max(len(audit.latencies_s), 1),
         "noise_gates": audit.noise_gates,
-        "false_alarms": audit.alarms.total(),
-        "false_alarms_expected": sum(expected.values()),
-        "false_alarms_by_radar": {
-            source.stations[name].kind.label: {"counted": audit.alarms[name], "expected": round(mean, 2)}
-            for name, mean in expected.items()
-        },
+        "false_alarms": sum(radar["counted"] for radar in alarms.values()),
+        "false_alarms_expected": sum(radar["expected"] for radar in alarms.values()),
+        "false_alarms_by_radar": alarms,
     }
     for name, percent in {"p50": 50, "p99": 99, "p999": 99.9, "max": 100}.items():
         latencies_s = audit.latencies_s
         report[f"latency_{name}_s"] = float(np.percentile(latencies_s, percent)) if latencies_s else None
-    report |= dict.fromkeys(("memory_mb", "memory_growth", "descriptor_growth"))
+    report |= dict.fromkeys(("memory_mb", "memory_growth", "memory_followed_s", "descriptor_growth"))
     if watch.usage and watch.usage[0][0]:
         tenth = math.ceil(len(watch.usage) / 10)
         early, late = (
@@ -65,6 +62,7 @@ def figures(source: Source, audit: Audit, watch: Watch, lost: int) -> dict[str, 
             for part in (watch.usage[:tenth], watch.usage[-tenth:])
         )
         report["memory_mb"], report["memory_growth"] = late[0] / 2**20, late[0] / early[0] - 1
+        report["memory_followed_s"] = watch.followed_s
         report["descriptor_growth"] = late[1] - early[1]
     return report
 
@@ -93,9 +91,11 @@ def breaches(r: dict[str, Any], max_late: float) -> list[str]:
         f"over {max_late:.1%} of radials were late": r["late_share"] > max_late,
         "the radars did not keep their pace": long and r["pace"] < MIN_PACE,
         f"memory grew over {MAX_MEMORY_GROWTH:.0%}": judged and r["memory_growth"] > MAX_MEMORY_GROWTH,
+        "memory could not be read": long and restarted and not judged,
         "descriptors leaked": judged and r["descriptor_growth"] > MAX_DESCRIPTOR_GROWTH,
     }
     for radar, alarms in r["false_alarms_by_radar"].items():
-        limit = 1.5 * alarms["expected"] + 5 * math.sqrt(alarms["expected"]) + 3
-        faults[f"too many false alarms from the radar {radar}"] = alarms["counted"] > limit
+        faults[f"too many false alarms from the radar {radar}"] = alarms["counted"] > alarms["limit"]
+        at_edges = alarms.get("edge_counted", 0) > alarms.get("edge_limit", 0)
+        faults[f"too many false alarms beside the echoes of the radar {radar}"] = at_edges
     return [breach for breach, happened in faults.items() if happened]

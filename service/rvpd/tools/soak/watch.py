@@ -9,6 +9,9 @@ import psutil
 from rvpd.client.probe import Probe
 from rvpd.tools.launch import LocalDaemon
 
+WARM_UP_S = 300.0
+"""A volume of VCP 11, by when the workers have met every shape of radial."""
+
 
 class Watch:
     def __init__(self, probe: Probe, duration_s: float) -> None:
@@ -19,7 +22,9 @@ class Watch:
         self._start_s, self._next_s = time.monotonic(), 0.0
         self.usage: list[tuple[float, float]] = []
         """Resident bytes and open descriptors of the last daemon, from the end of its warm-up on."""
-        self._warm_s = min(duration_s / 4, 300)
+        self.followed_s = 0.0
+        """The time that `usage` spans."""
+        self._warm_s = min(duration_s / 4, WARM_UP_S)
 
     @property
     def elapsed_s(self) -> float:
@@ -40,7 +45,7 @@ class Watch:
         )
         self.metrics = self._before = {}
         self.usage.clear()
-        self._warm_s = self.elapsed_s + min(self._duration_s / 4, 300)
+        self.followed_s, self._warm_s = 0.0, self.elapsed_s + min(self._duration_s / 4, WARM_UP_S)
 
     def tick(self) -> None:
         elapsed_s = self.elapsed_s
@@ -48,10 +53,11 @@ class Watch:
             return
         self._next_s = elapsed_s + min(max(self._duration_s / 100, 0.25), 5)
         metrics = self.read()
-        if metrics["rvpsim_workers_ready"] >= self.workers and self._warm_s <= elapsed_s <= self._duration_s:
+        if metrics["rvpsim_workers_ready"] >= self.workers and self._warm_s <= elapsed_s:
             with suppress(psutil.NoSuchProcess):
                 workers = self.probe.workers() if isinstance(self.probe, LocalDaemon) else []
                 resident = metrics.get("process_resident_memory_bytes", 0)
                 resident += sum(worker.memory_info().rss for worker in workers)
                 descriptors = metrics.get("process_open_fds", 0) + sum(w.num_fds() for w in workers)
                 self.usage.append((resident, descriptors))
+                self.followed_s = elapsed_s - self._warm_s
