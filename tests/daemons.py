@@ -44,6 +44,20 @@ def until(condition, timeout_s=60):
     return value
 
 
+def read_until(subscriber, sent, got=()):
+    """The radials that come until all that were sent are accounted for."""
+    got = list(got)
+
+    def accounted():
+        while message := subscriber.receive(0.1):
+            got.append(message)
+        return len(got) + subscriber.lost >= sent
+
+    until(accounted)
+    assert len(got) + subscriber.lost == sent
+    return got
+
+
 def same(message, result):
     """Whether a published radial has exactly a result's fields."""
     return all(

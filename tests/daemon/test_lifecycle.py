@@ -34,11 +34,14 @@ def stall(daemon, radials):
 
 
 def test_sigterm_finishes_accepted_radials_and_exits_0():
-    with daemon_with() as daemon, daemon.subscribe() as subscriber:
+    with daemon_with(drain_s=200, worker_timeout_s=200) as daemon, daemon.subscribe() as subscriber:
         worker = stall(daemon, 10)
         worker.terminate()  # As a service manager does to every process.
         daemon.process.terminate()
         until(lambda: daemon.get("/readyz") == (503, "draining\n"))
+        # Sources must not write to a daemon that will not read.
+        port = int(daemon.ingest.rpartition(":")[2])
+        until(lambda: port not in [each.laddr.port for each in psutil.Process(daemon.pid).net_connections()])
         worker.resume()
         assert daemon.process.wait(60) == 0
         assert seqs(take(subscriber, 10)) == list(range(10))

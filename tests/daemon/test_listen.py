@@ -12,7 +12,7 @@ import netCDF4
 import psutil
 import pytest
 
-from daemons import daemon_with, small, until
+from daemons import daemon_with, read_until, small, until
 from rvpd import Sender
 from support import RVPSIM
 
@@ -60,6 +60,35 @@ def test_a_loss_is_in_the_summary_the_log_the_file_and_the_exit_code(daemon, tmp
     assert counts == [(4, []), (1, ["3"]), (3, ["2"]), (3, []), (1, [])]
     assert "lost just before this sweep" in comments(tmp_path)[3][1]
     assert listener.returncode == 1
+
+
+def test_a_restart_under_replay_loses_only_what_was_in_flight_and_says_how_many(tmp_path):
+    live = {"overload": "drop-oldest", "noise": "estimate", "max_wait_s": 200, "worker_timeout_s": 200}
+    with (
+        daemon_with(buffer_mb=8, max_samples=40_000, drain_s=0.2, **live) as daemon,
+        listening(daemon, "--out", tmp_path, "--json") as listener,
+        daemon.subscribe() as subscriber,
+    ):
+        daemon.workers()[0].suspend()  # So the daemon fills up, and the replay cannot end before the restart.
+        replay = [*RVPSIM, "replay", "noise", "--to", daemon.ingest, "--radials", "120", "--speed", "0"]
+        with subprocess.Popen(replay, stdout=subprocess.DEVNULL) as source:
+            held = daemon.wait_for(lambda metrics: metrics["rvpsim_queue_depth"] > 10)["rvpsim_queue_depth"]
+            daemon.restart()
+            read_until(subscriber, 120)
+        metrics = daemon.metrics()
+        daemon.stop()
+        listener.terminate()
+        summary, log = listener.communicate(timeout=100)
+    report = json.loads(summary)
+    assert (source.returncode, listener.returncode, metrics["rvpsim_radials_dropped_total"]) == (0, 1, 0)
+    assert report["lost"] - report["missed"] == 120 - metrics["rvpsim_radials_received_total"] >= held
+    assert report["radials"] + report["lost"] == 120
+    assert sum(map(int, re.findall(r"lost (\d+) radials", log))) == report["lost"]
+    ((rays, comment),) = comments(tmp_path)
+    assert (rays, re.findall(r"(\d+) radials were lost", comment)) == (
+        report["radials"],
+        [str(report["lost"])],
+    )
 
 
 def test_a_stalled_listener_reports_the_tail_though_the_daemon_is_gone():

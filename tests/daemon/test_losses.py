@@ -4,7 +4,7 @@ import msgpack
 import pytest
 import zmq
 
-from daemons import daemon_with, seqs, small, take, until
+from daemons import daemon_with, read_until, seqs, small, take, until
 from rvpd import Sender
 from rvpd.client.sender import encode
 from rvpd.daemon.pool import DEPTH
@@ -20,20 +20,6 @@ def daemon():
         yield daemon
 
 
-def read_until(subscriber, sent, got=()):
-    """The radials that come until all that were sent are accounted for."""
-    got = list(got)
-
-    def accounted():
-        while message := subscriber.receive(0.1):
-            got.append(message)
-        return len(got) + subscriber.lost >= sent
-
-    until(accounted)
-    assert len(got) + subscriber.lost == sent
-    return got
-
-
 @pytest.mark.parametrize("gates", [64, 1862], ids=["within the buffer", "beyond it"])
 def test_an_idle_daemon_drops_nothing_of_a_burst(daemon, gates):
     burst = [small(seq, f"burst{gates}", gates=gates) for seq in range(40)]
@@ -45,9 +31,7 @@ def test_an_idle_daemon_drops_nothing_of_a_burst(daemon, gates):
 
 REFUSED = {
     "limit": lambda seq, radar: encode(small(seq, radar, gates=3000)),
-    "header": lambda seq, radar: encode(
-        small(seq, radar, pulses=1000, gates=4, source_notes=["𝛌" * 240] * 16, tx_phases_deg=[0.5] * 1003)
-    ),
+    "header": lambda seq, radar: [msgpack.packb({"radar": radar, "padding": bytes(20_000)}), b""],
     "size": lambda seq, radar: [*encode(small(seq, radar))[:2], b""],
     "value": lambda seq, radar: [msgpack.packb({"version": 1, "radar": radar, "seq": seq}), b""],
 }

@@ -59,7 +59,12 @@ def test_a_full_buffer_pushes_back_too():
 def test_drop_oldest_keeps_the_newest_counts_the_rest_and_spares_a_quiet_radar():
     with (
         daemon_with(
-            overload="drop-oldest", queue_radials=5, buffer_mb=8, max_samples=40_000, worker_timeout_s=100
+            overload="drop-oldest",
+            max_wait_s=0.3,
+            queue_radials=5,
+            buffer_mb=8,
+            max_samples=40_000,
+            worker_timeout_s=100,
         ) as daemon,
         daemon.subscribe() as subscriber,
     ):

@@ -66,6 +66,27 @@ def test_values_of_numpys_types_and_odd_text_arrive(daemon):
     assert [header[key] for key in odd] == [17 * 10**17, 1, True, ["a?b"]]
 
 
+def test_a_description_that_no_daemon_would_read_is_an_error():
+    wordy = small(0, pulses=1000, gates=4, source_notes=["𝛌" * 240] * 16, tx_phases_deg=[0.5] * 1003)
+    with pytest.raises(InputError, match="shorten source_notes"):
+        encode(wordy)
+
+
+@pytest.mark.parametrize("bad", [np.nan, -np.inf, 1j * np.nan])
+def test_rvp16_refuses_samples_that_are_not_finite(bad):
+    sent = echo(1e-6)
+    sent.v[-1, -1] = bad
+    with pytest.raises(InputError, match="send them as complex64"):
+        encode(sent, "rvp16")
+
+
+@pytest.mark.parametrize(("peak", "scale"), [(-4, None), (4095 / 1024, None), (4, 2), (-4.01, 2)])
+def test_rvp16_scales_only_what_its_words_cannot_reach(peak, scale):
+    sent = echo(1e-6)
+    sent.h[3, 5] = peak
+    assert msgpack.unpackb(encode(sent, "rvp16")[0]).get("sample_scale") == scale
+
+
 FORKS = """
 import os, sys
 import numpy as np

@@ -1,5 +1,7 @@
 """The pool: order, and workers that die or hang."""
 
+import os
+
 import pytest
 
 from daemons import daemon_with, same, seqs, small, take, until
@@ -77,7 +79,7 @@ def poisoned(tmp_path, monkeypatch):
     The daemon pauses after it ends a radial, so a scrape finds only what it had counted by then.
     """
     (tmp_path / "sitecustomize.py").write_text(POISON)
-    monkeypatch.setenv("PYTHONPATH", str(tmp_path))
+    monkeypatch.setenv("PYTHONPATH", str(tmp_path), prepend=os.pathsep)
 
 
 @pytest.mark.usefixtures("poisoned")

@@ -25,6 +25,10 @@ class _Place(NamedTuple):
 _NOWHERE = _Place(None, 0, 0, None)
 
 
+def _steps(start: _Place, end: _Place) -> int:
+    return 0 if start.seq is None or end.seq is None else end.seq - start.seq
+
+
 @dataclass(slots=True)
 class _Account:
     place: _Place = _NOWHERE
@@ -41,13 +45,15 @@ class _Account:
         here = self.place
         if to.stream == here.stream:
             return max(to.ended - here.ended, 0)
-        count = to.ended
+        # No daemon knows what was in flight when it stopped, but the source's numbers do.
+        before, by_seq = 0, _steps(here, to)
         for stream, last in self.reported.items():
             if stream == to.stream:
                 break
-            count += max(last.ended - here.ended, 0) if stream == here.stream else last.ended
-        # No daemon knows what was in flight when it stopped, but the source's numbers do.
-        return count if here.seq is None or to.seq is None else max(count, to.seq - here.seq)
+            before += max(last.ended - here.ended, 0) if stream == here.stream else last.ended
+            if stream != here.stream:
+                by_seq = max(by_seq, before + _steps(last, to))
+        return max(before + to.ended, by_seq)
 
 
 class Ledger:
@@ -58,6 +64,18 @@ class Ledger:
         self._accounts: dict[str, _Account] = {}
         self._owing: set[str] = set()
         self._has_status = False
+
+    def take_next(self, header: dict[str, Any]) -> bool:
+        """Enter a radial if it is just the one that was due, as nearly all are. If not, it must `arrive`."""
+        account = self._accounts.get(header["radar"])
+        if account is None or account.tail or not account.heard:
+            return False
+        stream, published, ended, _ = account.place
+        if header.get("ordinal") != ended or header["stream"] != stream:
+            return False
+        account.place = tuple.__new__(_Place, (stream, published + 1, ended + 1, header["seq"]))
+        account.quiet_looks = 0
+        return True
 
     def follows(self, header: dict[str, Any]) -> bool:
         """Whether a radial is of a stream that has been heard. If not, `report` what has come first."""

@@ -4,9 +4,10 @@ import math
 
 import numpy as np
 
-from rvpsim.dsp.packing import LARGEST, SMALLEST, STEP
+from rvpsim.dsp.jit import kernel, reads, writes
+from rvpsim.dsp.packing import LARGEST, STEP
 from rvpsim.errors import InputError
-from rvpsim.model.arrays import Floats
+from rvpsim.model.arrays import Doubles, Floats
 from rvpsim.model.radial import LIMITS, Radial
 
 _ROUNDING = STEP**2 / 6
@@ -14,27 +15,28 @@ _ROUNDING = STEP**2 / 6
 _UNSEEN, _BEARABLE = 1e-4, 1e-3
 """Shares of the noise power: what rounding may add before samples are scaled, and after."""
 _PULSES_READ = 8
+_QUIET_SHARE = 50
+"""The floor is the power that one gate in so many is under, leaving out those that are blanked."""
 
 
 def scale_for(radial: Radial) -> float:
     """What to divide the samples by, so that none clips and the noise survives. It is 1 wherever they fit."""
-    low = high = 0.0
-    quietest = noise = math.inf
-    for samples, supplied in ((radial.h, radial.noise_h), (radial.v, radial.noise_v)):
-        if samples is not None:
-            parts = samples.view(np.float32)
-            least, most = float(parts.min()), float(parts.max())
-            if not math.isfinite(most - least):
-                raise InputError("rvp16 cannot hold NaN, masked or infinite samples: send them as complex64")
-            low, high, seen = min(low, least), max(high, most), _floor(parts)
-            quietest, noise = min(quietest, seen, supplied or seen), min(noise, supplied or seen)
-    peak = max(high, -low)
-    if not peak or (low >= SMALLEST and high <= LARGEST and quietest * _UNSEEN >= _ROUNDING):
+    channels = [(x, n) for x, n in ((radial.h, radial.noise_h), (radial.v, radial.noise_v)) if x is not None]
+    powers, peak, fine = np.zeros((2, radial.gates)), 0.0, True
+    for (samples, supplied), row in zip(channels, powers, strict=False):
+        most, audible = _survey(samples.view(np.float32), _ROUNDING / _UNSEEN, row)
+        if not math.isfinite(most):
+            raise InputError("rvp16 cannot hold NaN, masked or infinite samples: send them as complex64")
+        peak, fine = max(peak, most), fine and audible and (supplied or 1) * _UNSEEN >= _ROUNDING
+    # Samples that were unpacked from rvp16 may reach −4, which is one step beyond the largest word.
+    clips = peak > LARGEST and (peak > 4 or any(x.view(np.float32).max() > LARGEST for x, _ in channels))
+    if not peak or (fine and not clips):
         return 1.0
     scale = 2.0 ** math.ceil(math.log2(peak / LARGEST))
     smallest, largest = LIMITS["sample_scale"]
     if not smallest <= scale <= largest:
         raise InputError(f"rvp16 cannot hold samples that peak at {peak:.3g}: send them as complex64")
+    noise = min(supplied or _floor(row) for (_, supplied), row in zip(channels, powers, strict=False))
     if noise * _BEARABLE < _ROUNDING * scale**2:
         raise InputError(
             f"rvp16 cannot hold both the noise and samples {10 * math.log10(peak**2 / noise):.0f} dB "
@@ -43,11 +45,30 @@ def scale_for(radial: Radial) -> float:
     return scale
 
 
-def _floor(parts: Floats) -> float:
-    """The power of the quietest gates but for a few, and for those that are blanked."""
-    some = parts[:: -(-len(parts) // _PULSES_READ)].astype(np.float64)
-    squares = np.einsum("pg,pg->g", some, some)
-    powers = squares[::2] + squares[1::2]
+def _floor(powers: Doubles) -> float:
     powers = powers[powers > 0]
-    rank = len(powers) // 50
-    return float(np.partition(powers, rank)[rank]) / len(some) if len(powers) else math.inf
+    rank = len(powers) // _QUIET_SHARE
+    return float(np.partition(powers, rank)[rank]) if len(powers) else math.inf
+
+
+@kernel(reads("float32", 2), "float64", writes("float64"))
+def _survey(parts: Floats, least: float, powers: Doubles) -> tuple[float, bool]:
+    """The largest I or Q, and whether the floor reaches `least`. Adds some pulses' mean power to `powers`."""
+    pulses, gates = len(parts), len(powers)
+    step = (pulses + _PULSES_READ - 1) // _PULSES_READ
+    weight = 1 / ((pulses + step - 1) // step)
+    most = np.int32(0)
+    for pulse in range(pulses):
+        row = parts[pulse]
+        # Without their sign, floats are in the order of their bits, with NaN on top. That is vectorised.
+        for i in range(2 * gates):
+            most = max(most, np.int32(np.float32(row[i]).view(np.int32) & np.int32(0x7FFFFFFF)))
+        if pulse % step == 0:
+            for gate in range(gates):
+                re, im = np.float64(row[2 * gate]), np.float64(row[2 * gate + 1])
+                powers[gate] += weight * (re * re + im * im)
+    live = quiet = 0
+    for gate in range(gates):
+        live += powers[gate] > 0
+        quiet += (powers[gate] > 0) & (powers[gate] < least)
+    return float(np.int32(most).view(np.float32)), quiet <= live // _QUIET_SHARE

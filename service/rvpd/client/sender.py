@@ -13,6 +13,7 @@ from rvpd.client.link import PATIENCE_S, Link
 from rvpd.transport.curve import KeyFile
 from rvpd.transport.endpoints import INGEST
 from rvpd.transport.ipc import held_until_read
+from rvpd.transport.wire import MAX_HEADER_BYTES
 from rvpsim.errors import InputError, unknown
 from rvpsim.model.radial import Encoding, Radial, RadialInfo
 
@@ -43,7 +44,13 @@ def encode(radial: Radial, encoding: Encoding | None = None) -> list[Any]:
     if scale != radial.sample_scale:  # The version follows it.
         header = RadialInfo(**header | {"sample_scale": scale}).header()
     given = {key: value for key, value in header.items() if value is not None}
-    return [msgpack.packb(given, unicode_errors="replace"), *channels]
+    packed = msgpack.packb(given, unicode_errors="replace")
+    if len(packed) > MAX_HEADER_BYTES:
+        raise InputError(
+            f"the description takes {len(packed)} bytes, and a daemon reads {MAX_HEADER_BYTES}: "
+            "shorten source_notes"
+        )
+    return [packed, *channels]
 
 
 class Sender(Link):

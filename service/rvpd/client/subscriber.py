@@ -25,7 +25,7 @@ from rvpsim.model.result import SUMMARY_KEYS, Result
 
 _INFO_KEYS = [field.name for field in fields(RadialInfo)]
 _NOWAIT, _MORE = int(zmq.DONTWAIT), int(zmq.RCVMORE)
-_LOOK_S = 0.1
+_LOOK_S, _LOOK_MS = 0.1, 100
 """How often the status is read."""
 _STATUS_AGE_S = 0.5
 """A daemon that is running has reported a change by then."""
@@ -126,7 +126,8 @@ class Subscriber(Link):
         if now_s >= self._look_s:
             self._look(idle=not socket.poll(0))
         while True:
-            timeout_ms = math.ceil(1000 * max(min(deadline_s - now_s, _LOOK_S), 0))
+            left_s = deadline_s - now_s
+            timeout_ms = _LOOK_MS if left_s >= _LOOK_S else max(math.ceil(1000 * left_s), 0)
             if timeout_ms != self._timeout_ms:
                 socket.rcvtimeo = self._timeout_ms = timeout_ms
             try:
@@ -163,13 +164,15 @@ class Subscriber(Link):
         return iter(self.receive, None)
 
     def _read_message(self) -> Message:
-        socket, ledger = self._socket, self._ledger
+        socket, ledger, receive = self._socket, self._ledger, self._socket.recv
         # The header says how many frames follow. Asking after each one would cost more than reading it.
         try:
-            header = msgpack.unpackb(socket.recv(_NOWAIT))
-            frames = [socket.recv(_NOWAIT) for _ in header["fields"]]
+            header = msgpack.unpackb(receive(_NOWAIT))
+            frames = [receive(_NOWAIT) for _ in header["fields"]]
             if socket.get(_MORE):
                 raise ValueError("the frames do not match the header's fields")
+            if ledger.take_next(header):
+                return Message(header, frames)
             if not ledger.follows(header):
                 self._look(idle=False)
             missed, lost = ledger.arrive(header)

@@ -56,28 +56,19 @@ class Publisher:
         running = radar.running
         while running and (outcome := running[0].outcome) is not None:
             job = running.popleft()
-            kind, *details = outcome
-            if kind == DONE:
-                self._publish(radar, job, *details)
-            elif kind == REFUSED:
-                self._stats.reject("unprocessable", details[0], job.info)
+            if outcome[0] == DONE:
+                self._publish(radar, job, outcome)
+            elif outcome[0] == REFUSED:
+                self._stats.reject("unprocessable", outcome[1], job.info)
             else:
-                self._stats.drop(details[0], details[1], job.info)
+                self._stats.drop(outcome[1], outcome[2], job.info)
             self._arena.free(job.offset, job.size)
 
     def count_subscriptions(self) -> None:
         self._status.read_subscriptions()
 
-    def _publish(
-        self,
-        radar: Radar,
-        job: Job,
-        values: list[Any],
-        kept: list[Any],
-        classes: list[int],
-        started_s: float,
-        compute_s: float,
-    ) -> None:
+    def _publish(self, radar: Radar, job: Job, outcome: list[Any]) -> None:
+        _, values, kept, classes, started_s, compute_s = outcome
         info, stats, send = job.info, self._stats, self._send
         summary, gates = dict(zip(SUMMARY_KEYS, values, strict=True)), sum(classes)
         row = 4 * gates

@@ -36,7 +36,7 @@ class _Task:
 
 
 class Solver:
-    """Gives one case at a time to a solver process, which runs at the lowest priority."""
+    """Gives one case at a time to a solver process, which runs at a low priority."""
 
     def __init__(
         self, setup: dict[str, Any], watch: Callable[[int, Callable[[], None] | None], None]
@@ -145,7 +145,7 @@ class Solutions:
 
 
 def _solve() -> None:
-    os.nice(19)
+    os.nice(10)  # At the very lowest, it would starve on a busy machine.
     setup, answers = children.settle()
     from rvpsim.thresholds.store import Store
 

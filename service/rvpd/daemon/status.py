@@ -68,5 +68,5 @@ def _entry(radar: Radar, last: bool) -> dict[str, Any]:
         "stream": radar.stream,
         "published": radar.published,
         "ended": ended,
-        "seq": None if seq < 0 else seq,
+        "seq": None if radar.seq < 0 else seq,
     }
