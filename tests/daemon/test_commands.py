@@ -17,7 +17,7 @@ def test_the_demo_keeps_more_gates_with_the_hybrid_and_draws_them(tmp_path):
 
 
 def test_a_short_soak_has_every_fault_and_loses_only_what_is_in_flight_at_a_restart():
-    flags = "--duration", 3, "--radars", 1, "--faults", "--max-late", 1, "--detector", "weighted-sum"
+    flags = "--duration", 3, "--radars", 1, "--faults", "--max-late", 1, "--config", "operational"
     run = rvpsim("soak", *flags, "--json")
     report = json.loads(run.stdout)
     assert (run.returncode, report["breaches"]) == (0, [])

@@ -13,7 +13,7 @@ def test_a_subscriber_names_a_publisher_whose_frames_do_not_match_and_can_read_o
     with zmq.Context() as context, context.socket(zmq.XPUB) as publisher:
         port = publisher.bind_to_random_port("tcp://127.0.0.1")
         with Subscriber(f"tcp://127.0.0.1:{port}") as subscriber:
-            publisher.recv()
+            assert {publisher.recv(), publisher.recv()} == {b"\1status/", b"\1moments/"}
             publisher.send_multipart(good[:1] if fields is None else good[:2] + [b"\0"] * fields)
             with pytest.raises(InputError, match="does not speak wire protocol 1"):
                 subscriber.receive(10)

@@ -99,7 +99,7 @@ def test_the_alerts_fire_when_they_should_and_only_then():
 
 
 def test_every_alert_has_a_unit_test_and_advice_for_the_operator():
-    tests, manual = RULE_TESTS.read_text(), (ROOT / "docs/operations.md").read_text()
+    tests, manual = RULE_TESTS.read_text(), (ROOT / "docs/alerts.md").read_text()
     assert set(re.findall(r"- alertname: (\w+)", tests)) == set(ALERTS)
     assert set(re.findall(r"^\| `(Rvpsim\w+)`", manual, re.MULTILINE)) == set(ALERTS)
 

@@ -122,8 +122,11 @@ class Faults:
         self._until("radials flow after a restart", self._flowing())
 
     def _kill_solver(self, unsolved: Radial) -> None:
+        for solver in self._daemon.solvers():  # One that is loaded already could finish before it is killed.
+            solver.suspend()
         self._source.guests.append(unsolved)
-        self._until("the solver starts", self._daemon.solvers)
+        pending = "rvpsim_thresholds_pending"
+        self._until("the solver starts", lambda: self._watch.read()[pending] and self._daemon.solvers())
         victim = self._daemon.solvers()[0]
         victim.kill()
         self.done["solvers_killed"] += 1

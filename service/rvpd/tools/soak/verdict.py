@@ -54,17 +54,24 @@ def figures(source: Source, audit: Audit, watch: Watch, lost: int) -> dict[str, 
     for name, percent in {"p50": 50, "p99": 99, "p999": 99.9, "max": 100}.items():
         latencies_s = audit.latencies_s
         report[f"latency_{name}_s"] = float(np.percentile(latencies_s, percent)) if latencies_s else None
-    report |= dict.fromkeys(("memory_mb", "memory_growth", "memory_followed_s", "descriptor_growth"))
-    if watch.usage and watch.usage[0][0]:
-        tenth = math.ceil(len(watch.usage) / 10)
-        early, late = (
-            [statistics.median(column) for column in zip(*part, strict=True)]
-            for part in (watch.usage[:tenth], watch.usage[-tenth:])
-        )
-        report["memory_mb"], report["memory_growth"] = late[0] / 2**20, late[0] / early[0] - 1
-        report["memory_followed_s"] = watch.followed_s
-        report["descriptor_growth"] = late[1] - early[1]
-    return report
+    return report | growth(watch.usage, watch.followed_s)
+
+
+def growth(usage: list[tuple[float, float]], followed_s: float) -> dict[str, float | None]:
+    """From readings of bytes and descriptors. Medians leave out a burst, and a worker being replaced."""
+    if not usage or not usage[0][0]:
+        return dict.fromkeys(("memory_mb", "memory_growth", "memory_followed_s", "descriptor_growth"))
+    tenth = math.ceil(len(usage) / 10)
+    early, late = (
+        [statistics.median(column) for column in zip(*part, strict=True)]
+        for part in (usage[:tenth], usage[-tenth:])
+    )
+    return {
+        "memory_mb": late[0] / 2**20,
+        "memory_growth": late[0] / early[0] - 1,
+        "memory_followed_s": followed_s,
+        "descriptor_growth": late[1] - early[1],
+    }
 
 
 def breaches(r: dict[str, Any], max_late: float) -> list[str]:
