@@ -51,6 +51,25 @@ def even(rng, echoes, pulses, gates, prt_s, wavelength_m=WAVELENGTH_M, **info):
     return received(rng, signal, prt_s=prt_s, wavelength_m=wavelength_m, **info)
 
 
+def by_turns(rng, echoes, prts_s, gates=1000, **info):
+    """A dual-PRF radial for each echo."""
+    return [
+        even(
+            rng,
+            [echo],
+            32,
+            gates,
+            prts_s[n % 2],
+            other_prt_s=prts_s[1 - n % 2],
+            prt_mode="dual",
+            seq=n,
+            azimuth_deg=n,
+            **info,
+        )
+        for n, echo in enumerate(echoes)
+    ]
+
+
 def alternating(rng, echoes, pulses, gates, prt_s=1e-3, v_first=False, wavelength_m=WAVELENGTH_M, **info):
     h, v = total(rng, echoes, np.arange(2 * pulses) * prt_s, gates, wavelength_m)
     info |= {"prt_s": prt_s, "wavelength_m": wavelength_m, "polarization": "hv_alt", "v_first": v_first}
@@ -77,15 +96,17 @@ def coded(rng, trips, gates, pulses=64, prt_s=780e-6, start=0, sign=1, jitter_de
 
     `trips` maps a trip, from 0, to its echo. `ground` is more echo in the first trip.
     """
-    spacing_m = LIGHT_M_S * prt_s / 2 / gates
+    spacing_m, wavelength_m = LIGHT_M_S * prt_s / 2 / gates, info.get("wavelength_m", WAVELENGTH_M)
     info |= {"gate_spacing_m": spacing_m, "first_gate_m": spacing_m / 2}
     echoes = [[*([trips[trip]] if trip in trips else []), *(() if trip else ground)] for trip in range(4)]
-    slow = np.concatenate([total(rng, each, np.arange(17) * 4 * prt_s, gates) for each in echoes], axis=2)
+    slow = np.concatenate(
+        [total(rng, each, np.arange(17) * 4 * prt_s, gates, wavelength_m) for each in echoes], axis=2
+    )
     squares = np.cumsum(np.arange(start + pulses + 3) ** 2)[start:]
     phases_deg = (-sign * 22.5 * squares) % 360
     sent = np.exp(1j * np.radians(phases_deg + jitter_deg * rng.standard_normal(pulses + 3)))[:, None]
     signal = sum(
-        total(rng, each, np.arange(pulses) * prt_s, gates) * sent[3 - trip :][:pulses]
+        total(rng, each, np.arange(pulses) * prt_s, gates, wavelength_m) * sent[3 - trip :][:pulses]
         for trip, each in enumerate(echoes)
         if each
     )

@@ -5,6 +5,7 @@ import pytest
 from echoes import Echo, alternating, misses
 
 from rvpsim import Processor
+from support import RATIO
 
 NYQUIST = 27.7
 
@@ -71,3 +72,24 @@ def test_a_dead_channel_leaves_no_velocity_in_place_of_a_folded_one():
     assert np.isnan(result.fields["VRADH"]).all()
     assert "no velocity" in result.notes[-1]
     assert np.mean(result.fields["WRADH"]) == pytest.approx(2, abs=0.2)
+
+
+@pytest.mark.parametrize(("width", "noted"), [(2.5, False), (5, True)])
+def test_an_echo_too_wide_for_the_prt_keeps_its_velocity_and_is_noted(width, noted):
+    radial = alternating(np.random.default_rng(6), [Echo(15, 8, width)], 32, 600, wavelength_m=0.053)
+    result = Processor().process(radial)
+    assert result.significant.all()
+    assert np.median(result.fields["VRADH"]) == pytest.approx(8, abs=0.2)
+    assert ["too wide" in note for note in result.notes] == [True] * noted
+    assert (np.median(result.fields["RHOHV"]) < 0.96) == noted
+
+
+@pytest.mark.parametrize("detector", ["hybrid", "pooled"])
+def test_one_receiver_for_both_polarisations_has_its_noise_estimated(detector):
+    rng, gate = np.random.default_rng(7), np.arange(900)
+    radial = alternating(rng, [Echo(np.where(gate < 300, 10, -99), -20)], 32, 900, v_first=True)
+    shared = radial.with_samples(radial.h, radial.v / np.float32(RATIO**0.5), noise_h=None, noise_v=None)
+    result = Processor(detector).process(shared)
+    assert (result.noise_h, result.noise_v) == pytest.approx((1, 1), rel=0.03)
+    assert np.median(result.fields["VRADH"][:300]) == pytest.approx(-20, abs=0.2)
+    assert not result.significant[310:].any()

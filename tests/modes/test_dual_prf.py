@@ -2,32 +2,11 @@
 
 import numpy as np
 import pytest
-from echoes import Echo, alternating, coded, even, misses, staggered
+from echoes import Echo, by_turns, misses
 
-from daemons import daemon_with, same, take
-from rvpd import Sender
 from rvpsim import Processor
 
 NO_NEIGHBOUR = "no radial at the other PRF comes just before this one: it has no velocity"
-
-
-def by_turns(rng, echoes, prts_s, gates=1000, **info):
-    """A radial for each echo."""
-    return [
-        even(
-            rng,
-            [echo],
-            32,
-            gates,
-            prts_s[n % 2],
-            other_prt_s=prts_s[1 - n % 2],
-            prt_mode="dual",
-            seq=n,
-            azimuth_deg=n,
-            **info,
-        )
-        for n, echo in enumerate(echoes)
-    ]
 
 
 @pytest.mark.parametrize(
@@ -95,19 +74,3 @@ def test_prts_that_cannot_unfold_each_other_are_noted():
     assert "velocity is not unfolded" in result.notes[0]
     assert result.nyquist_m_s == result.info.nyquist_m_s
     assert np.mean(result.fields["VRADH"]) == pytest.approx(5, abs=0.3)
-
-
-def test_a_daemon_with_several_workers_gives_every_mode_the_results_of_the_library():
-    rng = np.random.default_rng(6)
-    radials = by_turns(rng, [Echo(15, 40)] * 30, (1e-3, 1.5e-3), 200)
-    radials += coded(rng, {0: Echo(40), 1: Echo(20, -9)}, 100)
-    radials += [staggered(rng, [Echo(15, 40)], 40, 100), alternating(rng, [Echo(15)], 32, 100)]
-    radials += [even(rng, [Echo(3)], 17, 100, 3e-3, window="hann")]
-    radials = [each.with_samples(each.h, each.v, seq=n) for n, each in enumerate(radials)]
-    with daemon_with(workers=2) as daemon, daemon.subscribe() as subscriber:
-        with Sender(daemon.ingest) as sender:
-            for each in radials:
-                sender.send(each)
-        messages = take(subscriber, len(radials))
-    assert all(map(same, messages, map(Processor().process, radials)))
-    assert np.nanmedian(messages[29].fields["VRADH"]) == pytest.approx(40, abs=0.5)

@@ -27,8 +27,12 @@ MODES = {
 @pytest.mark.parametrize(
     ("mode", "ratio", "options"),
     [(mode, 0.8, {}) for mode in MODES]
+    + [(mode, 0.8, {"detector": "pooled", "edge_pfa": 0.2}) for mode in ("window", "stagger", "alternating")]
     + [
         ("window", None, {}),
+        ("window", 0.2, {}),
+        ("stagger", None, {}),
+        ("stagger", 0.8, {"clutter": "range", "clutter_order": 1}),
         ("stagger", 4.0, {}),
         ("window", 0.8, {"detector": "power"}),
         ("stagger, far", 0.8, {"detector": "power"}),

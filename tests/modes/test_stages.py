@@ -5,7 +5,9 @@ import pytest
 from echoes import Echo, alternating, clutter, coded, even, mean_db, misses, staggered
 
 from rvpsim import Processor
+from rvpsim.model.options import DETECTORS
 from rvpsim.pipeline import modes, stages
+from support import white
 
 GATES = 400
 OPERATIONAL = {
@@ -102,12 +104,56 @@ def test_bad_samples_cost_only_their_own_gates_and_the_input_is_not_written_to(m
     assert result.significant[NEAR].mean() > 0.95
 
 
-@pytest.mark.parametrize("mode", ["windowed", "staggered"])
-def test_a_detector_without_thresholds_for_the_sampling_says_what_it_judged(mode):
-    result = last(scan(mode, Echo(5)), detector="matched")
-    assert any("it judged" in note for note in result.notes)
-    assert result.significant[NEAR].mean() > 0.95
+@pytest.mark.parametrize("mode", ALL)
+@pytest.mark.parametrize("detector", DETECTORS)
+def test_every_detector_works_or_says_what_it_judged(mode, detector):
+    result = last(scan(mode, Echo(9, 12)), detector=detector)
+    unsolved = detector in ("matched", "likelihood-ratio") and ("window" in mode or mode == "staggered")
+    assert ["it judged" in note for note in result.notes] == [True] * unsolved
+    assert np.mean(abs(result.fields["VRADH"][NEAR] - 12) < 4) > 0.93
+    assert not result.significant[210:].any()
+
+
+FAULTS = {
+    "dead_h": lambda h, v: (0 * h, v),
+    "dead_v": lambda h, v: (h, 0 * v),
+    "blanked": lambda *both: (x * (np.arange(len(x)) != 4)[:, None] for x in both),
+    "clipped": lambda h, v: (h.view(np.float32).clip(-8, 8).view(np.complex64), v),
+    "dc_offset": lambda h, v: (h + 1, v + 1),
+}
+
+
+@pytest.mark.parametrize("mode", ALL)
+@pytest.mark.parametrize("fault", FAULTS)
+def test_the_receiver_checks_find_each_fault(mode, fault):
+    *before, good = scan(mode, Echo(20, 12))
+    result = last([*before, good.with_samples(*FAULTS[fault](good.h, good.v))])
+    assert result.faults == (fault,)
+    assert (result.detection[NEAR] == (4 if fault in ("dead_h", "blanked") else 1)).all()
+
+
+@pytest.mark.parametrize("mode", sorted(set(ALL) - {"alternating"}))
+def test_a_jammer_is_not_taken_for_weather(mode):
+    *before, good = scan(mode, Echo(20, 12))
+    jammer = white(np.random.default_rng(3), *good.h.shape, 4)
+    result = last([*before, good.with_samples(good.h + jammer, good.v + jammer)])
+    assert result.faults == ("common_noise",)
+    assert result.noise_h == pytest.approx(5, rel=0.06)
+    assert result.significant[NEAR].mean() > 0.97
     assert not result.significant[200:].any()
+
+
+@pytest.mark.parametrize("mode", ALL)
+def test_multi_lag_steadies_the_width_of_weak_echo_or_is_noted(mode):
+    radials = scan(mode, Echo(7, 12))
+    classic, multi = last(radials), last(radials, estimators="multi-lag")
+    errors = [np.sqrt(np.nanmean((r.fields["WRADH"][NEAR] - 2) ** 2)) for r in (classic, multi)]
+    if mode in ("staggered", "alternating"):
+        assert multi.notes[0].startswith("the estimators stage does not work")
+        assert errors[0] == errors[1]
+    else:
+        assert not multi.notes
+        assert errors[1] < 0.7 * errors[0]
 
 
 @pytest.mark.parametrize("mode", sorted(modes.MODES.keys() - {"uniform", "dual PRF"}))

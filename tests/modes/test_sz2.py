@@ -1,5 +1,7 @@
 """SZ-2: two overlaid trips."""
 
+from itertools import permutations
+
 import numpy as np
 import pytest
 from echoes import Echo, coded, mean_db, misses
@@ -18,7 +20,7 @@ def decode(trips, options=None, seed=1, **info):
 
 def overlaid(ratio_db, width, strong=0, weak=1, **info):
     """The velocity errors of the strong and the weak trip, and the classes of the weak."""
-    nyquist = 0.1108 / 4 / info.get("prt_s", 780e-6)
+    nyquist = info.get("wavelength_m", 0.1108) / 4 / info.get("prt_s", 780e-6)
     truth = np.random.default_rng(0).uniform(-nyquist, nyquist, (2, GATES))
     found, _ = decode({strong: Echo(20 + ratio_db, truth[0], width), weak: Echo(20, truth[1])}, **info)
     sign = -1 if info.get("flip_velocity") else 1
@@ -31,7 +33,7 @@ def overlaid(ratio_db, width, strong=0, weak=1, **info):
         {},
         {"strong": 1, "weak": 0, "start": 13},
         {"weak": 2, "sign": -1},
-        {"strong": 3, "weak": 0, "start": 7},
+        {"prt_s": 400e-6, "wavelength_m": 0.053},
         {"strong": 2, "weak": 3, "flip_velocity": True},
         {"pulses": 55, "start": 3, "prt_s": 987e-6},
         {"single": True},
@@ -45,6 +47,13 @@ def test_both_trips_get_their_own_velocity_at_their_true_range(info):
     assert np.nanstd(weak) < (1.1 if {"single", "pulses"} & info.keys() else 0.98)
     assert abs(strong.mean()) < 0.2
     assert abs(np.nanmean(weak)) < 0.2
+
+
+@pytest.mark.parametrize(("strong", "weak"), list(permutations(range(4), 2)))
+def test_any_two_trips_are_told_apart_wherever_the_code_starts(strong, weak):
+    start, sign = 5 * strong + 7 * weak, (-1) ** (strong + weak // 2)
+    for errors in overlaid(15, 3, strong, weak, start=start, sign=sign)[:2]:
+        assert np.mean(abs(errors) < 3) > 0.96
 
 
 @pytest.mark.parametrize(

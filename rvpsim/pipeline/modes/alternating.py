@@ -20,6 +20,8 @@ from rvpsim.pipeline.work import Stage, Work
 from rvpsim.thresholds.store import Case
 
 _FOLLOWED_GATES, _STEADY, _DOUBTFUL_START = 11, 0.7, np.radians(60)
+_LEAST_CORRELATION, _LEAST_GATES, _CLEAR_SNR = 0.2, 40, 3
+_TOO_WIDE = "the echo is too wide for alternating H and V at this PRT: RHOHV and width read low"
 
 
 class Alternating(parts.Around):
@@ -69,6 +71,9 @@ def _estimate(work: Work, v: Samples, noise_v: float) -> None:
         doppler = np.where(work.removed > 0, refined, doppler)
 
     signal_h, signal_v = core[PH] - work.noise_h, core[PV] - noise_v
+    clear = is_significant(work.detection) & (signal_h > _CLEAR_SNR * work.noise_h)
+    if _is_too_wide((abs(lag) / (core[PH] + core[PV]))[clear], radial.pulses):
+        work.notes.append(_TOO_WIDE)
     both = np.where((signal_h > 0) & (signal_v > 0), np.sqrt(signal_h) * np.sqrt(signal_v), np.nan)
     values = {
         "VRADH": doppler * radial.nyquist_m_s / np.pi * (1 if radial.flip_velocity else -1),
@@ -77,6 +82,12 @@ def _estimate(work: Work, v: Samples, noise_v: float) -> None:
         "RHOHV": cross / both / (abs(lag) / (signal_h + signal_v)) ** 0.25,
     }
     work.values |= {name: row.astype(np.float32) for name, row in values.items()}
+
+
+def _is_too_wide(correlations: Floats, pulses: int) -> bool:
+    """Whether the correlation across two PRTs, on which width and RHOHV rest, is lost in its own scatter."""
+    square = float(np.mean(correlations**2)) - 1 / pulses if len(correlations) >= _LEAST_GATES else 1
+    return square < _LEAST_CORRELATION**2
 
 
 def _follow(doubled: Samples, echo: Mask, system: float, notes: list[str]) -> Floats:
@@ -102,6 +113,10 @@ def _follow(doubled: Samples, echo: Mask, system: float, notes: list[str]) -> Fl
 
 
 def arrange(options: Options, detector: Detector, usual: dict[str, Stage]) -> list[Stage]:
+    if "checks" in usual:
+        from rvpsim.pipeline.stages.checks import CheckAlternating
+
+        usual["checks"] = CheckAlternating(options, detector)
     inner = [Correlate(options, detector), *parts.take(usual, *parts.CLEANING, *parts.MENDING, "extras")]
     return [
         Alternating(options, detector, inner),

@@ -17,7 +17,7 @@ from rvpsim.model.radial import Radial, RadialInfo
 from rvpsim.pipeline.work import Stage, Work
 from rvpsim.thresholds.store import Case
 
-CLEANING = ("checks", "noise", "interference", "censor", "clutter")
+CLEANING = ("checks", "noise", "interference", "censor", "clutter", "polarimetry")
 """The usual stages that leave clean samples, their core functions and a first verdict."""
 MENDING = ("rescale", "pool", "restore")
 """Those that then correct the core functions."""
