@@ -4,11 +4,14 @@ import json
 import os
 import signal
 import subprocess
+import sys
 
 import netCDF4
+import pytest
 from distributed import Client, LocalCluster
 from formats.recordings import rvp8, train
 
+from rvpd.tools import runners
 from support import RVPSIM, rvpsim
 
 
@@ -52,3 +55,32 @@ def test_a_batch_survives_a_killed_worker_and_resumes(tmp_path):
     assert [file["status"] for file in again["files"]] == ["skipped", "written", *["skipped"] * 3]
     assert (tmp_path / "out/a.nc").stat().st_mtime_ns == untouched
     assert len(os.listdir(tmp_path / "out")) == len(names)
+
+
+def test_a_scheduler_that_dies_or_is_gone_is_named_in_one_line(tmp_path, monkeypatch):
+    (tmp_path / "a").write_bytes(rvp8(train(64)))
+    start = """
+import sys, distributed
+cluster = distributed.LocalCluster(n_workers=0, host="127.0.0.1", dashboard_address="127.0.0.1:0")
+print(cluster.scheduler_address, flush=True)
+sys.stdin.read()
+"""
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True, "cwd": tmp_path}
+    with subprocess.Popen([sys.executable, "-c", start], **pipes) as scheduler:
+        try:
+            address = scheduler.stdout.readline().strip()
+            command = [*RVPSIM, "process", "a", "--out", "out", "--scheduler", address]
+            with subprocess.Popen(command, stderr=subprocess.PIPE, **pipes) as batch:
+                try:
+                    assert "has no workers" in batch.stderr.readline()
+                    scheduler.kill()
+                    lines = batch.communicate(timeout=120)[1].splitlines()
+                finally:
+                    batch.kill()
+        finally:
+            scheduler.kill()
+    assert (batch.returncode, len(lines)) == (1, 1), "\n".join(lines)
+    assert f"lost the Dask scheduler at {address} with 1 files to go" in lines[0]
+    monkeypatch.setattr(runners, "SCHEDULER_TIMEOUT_S", 0.2)
+    with pytest.raises(OSError, match=f"no Dask scheduler answered at {address}"):
+        list(runners.on_cluster([], address))

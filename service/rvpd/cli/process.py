@@ -86,6 +86,8 @@ def process(
     with progress() as bars:
         task = bars.add_task("Processing", total=sum(sizes.values()))
         if scheduler:
+            for handler in logging.getLogger().handlers:
+                handler.addFilter(_is_news)
             finished = runners.on_cluster(work, scheduler)
         elif min(jobs, len(work)) > 1:
             finished = runners.in_processes(work, jobs)
@@ -115,3 +117,8 @@ def process(
             f"{len(work)} files: {counts['written']} written, {counts['skipped']} skipped, {failed} failed."
         )
     raise typer.Exit(1 if counts["failed"] else 2 if counts["bad-input"] else 0)
+
+
+def _is_news(record: logging.LogRecord) -> bool:
+    """Dask logs tracebacks as it loses its scheduler, which the runner reports in one line."""
+    return record.levelno < logging.ERROR or not record.name.startswith(("distributed", "tornado", "asyncio"))
