@@ -179,7 +179,9 @@ def _draw_panel(axes: Any, panel: Panel, sweep: _Sweep, box: Box) -> None:
         axes.set_ylabel("Height above the radar (km)" if sweep.rhi else "North of the radar (km)")
     bar = axes.figure.colorbar(shown, ax=axes, **key, **_KEY_PLACE)
     if legend is not None:
-        bar.set_ticks(range(len(legend)), labels=labels, fontsize="small")
+        bar.set_ticks(range(len(legend)), labels=labels, fontsize="x-small")
     elif field.colormap == "balance":  # Its middle is nearly white.
         axes.set_facecolor("#a8a8a8")
+    if np.isnan(sweep.values).all():
+        axes.text(0.5, 0.5, "no gate has a value", ha="center", transform=axes.transAxes)
     axes.set_title(panel.title, parse_math=False)

@@ -87,8 +87,8 @@ def test_listen_writes_a_file_for_each_sweep_and_what_it_holds_at_a_signal(tmp_p
         try:
             daemon.wait_for(lambda metrics: metrics["rvpsim_subscriptions_total"] > before)
             with daemon.subscribe() as subscriber, Sender(daemon.ingest) as sender:
-                for index in SCAN:
-                    sender.send(emulator.radial(index))
+                for seq, radial in enumerate(map(emulator.radial, SCAN)):
+                    sender.send(radial.with_samples(radial.h, radial.v, seq=seq))
                 messages = [subscriber.receive(30) for _ in SCAN]
             listener.send_signal(stop)
             report = json.loads(listener.communicate(timeout=60)[0])
@@ -109,14 +109,16 @@ def test_listen_writes_a_file_for_each_sweep_and_what_it_holds_at_a_signal(tmp_p
         assert_within_quantisation(fields_of(tmp_path / "cuts.nc"), messages)
 
 
-def test_replay_sends_a_recording_with_its_own_times_and_warns_of_saturation(tmp_path, daemon):
+def test_replay_sends_a_recording_with_its_own_times_and_at_any_strength(tmp_path, daemon):
     loud = train(48, values=lambda n: np.full((2, 5, 2), 5, "f4"))
     (tmp_path / "file").write_bytes(gzip.compress(iwrf(loud)))
     with daemon.subscribe() as subscriber:
         flags = ["--to", daemon.ingest, "--encoding", "rvp16", "--pulses", 24, "--loop", "--radials", 5]
         run = rvpsim("replay", tmp_path / "file", *flags)
-        headers = [subscriber.receive(30).header for _ in range(5)]
-    assert (run.returncode, run.stdout[:14], run.stderr.count("saturate")) == (0, "Sent 5 radials", 1)
+        messages = [subscriber.receive(30) for _ in range(5)]
+    headers = [message.header for message in messages]
+    assert (run.returncode, run.stdout[:14], run.stderr) == (0, "Sent 5 radials", "")
+    assert messages[0].fields["SNRH"] == pytest.approx(10 * np.log10(50) + 80, abs=0.01)
     assert np.diff([header["time_ns"] for header in headers]).tolist() == [24_000_000] * 4
     assert [(header["seq"], header["volume"]) for header in headers] == [(n, n // 2) for n in range(5)]
 
