@@ -1,6 +1,7 @@
 """Writing moments as compressed CfRadial 1.4, with one number of gates and fields shaped (time, range)."""
 
 import json
+import logging
 from collections.abc import Iterable, Mapping
 from contextlib import closing
 from dataclasses import asdict
@@ -16,15 +17,17 @@ from rvpsim.formats.files import NETCDF_LOCK, atomic, prepare
 from rvpsim.formats.metadata import FILL, Described, iso
 from rvpsim.formats.spool import NO_CLASS, Spool
 from rvpsim.lazy import require
-from rvpsim.model.assumed import NO_DBZ0
+from rvpsim.model.assumed import NO_DBZ0, NO_SITE
 from rvpsim.model.fields import DETECTION
-from rvpsim.model.options import KOUN_DBZ0, Options
+from rvpsim.model.options import Options
 from rvpsim.model.result import Result
 
 FORMAT_VERSION = 1
 
 _CHUNK_RAYS, _CHUNK_GATES = 32, 256
 _STRING = 32
+
+log = logging.getLogger(__name__)
 
 
 def write_cfradial(
@@ -43,10 +46,16 @@ def write_cfradial(
     prepare(Path(path), overwrite)
     with closing(Spool(Path(path).parent)) as spool:
         for result in results:
+            if spool.is_elsewhere(result.info):
+                raise InputError("the site jumps, and a CfRadial file holds one radar: write a file for each")
             spool.add(result)
         if not spool.rays:
             raise InputError(f"{path}: there are no radials to write")
-        write_spool(Path(path), spool, describe(options, source), overwrite)
+        attributes = describe(options, source)
+        write_spool(Path(path), spool, attributes, overwrite)
+        for note in metadata.stand_ins(spool, spool.table(), attributes):
+            if note == NO_DBZ0 or NO_SITE not in spool.notes:  # Or else a reader has warned of it.
+                log.warning("%s: %s", path, note)
         return spool.rays
 
 
@@ -61,14 +70,6 @@ def describe(options: Options | Mapping[str, Any] | None, source: str) -> dict[s
     return attributes
 
 
-def with_calibration(attributes: Mapping[str, Any], spool: Spool, rays: NDArray[Any]) -> Mapping[str, Any]:
-    """The attributes, with a comment if only the emulator's dbz0 was at hand and no note says so."""
-    dbz0 = json.loads(attributes.get("processor_settings", "{}")).get("dbz0", KOUN_DBZ0)
-    if dbz0 != KOUN_DBZ0 or not np.isnan(rays["dbz0"]).any() or NO_DBZ0 in spool.notes:
-        return attributes
-    return {**attributes, "comment": "; ".join(filter(None, [attributes.get("comment"), NO_DBZ0]))}
-
-
 def write_spool(path: Path, spool: Spool, attributes: Mapping[str, Any], overwrite: bool) -> None:
     """After an OSError, which names the path and the cause, the spool can be written again."""
     netcdf = require("netCDF4", "netcdf")
@@ -78,10 +79,10 @@ def write_spool(path: Path, spool: Spool, attributes: Mapping[str, Any], overwri
     counts = np.array([len(sweep.offsets) for sweep in spool.sweeps], np.int32)
     ends = counts.cumsum(dtype=np.int32)
     variables = metadata.of_volume(spool) | times | metadata.of_rays(spool, rays)
-    variables |= metadata.of_calibration(rays) | metadata.of_sweeps(spool, rays)
+    variables |= metadata.of_calibration(spool, rays) | metadata.of_sweeps(spool, rays)
     variables["sweep_start_ray_index"] = Described(("sweep",), ends - counts, {})
     variables["sweep_end_ray_index"] = Described(("sweep",), ends - 1, {})
-    texts = metadata.global_attributes(spool, with_calibration(attributes, spool, rays)) | {
+    texts = metadata.global_attributes(spool, rays, attributes) | {
         "n_gates_vary": "false",
         "ray_times_increase": str(increasing).lower(),
         "field_names": ", ".join([*spool.fields, DETECTION]),

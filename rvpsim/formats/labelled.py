@@ -13,12 +13,13 @@ from numpy.typing import ArrayLike, NDArray
 
 from rvpsim.errors import InputError
 from rvpsim.formats import metadata
-from rvpsim.formats.cfradial import describe, with_calibration
+from rvpsim.formats.cfradial import describe
 from rvpsim.formats.metadata import FILL, Described
 from rvpsim.formats.notes import warned
 from rvpsim.formats.spool import NO_CLASS, Spool, spooled
 from rvpsim.lazy import require
 from rvpsim.model import values as plain
+from rvpsim.model.assumed import missing
 from rvpsim.model.fields import DETECTION
 from rvpsim.model.options import Options
 from rvpsim.model.radial import Radial, RadialInfo, SweepMode
@@ -67,13 +68,18 @@ def process_sweep(
         return next(_sweeps(spool, processor.options, "arrays"))
 
 
-def as_tree(*sweeps: "xarray.Dataset") -> "xarray.DataTree":
-    """Sweeps of one radar, as `process_sweep` gives them, in the tree that xradar and Py-ART take."""
-    tree: xarray.DataTree = require("xarray", "xarray").DataTree.from_dict(_nodes(sweeps))
+def as_tree(*sweeps: "xarray.Dataset", first_dim: str = "auto") -> "xarray.DataTree":
+    """Sweeps of one radar, as `process_sweep` gives them, in the tree that xradar and Py-ART take.
+
+    As in xradar, rays lie along the scanned angle, or with `first_dim="time"` along time.
+    """
+    tree: xarray.DataTree = require("xarray", "xarray").DataTree.from_dict(_nodes(sweeps, first_dim))
     return tree
 
 
-def as_groups(results: Iterable[Result], options: Options, source: str) -> dict[str, "xarray.Dataset"]:
+def as_groups(
+    results: Iterable[Result], options: Options, source: str, first_dim: str = "auto"
+) -> dict[str, "xarray.Dataset"]:
     """The nodes of an xradar tree, by path, with sweeps in the order in which they began."""
     with ExitStack() as stack:
         spools = spooled(results, Path(tempfile.gettempdir()), stack)
@@ -82,13 +88,15 @@ def as_groups(results: Iterable[Result], options: Options, source: str) -> dict[
             for spool in spools
             for sweep, dataset in zip(spool.sweeps, _sweeps(spool, options, source), strict=True)
         ]
-    return _nodes([dataset for _, dataset in sorted(timed, key=lambda pair: pair[0])])
+    return _nodes([dataset for _, dataset in sorted(timed, key=lambda pair: pair[0])], first_dim)
 
 
-def _nodes(sweeps: Sequence["xarray.Dataset"]) -> dict[str, "xarray.Dataset"]:
+def _nodes(sweeps: Sequence["xarray.Dataset"], first_dim: str) -> dict[str, "xarray.Dataset"]:
     """Each sweep's rays are sorted by angle, as xradar's readers leave them."""
     if not sweeps:
         raise InputError("there are no sweeps")
+    if len({sweep.attrs.get("instrument_name") for sweep in sweeps}) > 1:
+        raise InputError("the sweeps are of more than one radar, and a tree holds one")
     nodes = {
         f"/sweep_{number}": sweep.sortby(sweep["time"].dims[0])
         .drop_vars("frequency")
@@ -107,6 +115,11 @@ def _nodes(sweeps: Sequence["xarray.Dataset"]) -> dict[str, "xarray.Dataset"]:
     # Py-ART looks for the Nyquist velocity here, and keeps one ray at each angle.
     limits = [node["nyquist_velocity"].drop_duplicates(...).values for node in nodes.values()]
     root["nyquist_velocity"] = "ray", np.concatenate(limits), sweeps[0]["nyquist_velocity"].attrs
+    if plain.choice("first_dim", first_dim, ("auto", "time")) == "time":
+        nodes = {
+            path: node.swap_dims({node["time"].dims[0]: "time"}).sortby("time")
+            for path, node in nodes.items()
+        }
     comments = dict.fromkeys(sweep.attrs.get("comment") for sweep in sweeps)
     return {"/": root.assign_attrs(comment="; ".join(filter(None, comments))), **nodes}
 
@@ -128,7 +141,8 @@ def _radials(h: NDArray[Any], v: NDArray[Any] | None, description: dict[str, Any
     running = "time_ns" not in columns or np.size(description["time_ns"]) == 1
     mode, elapsed_s = infos[0].sweep_mode if "sweep_mode" in columns else _mode(infos), 0.0
     for ray, info in enumerate(infos):
-        own: dict[str, Any] = {"sweep_mode": mode, "source_notes": info.source_notes + assumed}
+        notes = (*info.source_notes, *assumed, *missing(vars(info), v is not None))
+        own: dict[str, Any] = {"sweep_mode": mode, "source_notes": notes}
         own |= {"time_ns": info.time_ns + round(elapsed_s * 1e9)} if running else {}
         own |= {} if "seq" in columns else {"seq": ray}
         elapsed_s += info.dwell_s
@@ -172,7 +186,7 @@ def _variable(described: Described, along: str = "time") -> Any:
 def _sweeps(spool: Spool, options: Options, source: str) -> Iterator["xarray.Dataset"]:
     block = next(spool.blocks(spool.rays))
     rays, of_sweeps, volume = block.rays, metadata.of_sweeps(spool, block.rays), metadata.of_volume(spool)
-    attributes = metadata.global_attributes(spool, with_calibration(describe(options, source), spool, rays))
+    attributes = metadata.global_attributes(spool, rays, describe(options, source))
     attributes |= {
         "Conventions": "Cf/Radial",
         "version": "2.0",

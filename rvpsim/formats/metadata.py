@@ -1,5 +1,6 @@
 """What is said of a spool's volume, sweeps, rays and fields, in CfRadial's names. Unknown numbers are NaN."""
 
+import json
 from collections.abc import Iterable, Mapping
 from datetime import UTC, datetime
 from typing import Any, NamedTuple
@@ -9,8 +10,9 @@ from numpy.typing import NDArray
 
 from rvpsim import __version__
 from rvpsim.formats.spool import NO_CLASS, NOISE_SOURCES, Spool, Sweep
+from rvpsim.model.assumed import NO_DBZ0
 from rvpsim.model.fields import DETECTION, FIELDS, Detection
-from rvpsim.model.options import DETECTORS
+from rvpsim.model.options import DETECTORS, KOUN_DBZ0
 from rvpsim.model.radial import LIGHT_SPEED_M_S
 
 FILL = -9999.0
@@ -69,17 +71,36 @@ def of_field(name: str) -> dict[str, Any]:
     if name == DETECTION:
         return _flags("Detection class", (kind.name for kind in Detection)) | {"units": "1"}
     field = FIELDS[name]
-    return {"standard_name": field.standard_name, "long_name": field.long_name, "units": field.units}
+    about: dict[str, Any] = {
+        "standard_name": field.standard_name,
+        "long_name": field.long_name,
+        "units": field.units,
+    }
+    if field.valid_range:
+        # Py-ART takes its colour scale from the first two. netCDF4 would mask by them, but for the third.
+        about["valid_min"], about["valid_max"] = np.array(field.valid_range, np.float32)
+        about["valid_range"] = np.array([-1, 1], np.float32) * np.finfo(np.float32).max
+        about["comment"] = "Estimates in weak echo can pass valid_max, and are neither clipped nor masked"
+    return about
 
 
-def global_attributes(spool: Spool, given: Mapping[str, Any]) -> dict[str, Any]:
+def stand_ins(spool: Spool, rays: NDArray[Any], given: Mapping[str, Any]) -> list[str]:
+    """What the file holds in place of a missing fact, where no note of its rays says so."""
+    first, found = spool.sweeps[0].first, []
+    dbz0 = json.loads(given.get("processor_settings", "{}")).get("dbz0", KOUN_DBZ0)
+    if dbz0 == KOUN_DBZ0 and np.isnan(rays["dbz0"]).any() and NO_DBZ0 not in spool.notes:
+        found.append(NO_DBZ0)
+    site = {"latitude": first.latitude_deg, "longitude": first.longitude_deg, "altitude": first.altitude_m}
+    if unknown := [f"{name} 0" for name, value in site.items() if value is None]:
+        found.append(f"the site is not known, and is given as {', '.join(unknown)}")
+    return found
+
+
+def global_attributes(spool: Spool, rays: NDArray[Any], given: Mapping[str, Any]) -> dict[str, Any]:
     """`given` takes precedence, but its `comment` joins the rays' notes."""
     first = spool.sweeps[0].first
     notes = [f"{note} ({count} of {spool.rays} rays)" for note, count in spool.notes.items()]
-    if first.latitude_deg is None or first.longitude_deg is None:
-        notes.append("the site is not known, and is given as latitude 0, longitude 0")
-    elif first.altitude_m is None:
-        notes.append("the altitude is not known, and is given as 0")
+    notes += stand_ins(spool, rays, given)
     return {
         "Conventions": "CF/Radial instrument_parameters radar_parameters radar_calibration",
         "version": "1.4",
@@ -143,12 +164,18 @@ def of_rays(spool: Spool, rays: NDArray[Any]) -> Variables:
     return found
 
 
-def of_calibration(rays: NDArray[Any]) -> Variables:
+def of_calibration(spool: Spool, rays: NDArray[Any]) -> Variables:
     """Each distinct calibration that the rays came with, and which ray has which."""
+    vertical = np.repeat(
+        [sweep.first.polarization == "vertical" for sweep in spool.sweeps],
+        [len(sweep.offsets) for sweep in spool.sweeps],
+    )
+    first_dbm, second_dbm = 10 * np.log10([rays["stated_noise_h"], rays["stated_noise_v"]])
     columns = {
-        "base_dbz_1km_hc": (rays["dbz0"], "dBZ"),
-        "noise_hc": (10 * np.log10(rays["stated_noise_h"]), "dBm"),
-        "noise_vc": (10 * np.log10(rays["stated_noise_v"]), "dBm"),
+        "base_dbz_1km_hc": (np.where(vertical, np.nan, rays["dbz0"]), "dBZ"),
+        "base_dbz_1km_vc": (np.where(vertical, rays["dbz0"], np.nan), "dBZ"),
+        "noise_hc": (np.where(vertical, np.nan, first_dbm), "dBm"),
+        "noise_vc": (np.where(vertical, first_dbm, second_dbm), "dBm"),
         "zdr_correction": (rays["zdr_offset"], "dB"),
         "system_phidp": (0 - rays["phidp_offset"], "degrees"),
         "pulse_width": (rays["pulse_width"], "seconds"),

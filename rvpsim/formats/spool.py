@@ -36,6 +36,7 @@ RAY = np.dtype(
 )
 
 _MOST_NOTES = 32
+_SITE_STEP_DEG = 0.02
 _WRITE_BYTES, _MOST_HELD_BYTES = 1 << 16, 64 << 20
 
 
@@ -124,7 +125,7 @@ class Spool:
         elif sweep.first.antenna_transition and not info.antenna_transition:
             sweep.first = info
         sweep.offsets.append(self._written + len(self._held))
-        sweep.dual |= result.noise_v is not None
+        sweep.dual |= result.noise_v is not None or "dead_v" in result.faults
         self._held += b"".join((_ray(result).tobytes(), result.moments.tobytes(), result.detection.tobytes()))
         self.rays, self.gates = self.rays + 1, max(self.gates, len(result.detection))
         self.fields, self._last = fields, info
@@ -135,6 +136,14 @@ class Spool:
             result.notes + ("the site or wavelength differs from the first ray's, which is given",) * moved
         ):
             self.notes[note if note in self.notes or len(self.notes) < _MOST_NOTES else "other notes"] += 1
+
+    def is_elsewhere(self, info: RadialInfo) -> bool:
+        """Whether a radial's site is too far from the last ray's to be that radar's, even if it is moving."""
+        pairs = zip(_site(self._last or info)[:2], _site(info), strict=False)
+        return any(
+            was is not None and now is not None and abs(math.remainder(now - was, 360)) > _SITE_STEP_DEG
+            for was, now in pairs
+        )
 
     def table(self) -> NDArray[Any]:
         """What is known of each ray but its fields, sweep after sweep."""
@@ -192,12 +201,14 @@ class Spool:
 
 def spooled(results: Iterable[Result], folder: Path, stack: ExitStack) -> list[Spool]:
     """A spool for each radar and gate geometry among the results. `stack` closes them."""
-    spools: dict[tuple[Any, ...], Spool] = {}
+    spools: list[tuple[tuple[Any, ...], Spool]] = []
     for result in results:
-        if (key := file_key(result.info)) not in spools:
-            spools[key] = stack.enter_context(closing(Spool(folder)))
-        spools[key].add(result)
-    return list(spools.values())
+        key = file_key(result.info)
+        spool = next((one for its, one in spools if its == key and not one.is_elsewhere(result.info)), None)
+        if spool is None:
+            spools.append((key, spool := stack.enter_context(closing(Spool(folder)))))
+        spool.add(result)
+    return [spool for _, spool in spools]
 
 
 def _site(info: RadialInfo) -> tuple[float | None, ...]:

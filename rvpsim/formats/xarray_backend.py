@@ -18,7 +18,7 @@ log = logging.getLogger(__name__)
 
 
 class RvpsimBackend(BackendEntrypoint):
-    """Options are those of `Processor` and of `read_radials`. The whole file is processed at once."""
+    """Options are those of `Processor` and `read_radials`, and `first_dim`. A file is processed whole."""
 
     description = "Weather radar I/Q time series, processed into censored moments"
     open_dataset_parameters = ("filename_or_obj", "drop_variables", "group")
@@ -39,14 +39,15 @@ class RvpsimBackend(BackendEntrypoint):
         path = os.path.expanduser(filename_or_obj)
         of_reading = ["warn", "progress", *(each.name for each in fields(ReadOptions))]
         reading = {name: options.pop(name) for name in of_reading if name in options}
+        first_dim = options.pop("first_dim", "auto")
         known = [each.name for each in fields(Options)]
         for name in set(options) - {"store", *known}:
-            raise KeywordError(*unknown("option", name, known + of_reading).args)
+            raise KeywordError(*unknown("option", name, [*known, *of_reading, "first_dim"]).args)
         processor = Processor(**options)
         results = warned(
             map(processor.process, read_radials(path, **reading)), reading.get("warn") or log.warning
         )
-        groups = as_groups(results, processor.options, os.path.basename(path))
+        groups = as_groups(results, processor.options, os.path.basename(path), first_dim)
         return {name: node.drop_vars(drop_variables or (), errors="ignore") for name, node in groups.items()}
 
     def open_datatree(
