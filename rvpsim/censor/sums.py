@@ -59,6 +59,18 @@ class SumDetector(Detector):
         _classify(core, detection, *self._last[1])
         return detection
 
+    def classify_core(
+        self,
+        core: Floats,
+        pulses: int,
+        threshold_db: float,
+        noise: tuple[float, float | None],
+        removed: int,
+        out: Classes,
+    ) -> None:
+        """`classify` without an `Observation`, which costs more to build than a few gates do to classify."""
+        _classify(core, out, *self._limits(pulses, threshold_db, *noise, removed))
+
     def _limits(
         self, pulses: int, threshold_db: float, noise_h: float, noise_v: float | None, removed: int
     ) -> tuple[float, ...]:

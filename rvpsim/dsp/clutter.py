@@ -3,13 +3,14 @@
 from functools import lru_cache
 
 import numpy as np
-from numpy.typing import NDArray
 
 from rvpsim import released
 from rvpsim.dsp.clutter_design import polynomials_at
-from rvpsim.dsp.columns import TILE, Gates, accumulate, take
+from rvpsim.dsp.clutter_fit import by_pulse, weigh
+from rvpsim.dsp.columns import BLOCK, Gates, Terms, gather, scale_add, store, u64
 from rvpsim.dsp.gaps import fill
 from rvpsim.dsp.jit import kernel, reads, writes
+from rvpsim.dsp.simd import load
 from rvpsim.model.arrays import Doubles, Floats, Mask, Samples
 from rvpsim.model.radial import MIN_PULSES
 
@@ -23,71 +24,64 @@ def default_order(pulses: int) -> int:
 @lru_cache(maxsize=256)
 def polynomials(pulses: int, terms: int) -> Floats:
     """Orthonormal polynomials of rising order over evenly spaced pulses, shaped (terms, pulses)."""
-    return _even(pulses, terms).astype(np.float32)
-
-
-@lru_cache(maxsize=256)
-def _even(pulses: int, terms: int) -> Doubles:
-    return polynomials_at(np.arange(float(pulses)), terms)
+    return polynomials_at(np.arange(float(pulses)), terms).astype(np.float32)
 
 
 def fit(samples: Samples, terms: int) -> Floats:
     """Each gate's weights of the first `polynomials`, shaped (terms, 2·gates) with I and Q side by side."""
-    weights = np.zeros((terms, 2 * samples.shape[1]), np.float32)
-    _add_product(_even(len(samples), terms), samples.view(np.float32), weights)
-    return weights
+    return polynomials(len(samples), terms) @ samples.view(np.float32)
 
 
 def remove_polynomial(samples: Samples, order: int) -> Samples:
     """What is left of evenly spaced, C-ordered samples without each gate's best-fitting polynomial."""
-    return remove_terms(_even(len(samples), order + 1), samples, np.arange(samples.shape[1]))
+    return samples - (polynomials(len(samples), order + 1).T @ fit(samples, order + 1)).view(np.complex64)
 
 
-def remove_terms(basis: Doubles, samples: Samples, gates: Gates, hits: Mask | None = None) -> Samples:
-    """Those `gates` of the samples, side by side, without their fit to the orthonormal rows of `basis`.
+def remove_terms(
+    basis: Doubles, terms: Terms, h: Samples, v: Samples | None, gates: Gates, hits: Mask | None
+) -> Samples:
+    """Take out of those `gates` their fit to each one's `terms` of `basis`, and return them, gathered.
 
     The fit leaves out the samples marked in `hits`, and they come out as 0.
     """
-    left = take(samples, gates)
+    part = gather(h, v, gates)
     if hits is not None:
-        fill(basis, left, hits, gates)
-    _subtract_fit(basis, left.view(np.float32))
-    return left
+        fill(basis, terms, part, hits, gates)
+    _subtract_fit(basis, terms, part, gates, h, h if v is None else v)
+    return part
 
 
-def filter_gates(
-    basis: Doubles, samples: Samples, terms: NDArray[np.int8], hits: Mask | None = None
-) -> Samples:
+def filter_gates(basis: Doubles, samples: Samples, terms: Terms, hits: Mask | None = None) -> Samples:
     """A copy of the samples in which each gate has lost its own number of `terms`."""
     left = samples.copy()
-    for count in np.unique(terms[terms > 0]):
-        gates = np.flatnonzero(terms == count)
-        left[:, gates] = remove_terms(basis[:count], samples, gates, hits)
+    remove_terms(basis, np.minimum(terms, min(len(basis), 127)), left, None, np.flatnonzero(terms), hits)
     return left
 
 
-@kernel(reads("float64", 2), reads("float32", 2), writes("float32", 2))
-def _add_product(a: Doubles, b: Floats, out: Floats) -> None:
-    # out += a @ b. BLAS would start threads of its own in every worker.
-    for start in range(0, b.shape[1], TILE):
-        for i in range(len(a)):
-            accumulate(a, i, b, start, out, i, start, min(TILE, b.shape[1] - start))
-
-
-@kernel(reads("float64", 2), writes("float32", 2))
-def _subtract_fit(basis: Doubles, samples: Floats) -> None:
-    terms, pulses = basis.shape
-    negated, weights = np.empty((pulses, terms)), np.empty((terms, TILE), np.float32)
-    for k in range(terms):
-        for m in range(pulses):
-            negated[m, k] = -basis[k, m]
-    for start in range(0, samples.shape[1], TILE):
-        width = min(TILE, samples.shape[1] - start)
-        weights[:] = 0
-        for k in range(terms):
-            accumulate(basis, k, samples, start, weights, k, 0, width)
-        for m in range(pulses):
-            accumulate(negated, m, weights, 0, samples, m, start, width)
+@kernel(
+    reads("float64", 2), reads("int8"), writes("complex64", 3), reads("int64"), *[writes("complex64", 2)] * 2
+)
+def _subtract_fit(basis: Doubles, terms: Terms, part: Samples, gates: Gates, h: Samples, v: Samples) -> None:
+    table, part_h, part_v = by_pulse(basis), part[0], part[1]
+    weights, size = np.empty((table.shape[1], 2, BLOCK), np.complex64), part.shape[2]
+    for first in range(0, size, BLOCK):
+        block, most = gates[first : first + BLOCK], 0
+        for g in block:
+            most = max(most, terms[g])
+        weigh(table, most, part_h, part_v, first, weights)
+        for i, g in enumerate(block):
+            for k in range(terms[g], most):
+                weights[k, 0, i] = weights[k, 1, i] = 0
+        for m in range(len(table)):
+            x, y = load(part_h, m * size + first), load(part_v, m * size + first)
+            for k in range(u64(most)):
+                x = scale_add(-table[m, k], load(weights, 2 * np.int64(k) * BLOCK), x)
+                y = scale_add(-table[m, k], load(weights, (2 * np.int64(k) + 1) * BLOCK), y)
+            store(part_h, m * size + first, x)
+            store(part_v, m * size + first, y)
+    for m in range(len(table)):
+        for i in range(len(gates)):
+            h[m, u64(gates[i])], v[m, u64(gates[i])] = part_h[m, i], part_v[m, i]
 
 
 __getattr__ = released.names(

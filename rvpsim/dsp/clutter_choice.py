@@ -6,20 +6,21 @@ filter then removes, so choosing adds no false alarms.
 """
 
 import math
+from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from rvpsim.dsp.clutter_design import Design, design
-from rvpsim.dsp.columns import TILE, Gates, accumulate, take, u64
+from rvpsim.dsp.clutter_fit import by_pulse, weigh
+from rvpsim.dsp.columns import BLOCK, Gates, Terms, channel_scales, gather, scale_add, u64
 from rvpsim.dsp.core import PH, PV, core_functions
 from rvpsim.dsp.elementary import f32
-from rvpsim.dsp.gaps import fill
-from rvpsim.dsp.jit import kernel, reads, writes
+from rvpsim.dsp.gaps import fill_for_test
+from rvpsim.dsp.jit import helper, kernel, reads, writes
+from rvpsim.dsp.simd import load, multiply_add, store_pairs, zeros
+from rvpsim.dsp.wide import WIDTH, get, put, where
 from rvpsim.model.arrays import Doubles, Floats, Mask, Samples
 from rvpsim.model.options import Options
-
-Terms = NDArray[np.int8]
 
 _LEAST_SHARE = 0.03
 """Clutter with less of a gate's echo than this does no harm, and most moving weather is spared the test."""
@@ -48,24 +49,25 @@ def choose_terms(
     reach = len(terms) if reach is None else min(reach, len(terms))
     if not plan.ladder or not reach:
         return terms
-    channels = [(h, noise_h)] if v is None or noise_v is None else [(h, noise_h), (v, noise_v)]
-    share_h, share_v = 1 / (len(channels) * noise_h), 0.0 if v is None or not noise_v else 0.5 / noise_v
-    low = np.zeros((plan.low_terms, reach), np.float32)
-    testing = not everywhere or len(plan.ladder) > 1
-    for x, noise in channels if testing else ():
-        _add_energies(plan.basis[: plan.low_terms], x.view(np.float32), len(channels) * noise, low)
-    gates = np.empty(reach, np.int64)
-    least, base = plan.low_energy[len(channels) - 1], plan.ladder[0] * everywhere
+    dual = v is not None and noise_v is not None
+    scales, v = channel_scales(noise_h, noise_v if dual else None), v if dual else None
     core = core_functions(h, v) if core is None else core
-    gates = gates[: _screen(low, core, share_h, share_v, len(h), least, base, terms, gates)]
+    wide = (h, h if v is None else v) if len(terms) >= BLOCK else gather(h, v, np.arange(len(terms)))
+    # With one filter for every gate, there is nothing to test.
+    low = np.empty(
+        (plan.low_terms if not everywhere or len(plan.ladder) > 1 else 0, max(reach, BLOCK)), np.float32
+    )
+    _energies(plan.basis, *wide, *scales, low)
+    gates, least, base = np.empty(reach, np.int64), plan.low_energy[dual], plan.ladder[0] * everywhere
+    gates = gates[: _screen(low, core, *scales, len(h), least, base, terms, gates)]
     if len(gates):
-        energies = np.zeros((len(plan.basis), len(gates)), np.float32)
-        for x, noise in channels:
-            part = take(x, gates)
-            if hits is not None:
-                fill(plan.basis, part, hits, gates, plan.spectrum, noise)
-            _add_energies(plan.basis, part.view(np.float32), len(channels) * noise, energies)
-        _choose(energies, plan.slopes, plan.offsets, plan.terms, plan.strongest, gates, terms)
+        part = gather(h, v, gates)
+        if hits is not None:
+            fill_for_test(plan.basis, plan.spectrum, part, hits, gates, noise_h, noise_v or noise_h)
+        energies = np.zeros((len(plan.basis), -(-len(gates) // WIDTH) * WIDTH), np.float32)
+        _energies(plan.basis, part[0], part[1], *scales, energies)
+        gates = gates[: _keep_falling(energies, plan.low_terms, gates)]
+        _choose(energies, plan.slopes, plan.offsets, plan.rungs, plan.filters, plan.strongest, gates, terms)
     return terms
 
 
@@ -81,25 +83,27 @@ def choice_flops(plan: Design, dual: bool, gates: int, tested: int) -> int:
     return gates * plan.low_terms * term + tested * (len(plan.basis) * term + 2 * plan.slopes.size)
 
 
-@kernel(reads("float64", 2), reads("float32", 2), "float64", writes("float32", 2))
-def _add_energies(basis: Doubles, samples: Floats, unit: float, out: Floats) -> None:
-    weights, scale = np.empty((1, TILE), np.float32), f32(1 / math.sqrt(unit))
-    for start in range(0, out.shape[1], TILE // 2):
-        width = min(TILE // 2, out.shape[1] - start)
-        for k in range(len(basis)):
-            weights[:] = 0
-            accumulate(basis, k, samples, 2 * start, weights, 0, 0, 2 * width)
-            for j in range(u64(width)):
-                re, im = weights[0, j + j] * scale, weights[0, j + j + u64(1)] * scale
-                out[k, u64(start) + j] += re * re + im * im
+@kernel(reads("float64", 2), *[reads("complex64", 2)] * 2, *["float64"] * 2, writes("float32", 2))
+def _energies(basis: Doubles, h: Samples, v: Samples, scale_h: float, scale_v: float, out: Floats) -> None:
+    # Of as many terms and gates as `out` has room for. The last block may overlap the one before it.
+    table, size, nothing = by_pulse(basis[: len(out)]), min(out.shape[1], h.shape[1]), zeros()
+    weights = np.empty((table.shape[1], 2, BLOCK), np.complex64)
+    for block in range(0, size, BLOCK):
+        first = min(block, size - BLOCK)
+        weigh(table, len(out), h, v, first, weights)
+        for k in range(len(out)):
+            x = scale_add(f32(scale_h), load(weights, 2 * k * BLOCK), nothing)
+            y = scale_add(f32(scale_v), load(weights, (2 * k + 1) * BLOCK), nothing)
+            squares = multiply_add(x, x, multiply_add(y, y, nothing))
+            store_pairs(out, k * out.shape[1] + first, squares, f32(1), f32(1))
 
 
 @kernel(*[reads("float32", 2)] * 2, *["float64"] * 4, "int64", writes("int8"), writes("int64"))
 def _screen(
     low: Floats,
     core: Floats,
-    share_h: float,
-    share_v: float,
+    scale_h: float,
+    scale_v: float,
     pulses: float,
     least: float,
     base: int,
@@ -107,10 +111,10 @@ def _screen(
     gates: Gates,
 ) -> int:
     # Lists the gates that are worth the test, and gives `base` terms to each usable one.
-    size, count = low.shape[1], 0
+    size, count = len(gates), 0
     excess = np.empty(size, np.float32)
     for g in range(size):
-        power = core[PH, g] * f32(share_h) + core[PV, g] * f32(share_v)
+        power = core[PH, g] * f32(scale_h**2) + core[PV, g] * f32(scale_v**2)
         usable = power < f32(1e30)
         terms[g] = base if usable else 0
         bar = max(f32(least), f32(_LEAST_SHARE * pulses) * (power - f32(1)))
@@ -118,62 +122,87 @@ def _screen(
     for k in range(len(low)):
         for g in range(size):
             excess[g] += low[k, g]
-    for g in range(size):
+    for g in range(size if len(low) else 0):
         gates[u64(count)] = g
         count += excess[g] > 0
     return count
 
 
+@kernel(writes("float32", 2), "int64", writes("int64"))
+def _keep_falling(energies: Floats, low: int, gates: Gates) -> int:
+    # Moves to the front the gates whose low terms stand above the rest. No clutter is likely in the others.
+    count, high = 0, len(energies) - low
+    excess, weight = np.zeros(len(gates), np.float32), -(1 + 2 / math.sqrt(low)) / max(high, 1)
+    for k in range(len(energies)):
+        factor = f32(1 / low if k < low else weight)
+        for i in range(len(gates)):
+            excess[i] += factor * energies[k, i]
+    kept = np.empty(len(gates), np.uint64)
+    for i in range(len(gates)):
+        kept[u64(count)], gates[u64(count)] = i, gates[i]
+        count += excess[i] > 0
+    for k in range(len(energies)):
+        for i in range(count):
+            energies[k, i] = energies[k, kept[i]]
+    return count
+
+
+@helper
+def _larger(a: Any, b: Any) -> Any:
+    return where(a > b, a, b)
+
+
 @kernel(
-    writes("float32", 2),
-    reads("float64", 2),
-    reads("float64"),
-    reads("int8"),
+    reads("float32", 2),
+    reads("float32", 2),
+    reads("float32"),
+    *[reads("int8")] * 2,
     "float64",
     reads("int64"),
     writes("int8"),
 )
 def _choose(
     energies: Floats,
-    slopes: Doubles,
-    offsets: Doubles,
-    called_for: Terms,
+    slopes: Floats,
+    offsets: Floats,
+    rungs: Terms,
+    filters: Terms,
     strongest: float,
     gates: Gates,
     terms: Terms,
 ) -> None:
-    size = len(gates)
-    # An echo beyond the strongest hypothesis is judged by its shape.
-    peak = np.full(size, f32(strongest), np.float32)
-    for k in range(len(energies)):
-        for i in range(size):
-            peak[i] = max(peak[i], energies[k, i])
-    for k in range(len(energies)):
-        for i in range(size):
-            energies[k, i] *= f32(strongest) / peak[i]
+    size = energies.shape[1]
+    best = np.full((len(filters), size), f32(-math.inf), np.float32)  # The likeliest that calls for each.
+    block = np.empty((len(energies), WIDTH), np.float32)
+    for first in range(0, len(gates), WIDTH):
+        # An echo beyond the strongest hypothesis is judged by its shape.
+        peak = get(energies, first)
+        for k in range(1, len(energies)):
+            peak = _larger(peak, get(energies, k * size + first))
+        scale = strongest / _larger(peak, strongest)
+        for k in range(len(energies)):
+            put(block, k * WIDTH, get(energies, k * size + first) * scale)
+        # Two hypotheses at a time, to keep the processor busy.
+        for one in range(0, len(offsets), 2):
+            two, energy = min(one + 1, len(offsets) - 1), get(block, 0)
+            a, b = energy * slopes[one, 0] + offsets[one], energy * slopes[two, 0] + offsets[two]
+            for k in range(1, len(energies)):
+                energy = get(block, k * WIDTH)
+                a, b = a + energy * slopes[one, k], b + energy * slopes[two, k]
+            put(best, rungs[one] * size + first, _larger(a, get(best, rungs[one] * size + first)))
+            put(best, rungs[two] * size + first, _larger(b, get(best, rungs[two] * size + first)))
 
-    best = np.full((2, size), f32(-math.inf), np.float32)  # Without clutter, and with it.
-    wanted, score = np.zeros(size, np.float32), np.empty((1, TILE), np.float32)
-    for start in range(0, size, TILE):
-        width = min(TILE, size - start)
-        for guess in range(len(offsets)):
-            offset, count, kind = f32(offsets[guess]), f32(called_for[guess]), min(called_for[guess], 1)
-            for j in range(u64(width)):
-                score[0, j] = offset
-            accumulate(slopes, guess, energies, start, score, 0, 0, width)
-            for j in range(u64(width)):
-                at = u64(start) + j
-                new, old, was = score[0, j], best[kind, at], wanted[at]
-                # Sums, since a choice would be compiled to a masked store, which is slow.
-                wanted[at] = was + (count - was) * f32(new > old)
-                best[kind, at] = max(new, old)
-
+    nats, wanted = np.empty(size, np.float32), np.empty(size, np.int8)
+    for i in range(len(gates)):
+        likeliest = 1
+        for rung in range(2, len(filters)):
+            likeliest = rung if best[rung, i] > best[likeliest, i] else likeliest
+        nats[i], wanted[i] = best[likeliest, i] - best[0, i], filters[likeliest]
     # Clutter fades at random, so a gate also borrows some evidence from its neighbours.
-    for i in range(size):
-        evidence = best[1, i] - best[0, i]
+    for i in range(len(gates)):
+        evidence = nats[i]
         for other in (i - 1, i + 1):
-            if 0 <= other < size and abs(gates[other] - gates[i]) == 1:
-                theirs = best[1, other] - best[0, other]
-                evidence += f32(_NEIGHBOUR_WEIGHT * min(max(theirs, -_NEIGHBOUR_NATS), _NEIGHBOUR_NATS))
+            if 0 <= other < len(gates) and abs(gates[other] - gates[i]) == 1:
+                evidence += f32(_NEIGHBOUR_WEIGHT * min(max(nats[other], -_NEIGHBOUR_NATS), _NEIGHBOUR_NATS))
         if evidence > 0:
-            terms[gates[i]] = np.int8(wanted[i])
+            terms[gates[i]] = wanted[i]

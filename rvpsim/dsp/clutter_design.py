@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import gammainccinv
 
-from rvpsim.model.arrays import Doubles
+from rvpsim.model.arrays import Doubles, Floats
 from rvpsim.model.radial import MIN_PULSES, RadialInfo
 
 MAX_TERMS, MAX_SHARE = 64, 0.75
@@ -50,11 +50,12 @@ class Design:
     """So many hold nine tenths of the clutter."""
     low_energy: tuple[float, float]
     """What noise seldom reaches in those, as the mean of one channel and of two."""
-    slopes: Doubles
-    offsets: Doubles
+    slopes: Floats
+    offsets: Floats
     """A hypothesis's log-likelihood is its slopes times the terms' energies, plus its offset."""
-    terms: NDArray[np.int8]
-    """The filter that each hypothesis calls for: 0 for those without clutter, which come first."""
+    rungs: NDArray[np.int8]
+    filters: NDArray[np.int8]
+    """A hypothesis calls for `filters[rung]` terms. These are 0, for no clutter, and then the ladder."""
     strongest: float
     """The largest energy of one term that the hypotheses cover."""
 
@@ -132,7 +133,7 @@ def _spectrum(basis: Doubles, times: Doubles, width_m_s: float) -> Doubles:
 
 def _hypotheses(
     clutter: Doubles, weather: Doubles, left: Doubles, rungs: list[int]
-) -> tuple[Doubles, Doubles, NDArray[np.int8]]:
+) -> tuple[Floats, Floats, NDArray[np.int8], NDArray[np.int8]]:
     """Noise, with clutter of any level or none, and with weather of any level or none.
 
     Weather is either still and narrow, or flat over these terms, as it is if it moves or is wide.
@@ -141,9 +142,10 @@ def _hypotheses(
     echoes = np.vstack([0 * weather, *(level * shapes for level in _LEVELS)])
     levels, which = np.nonzero(np.append(np.inf, _LEVELS)[:, None] * clutter[0] > echoes[:, 0])
     power, echo = np.append(0, _LEVELS)[levels], echoes[which]
-    terms = np.full(len(power), rungs[-1], np.int8)
-    for k in rungs[-2::-1]:
-        terms[power * left[k] <= _RESIDUE + _RESIDUE_OF_WEATHER * echo[:, k:].sum(axis=1)] = k
+    called = np.full(len(power), len(rungs), np.int8)
+    for rung, k in reversed(list(enumerate(rungs[:-1], 1))):
+        called[power * left[k] <= _RESIDUE + _RESIDUE_OF_WEATHER * echo[:, k:].sum(axis=1)] = rung
     means = 1 + power[:, None] * clutter + echo
     odds = np.where(which > 0, _ODDS_IN_WEATHER, _ODDS_ALONE) * (levels > 0)
-    return -1 / means, odds - np.log(means).sum(axis=1), terms * (levels > 0)
+    slopes, offsets = (-1 / means).astype(np.float32), (odds - np.log(means).sum(axis=1)).astype(np.float32)
+    return slopes, offsets, called * (levels > 0), np.array([0, *rungs], np.int8)

@@ -4,49 +4,68 @@ import math
 
 import numpy as np
 
-from rvpsim.dsp.columns import Gates
+from rvpsim.dsp.columns import Gates, Terms
 from rvpsim.dsp.jit import kernel, reads, writes
 from rvpsim.model.arrays import Doubles, Mask, Samples
 
 _RIDGE = 1e-10
+_ALL = np.empty(0, np.int8)
 
 
-def fill(
-    basis: Doubles,
-    part: Samples,
-    hits: Mask,
-    gates: Gates,
-    spectrum: Doubles | None = None,
-    noise: float = 0.0,
-) -> None:
-    """Replace the hit samples of `part`, which holds those `gates`, by the fit of `basis` to the others.
+def fill(basis: Doubles, terms: Terms, part: Samples, hits: Mask, gates: Gates) -> None:
+    """Replace the hit samples of `part`, the gathered `gates`, by the fit of their `terms` to the others.
 
-    A zero among clutter would be an impulse as strong as the clutter, which no filter removes. Plain least
-    squares leaves no residual at a hit, but amplifies the noise near a dwell's ends. Given the clutter's
-    `spectrum` over the terms, and the `noise`, it fits each term only as far as clutter could explain it.
+    A zero among clutter would be an impulse as strong as the clutter, which no filter removes.
     """
-    _fill(basis, part, hits, gates, basis[0] if spectrum is None else spectrum, noise)
+    _fill(basis, terms, part, hits, gates, basis[0], 0.0, 0.0)
+
+
+def fill_for_test(
+    basis: Doubles, spectrum: Doubles, part: Samples, hits: Mask, gates: Gates, noise_h: float, noise_v: float
+) -> None:
+    """The same with every term, but each only as far as clutter of that `spectrum` could explain it.
+
+    Plain least squares leaves no residual at a hit, but amplifies the noise near a dwell's ends.
+    """
+    _fill(basis, _ALL, part, hits, gates, spectrum, noise_h, noise_v)
 
 
 @kernel(
     reads("float64", 2),
-    writes("complex64", 2),
+    reads("int8"),
+    writes("complex64", 3),
     reads("boolean", 2),
     reads("int64"),
     reads("float64"),
-    "float64",
+    *["float64"] * 2,
 )
-def _fill(basis: Doubles, part: Samples, hits: Mask, gates: Gates, spectrum: Doubles, noise: float) -> None:
+def _fill(
+    basis: Doubles,
+    chosen: Terms,
+    both: Samples,
+    hits: Mask,
+    gates: Gates,
+    spectrum: Doubles,
+    noise_h: float,
+    noise_v: float,
+) -> None:
     terms, pulses = basis.shape
-    spoilt = np.zeros(len(gates), np.bool_)
+    spoilt = np.zeros(hits.shape[1], np.uint8)
+    flags = hits.view(np.uint8)
     for m in range(pulses):
-        for i in range(len(gates)):
-            spoilt[i] |= hits[m, np.uint64(gates[i])]
+        for g in range(len(spoilt)):
+            spoilt[g] |= flags[m, g]
     normal, re, im = np.empty((terms, terms)), np.empty(terms), np.empty(terms)
-    for i in range(len(gates)):
-        if not spoilt[i]:
+    for place in range(2 * len(gates)):
+        i, channel = place // 2, place % 2
+        if not spoilt[gates[i]]:
             continue
-        normal[:], re[:], im[:] = 0, 0, 0
+        part, noise = both[channel], noise_v if channel else noise_h
+        terms = chosen[gates[i]] if len(chosen) else len(basis)
+        for k in range(terms):
+            re[k] = im[k] = 0
+            for j in range(k + 1):
+                normal[k, j] = 0
         energy = noise + 1e-300
         for m in range(pulses):
             if hits[m, gates[i]]:

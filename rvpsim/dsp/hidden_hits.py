@@ -9,16 +9,20 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from rvpsim.dsp.columns import Gates
+from rvpsim.dsp.columns import Gates, channel_scales
 from rvpsim.dsp.elementary import f32
-from rvpsim.dsp.interference import HIT_LEVELS, HIT_SLOPE, NOISE_MEDIANS, WINDOW, channel_scales
+from rvpsim.dsp.interference import HIT_LEVELS, HIT_SLOPE, NOISE_MEDIANS, WINDOW
 from rvpsim.dsp.jit import helper, kernel, reads, writes
 from rvpsim.model.arrays import Doubles, Floats, Mask, Samples
 from rvpsim.model.radial import MIN_PULSES
 
 _TINY = 1e-6
 _STANDS_OUT = 5.0
+_SMOOTH, _NOTCH_LAG = 0.5, 1.3
+"""Filtered noise has a lag-1 correlation of about the second times minus the share of terms removed."""
 _REACH = WINDOW // 2
+_SPIKE = 0.3
+"""Two hits side by side may be smooth too, but one of them has this share of the energy."""
 # These are a sample's power over its gate's mean.
 _BURST, _KNOWN_HIT, _MOST = 2.0, 3.0, 6.0
 
@@ -127,10 +131,13 @@ def _search(
     found: Mask,
 ) -> None:
     pulses, size = h.shape
-    passed = np.empty((len(basis) + 1, pulses))  # The share of an impulse that each filter passes.
+    deepest = 0
+    for g in range(size):
+        deepest = max(deepest, terms[g])
+    passed = np.empty((deepest + 1, pulses))  # The share of an impulse that each filter passes.
     for m in range(pulses):
         passed[0, m] = 1
-        for k in range(len(basis)):
+        for k in range(deepest):
             passed[k + 1, m] = passed[k, m] - basis[k, m] ** 2
     gates, suspect, listed, end = np.empty(size, np.int64), np.zeros(size, np.bool_), 0, 0
     for g in suspects:
@@ -150,6 +157,15 @@ def _search(
             shares[i, m] = _KNOWN_HIT if hits[m, g] else 1.0
         freedom, sure = pulses - terms[g] - known, known
         if freedom < MIN_PULSES or not 0 < energy < math.inf:
+            continue
+        # Slow weather peaks at the ends of a filtered dwell, as a hit there does. But it is smooth.
+        lag, peak = 0.0, _power(left, pulses - 1)
+        for m in range(pulses - 1):
+            peak = max(peak, _power(left, m))
+            lag += (left[0, m] * left[0, m + 1] + left[1, m] * left[1, m + 1]) + (
+                left[2, m] * left[2, m + 1] + left[3, m] * left[3, m + 1]
+            )
+        if lag > energy * (_SMOOTH - _NOTCH_LAG * terms[g] / pulses) and peak < _SPIKE * energy:
             continue
         for count in range(known + freedom // 3):
             if count >= known:

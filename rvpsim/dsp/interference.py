@@ -1,23 +1,25 @@
 """Pulsed interference: the samples that stand out of their gate, or out of a run of gates (after Cho 2017).
 
-Powers are held as 16-bit logarithms, which are the upper bits of their floats. A median is then found by
-counting, with no sort, and twice as many gates fit in a vector.
+Powers are held as 8-bit logarithms, which are the upper bits of their floats. A median is then found by
+counting, with no sort, and four times as many gates fit in a vector. A step is 0.4 dB, which is far less than
+the median's own spread.
 """
 
 import math
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from rvpsim.dsp.columns import Gates, u64
+from rvpsim.dsp.columns import BLOCK, Gates, channel_scales, scale_add, store, u64
 from rvpsim.dsp.core import PH, PV, RH_IM, RH_RE, RHV_IM, RHV_RE, RV_IM, RV_RE
 from rvpsim.dsp.elementary import f32
 from rvpsim.dsp.jit import helper, kernel, reads, writes
-from rvpsim.model.arrays import Floats, Mask, Samples
+from rvpsim.dsp.simd import load, multiply_add, store_pairs, zeros
+from rvpsim.model.arrays import Classes, Floats, Mask, Samples
+from rvpsim.model.fields import Detection
 
 FLOPS_PER_SAMPLE = 50
-HIT_LEVELS = (7.6, 5.0)
+HIT_LEVELS = (7.5, 5.0)
 """The power over the noise that 1 sample of noise in 2000 reaches, as the mean of one channel and of two."""
 NOISE_MEDIANS = (0.69, 0.84)
 HIT_SLOPE = 25.0
@@ -25,126 +27,187 @@ HIT_SLOPE = 25.0
 
 WINDOW, _SPREAD = 15, 3
 _PAD = WINDOW // 2
-_SHIFT, _OCTAVE, _BITS = 17, 64, 11
+_SHIFT, _OCTAVE, _BITS = 20, 8, 8
 _LOWEST, _HIGHEST = 0.25, 1e9
 _ZERO = int(np.float32(_LOWEST).view(np.int32)) >> _SHIFT
+_TOP = (int(np.float32(_HIGHEST).view(np.int32)) >> _SHIFT) - _ZERO
+_HALF_STEP = 2 ** (0.5 / _OCTAVE)
 _BURST = round(WINDOW * _OCTAVE / math.log(2))
 """The sum over a window whose mean natural logarithm is 1."""
 
+_ROW_STEP = 128
+"""Rows are padded to this, or the end of each would be left to a scalar loop."""
+_MOST_COUNTED = 255
+
+_NO_COPY, _NO_CLASSES = np.empty((0, 0, 0), np.complex64), np.empty(0, np.int8)
+_POOLED = Detection.POOLED.value
+
+u8: Any = np.uint8
 i16: Any = np.int16
 
 
-def find_hits(h: Samples, v: Samples | None, noise_h: float, noise_v: float | None, usable: Mask) -> Mask:
+def find_hits(
+    h: Samples,
+    v: Samples | None,
+    noise_h: float,
+    noise_v: float | None,
+    usable: Mask,
+    copy: Samples = _NO_COPY,
+) -> Mask:
     """The samples that interference hit, in the `usable` gates.
 
     With p a sample's power over the noise, as the mean of the channels, and q its gate's median, a hit has
     p > 5 + 25·(q − 1), or lies within 3 gates of where ln(p / q) averages over 1 along 15 gates of its pulse.
+    A `copy` shaped (2, pulses, gates) is filled with the samples on the way, which costs little.
     """
     dual, hits = v is not None, np.zeros(h.shape, np.bool_)
     limits = *channel_scales(noise_h, noise_v if dual else None), HIT_LEVELS[dual], NOISE_MEDIANS[dual]
-    _find(h.view(np.float32), (h if v is None else v).view(np.float32), *limits, usable, hits.view(np.uint8))
+    _find(h, h if v is None else v, *limits, usable, hits, copy)
     return hits
-
-
-def channel_scales(noise_h: float, noise_v: float | None) -> tuple[float, float]:
-    """The factors on H and V samples that make their powers add up to 1 in noise."""
-    return (noise_h**-0.5, 0.0) if noise_v is None else ((2 * noise_h) ** -0.5, (2 * noise_v) ** -0.5)
 
 
 def blank(samples: Samples, hits: Mask) -> Samples:
     """A copy of the samples, with 0 for each hit."""
-    left = np.empty_like(samples)
-    _blank(samples.view(np.int64), hits.view(np.uint8), left.view(np.int64))
+    left = samples.copy()
+    blank_in_place(left, None, hits)
     return left
 
 
-def rescale(core: Floats, hits: Mask, skipped: Mask | None = None) -> Gates:
+def blank_in_place(h: Samples, v: Samples | None, hits: Mask) -> Gates:
+    """Put 0 for each hit, and return the gates that have any."""
+    gates = np.empty(h.shape[1], np.int64)
+    return gates[: _blank(h, h if v is None else v, hits, gates)]
+
+
+def rescale(core: Floats, hits: Mask, detection: Classes = _NO_CLASSES) -> Gates:
     """Make the core functions of blanked samples means over the samples and pairs that are left.
 
-    Returns the gates that have no pair left, and so no velocity. Those `skipped` stay as they are.
+    Returns the gates that have no pair left, and so no velocity. Those that a `detection` calls pooled stay.
     """
-    gates = core.shape[1]
-    lost = np.empty(gates, np.int64)
-    return lost[
-        : _rescale(core, hits.view(np.uint8), np.zeros(gates, np.bool_) if skipped is None else skipped, lost)
-    ]
+    lost = np.empty(core.shape[1], np.int64)
+    return lost[: _rescale(core, hits, detection, lost)]
 
 
 @helper
 def _level(power: Any) -> Any:
     bounded = max(power, f32(_LOWEST)) if power < f32(_HIGHEST) else f32(_HIGHEST)
-    return i16((f32(bounded).view(np.int32) >> _SHIFT) - _ZERO)
+    return u8((f32(bounded).view(np.int32) >> _SHIFT) - _ZERO)
 
 
-@kernel(*[reads("float32", 2)] * 2, *["float64"] * 4, reads("boolean"), writes("uint8", 2))
+@kernel(
+    *[reads("complex64", 2)] * 2,
+    *["float64"] * 4,
+    reads("boolean"),
+    writes("boolean", 2),
+    writes("complex64", 3),
+)
 def _find(
-    h: Floats,
-    v: Floats,
+    h: Samples,
+    v: Samples,
     scale_h: float,
     scale_v: float,
     hit_level: float,
     noise_median: float,
     usable: Mask,
-    hits: NDArray[np.uint8],
+    found: Mask,
+    copy: Samples,
 ) -> None:
-    pulses, gates = hits.shape
-    levels = np.empty((pulses, gates), np.int16)
+    hits, (pulses, gates) = found.view(np.uint8), found.shape
+    size = (gates + _ROW_STEP - 1) // _ROW_STEP * _ROW_STEP
+    levels, peak = np.empty((pulses, size), np.uint8), np.zeros(size, np.uint8)
+    powers, whole, nothing = np.zeros(size, np.float32), gates - gates % BLOCK, zeros()
     for m in range(pulses):
-        for g in range(u64(gates)):
-            a, b = h[m, g + g] * f32(scale_h), h[m, g + g + u64(1)] * f32(scale_h)
-            c, d = v[m, g + g] * f32(scale_v), v[m, g + g + u64(1)] * f32(scale_v)
-            levels[m, g] = _level(a * a + c * c + (b * b + d * d))
+        for g in range(0, whole, BLOCK):
+            x, y = load(h, m * gates + g), load(v, m * gates + g)
+            if len(copy):
+                store(copy, m * gates + g, x)
+                store(copy, (pulses + m) * gates + g, y)
+            x, y = scale_add(f32(scale_h), x, nothing), scale_add(f32(scale_v), y, nothing)
+            store_pairs(powers, g, multiply_add(x, x, multiply_add(y, y, nothing)), f32(1), f32(1))
+        for g in range(whole, gates):
+            a, b = h[m, g] * scale_h, v[m, g] * scale_v
+            powers[g] = a.real**2 + a.imag**2 + b.real**2 + b.imag**2
+            if len(copy):
+                copy[0, m, g], copy[1, m, g] = h[m, g], v[m, g]
+        for g in range(size):
+            levels[m, g] = _level(powers[g])
+        for g in range(size):
+            peak[g] = max(peak[g], levels[m, g])
 
-    # The median is the highest level that most of the samples reach, and is found a bit at a time.
-    median, above = np.zeros(gates, np.int16), np.empty(gates, np.int16)
+    # The median is the highest level that most of the samples reach, and is found a bit at a time. A byte
+    # counts them, so a very long dwell gives only some.
+    median, above = np.zeros(size, np.uint8), np.empty(size, np.uint8)
+    counted = min(pulses, _MOST_COUNTED)
+    rows = np.empty(counted, np.uint64)
+    for m in range(counted):
+        rows[m] = m * pulses // counted
     for place in range(_BITS - 1, -1, -1):
-        bit = i16(1 << place)
-        for g in range(gates):
-            median[g] = i16(median[g] + bit)
-            above[g] = i16(levels[pulses - 1, g] >= median[g]) & i16(pulses % 2)
-        for m in range(0, pulses - 1, 2):
-            for g in range(gates):
-                above[g] = i16(above[g] + (levels[m, g] >= median[g]) + (levels[m + 1, g] >= median[g]))
-        for g in range(gates):
-            median[g] = i16(median[g] - (bit if above[g] <= i16(pulses // 2) else i16(0)))
+        bit, last = u8(1 << place), rows[counted - 1]
+        for g in range(size):
+            median[g] = u8(median[g] + bit)
+            above[g] = u8(levels[last, g] >= median[g]) & u8(counted % 2)
+        for m in range(0, counted - 1, 2):
+            one, two = rows[m], rows[m + 1]
+            for g in range(size):
+                above[g] = u8(above[g] + (levels[one, g] >= median[g]) + (levels[two, g] >= median[g]))
+        for g in range(size):
+            median[g] = u8(median[g] - (bit if above[g] <= u8(counted // 2) else u8(0)))
 
-    limit, least, top = np.empty(gates, np.int16), _level(f32(noise_median)), _level(f32(_HIGHEST))
+    # A hit is at or above the limit, which is rounded to the nearest level.
+    limit = np.empty(gates, np.uint8)
     for g in range(gates):
         power = np.int32(((median[g] + _ZERO) << _SHIFT) + (1 << (_SHIFT - 1))).view(np.float32)
-        limit[g] = _level(f32(hit_level) + f32(HIT_SLOPE) * max(power - f32(1), f32(0))) if usable[g] else top
-        median[g] = max(median[g], least) if usable[g] else top
+        limit[g] = _level((f32(hit_level) + f32(HIT_SLOPE) * max(power - f32(1), f32(0))) * f32(_HALF_STEP))
+    for g in range(gates):
+        if peak[g] >= limit[g] and limit[g] < _TOP and usable[g]:
+            for m in range(pulses):
+                hits[m, g] = levels[m, g] >= limit[g]
 
     # Beyond the ends, and in unusable gates, a pulse is taken to be no stronger than the rest.
-    excess, threes = np.zeros(gates + 2 * _PAD, np.int16), np.empty(gates + 2 * _PAD - 2, np.int16)
-    burst = np.zeros(gates + 2 * _SPREAD, np.uint8)
+    usual, floor = np.full(size, i16(255)), np.zeros(size, np.int16)
+    least = _level(f32(noise_median))
+    for g in range(gates):
+        usual[g] = i16(max(median[g], least)) | i16(255 * (not usable[g]))
+        floor[g] = i16(-_OCTAVE * usable[g])
+    excess, threes = np.zeros(size + 2 * _ROW_STEP, np.int16), np.empty(size + _ROW_STEP, np.int16)
+    totals, burst = np.empty(size, np.int16), np.zeros(gates + 2 * _SPREAD, np.uint8)
     for m in range(pulses):
-        for g in range(u64(gates)):
-            hits[m, g] = levels[m, g] > limit[g]
-            over = max(i16(levels[m, g] - median[g]), i16(-_OCTAVE))
-            excess[g + u64(_PAD)] = over if median[g] < top else i16(0)
+        for g in range(u64(size)):
+            excess[g + u64(_PAD)] = max(i16(levels[m, g] - usual[g]), floor[g])
         for g in range(u64(len(threes))):
             threes[g] = i16(excess[g] + excess[g + u64(1)] + excess[g + u64(2)])
-        found = np.uint8(0)
-        for g in range(u64(gates)):
+        most = i16(0)
+        for g in range(u64(size)):
             total = threes[g] + threes[g + u64(3)] + threes[g + u64(6)] + threes[g + u64(9)]
-            flag = np.uint8(i16(total + threes[g + u64(12)]) > i16(_BURST))
-            burst[g + u64(_SPREAD)] = flag
-            found = np.uint8(found | flag)
-        for shift in range(u64(2 * _SPREAD + 1 if found else 0)):
+            totals[g] = i16(total + threes[g + u64(12)])
+            most = max(most, totals[g])
+        if most > _BURST:
             for g in range(u64(gates)):
-                hits[m, g] |= burst[g + shift] & np.uint8(usable[g])
+                burst[g + u64(_SPREAD)] = totals[g] > i16(_BURST)
+            for shift in range(u64(2 * _SPREAD + 1)):
+                for g in range(u64(gates)):
+                    hits[m, g] |= burst[g + shift] & u8(usable[g])
 
 
-@kernel(reads("int64", 2), reads("uint8", 2), writes("int64", 2))
-def _blank(samples: Gates, hits: NDArray[np.uint8], left: Gates) -> None:
-    for m in range(len(samples)):
-        for g in range(samples.shape[1]):
-            left[m, g] = samples[m, g] & (np.int64(hits[m, g]) - 1)
+@kernel(*[writes("complex64", 2)] * 2, reads("boolean", 2), writes("int64"))
+def _blank(h: Samples, v: Samples, hits: Mask, gates: Gates) -> int:
+    flags, spoilt, count = hits.view(np.uint8), np.zeros(len(gates), np.uint8), 0
+    for m in range(len(flags)):
+        for g in range(len(gates)):
+            spoilt[g] |= flags[m, g]
+    for g in range(len(gates)):
+        if spoilt[g]:
+            gates[count], count = g, count + 1
+    for m in range(len(flags)):
+        for g in gates[:count]:
+            if flags[m, u64(g)]:
+                h[m, u64(g)] = v[m, u64(g)] = 0
+    return count
 
 
-@kernel(writes("float32", 2), reads("uint8", 2), reads("boolean"), writes("int64"))
-def _rescale(core: Floats, hits: NDArray[np.uint8], skipped: Mask, lost: Gates) -> int:
-    pulses, gates = hits.shape
+@kernel(writes("float32", 2), reads("boolean", 2), reads("int8"), writes("int64"))
+def _rescale(core: Floats, found: Mask, detection: Classes, lost: Gates) -> int:
+    hits, (pulses, gates) = found.view(np.uint8), found.shape
     samples, pairs, count = np.empty(gates, np.int16), np.zeros(gates, np.int16), 0
     for g in range(gates):
         samples[g] = hits[0, g]
@@ -153,7 +216,7 @@ def _rescale(core: Floats, hits: NDArray[np.uint8], skipped: Mask, lost: Gates) 
             samples[g] = i16(samples[g] + hits[m, g])
             pairs[g] = i16(pairs[g] + (hits[m - 1, g] | hits[m, g]))
     for g in range(gates):
-        if samples[g] and not skipped[g]:
+        if samples[g] and not (len(detection) and detection[g] == _POOLED):
             for row in (PH, PV, RHV_RE, RHV_IM):
                 core[row, g] *= f32(pulses) / f32(max(pulses - samples[g], 1))
             for row in (RH_RE, RH_IM, RV_RE, RV_IM):

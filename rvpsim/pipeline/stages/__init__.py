@@ -18,6 +18,12 @@ STAGES = {
     "interference": Entry("interference:FilterInterference", lambda options: options.interference != "off"),
     "censor": Entry("censor:Censor"),
     "clutter": Entry("clutter:FilterClutter", lambda options: options.clutter != "off"),
+    "polarimetry": Entry(
+        "checks:DropFilteredPolarimetry",
+        lambda options: (
+            options.receiver_checks and (options.clutter != "off" or options.interference != "off")
+        ),
+    ),
     "pool": Entry("pool:Pool", lambda options: options.detector == "pooled"),
     "rescale": Entry("interference:Rescale", lambda options: options.interference != "off"),
     "restore": Entry(

@@ -6,14 +6,15 @@ from typing import NamedTuple
 import numpy as np
 
 from rvpsim.censor import Detector, Observation
+from rvpsim.censor.sums import SumDetector
 from rvpsim.dsp.clutter import remove_terms
-from rvpsim.dsp.clutter_choice import Terms, choice_flops, choose_terms
+from rvpsim.dsp.clutter_choice import choice_flops, choose_terms
 from rvpsim.dsp.clutter_design import Design, design_for
-from rvpsim.dsp.columns import Gates, put
+from rvpsim.dsp.columns import Gates, Terms, copies, take
 from rvpsim.dsp.core import PH, PV, RH_RE, RV_RE, core_flops, core_functions
 from rvpsim.dsp.hidden_hits import find_hidden_hits
 from rvpsim.dsp.jit import kernel, reads, writes
-from rvpsim.model.arrays import Classes, Floats
+from rvpsim.model.arrays import Classes, Doubles, Floats
 from rvpsim.model.fields import SIGNIFICANT, Detection
 from rvpsim.model.options import Options
 from rvpsim.model.radial import Radial, RadialInfo
@@ -53,10 +54,8 @@ class FilterClutter(Stage):
             return
         work.core = work.core.copy()
         if work.hits is None or work.h is radial.h:  # Otherwise they are the interference filter's copies.
-            work.h, work.v = work.h.copy(), None if work.v is None else work.v.copy()
-        chosen = terms[gates]
-        for count in plan.ladder:
-            self._filter(work, plan, count, gates[chosen == count])
+            work.h, work.v = copies(work.h, work.v)
+        self._filter(work, plan, terms, gates)
 
         gates, most = gates[is_significant(work.detection[gates])], plan.ladder[-1]
         for _ in range(_SEARCHES if self.options.interference != "off" else 0):
@@ -77,71 +76,85 @@ class FilterClutter(Stage):
         if len(found):
             # The hit was taken for weather, beside which more residue would have done no harm.
             work.hits, terms[found] = hits, plan.ladder[-1]
-            self._filter(work, plan, plan.ladder[-1], found)
+            self._filter(work, plan, terms, found)
         return len(found) > 0
 
-    def _filter(self, work: Work, plan: Design, count: int, gates: Gates) -> None:
-        """Take so many terms out of those gates, and censor them again."""
-        if not len(gates):
-            return
-        radial, basis, dual = work.radial, plan.basis[:count], work.v is not None
-        h, v = remove_terms(basis, work.h, gates, work.hits), None
-        put(work.h, gates, h)
-        if work.v is not None:
-            v = remove_terms(basis, work.v, gates, work.hits)
-            put(work.v, gates, v)
-        core, effect = core_functions(h, v), _effect(plan, count, radial.threshold_db)
-        part = RadialInfo.from_checked(
-            radial.header() | {"gates": len(gates), "snr_threshold_db": effect.threshold_db}
-        )
-        after = self.detector.classify(Observation(part, h, v, core, *work.censor_noise, count))
+    def _filter(self, work: Work, plan: Design, terms: Terms, gates: Gates) -> None:
+        """Take its terms out of each of those gates, and censor them again."""
+        radial, dual, detector = work.radial, work.v is not None, self.detector
+        left = remove_terms(plan.basis, terms, work.h, work.v, gates, work.hits)
+        core, chosen = core_functions(left[0], left[1] if dual else None), terms[gates].tobytes()
+        effect, pulses = _effect(plan, radial.threshold_db), radial.pulses
+        verdicts = np.empty((len(effect.lag_one), core.shape[1]), np.int8)  # By the terms removed.
+        for count, threshold_db in effect.thresholds_db.items():
+            if count not in chosen:
+                continue
+            if isinstance(detector, SumDetector):
+                detector.classify_core(core, pulses, threshold_db, work.censor_noise, count, verdicts[count])
+                continue
+            some = np.flatnonzero(terms[gates] == count)
+            info = RadialInfo.from_checked(
+                radial.header() | {"gates": len(some), "snr_threshold_db": threshold_db}
+            )
+            h, v = take(left[0], some), take(left[1], some) if dual else None
+            verdicts[count, some] = detector.classify(
+                Observation(info, h, v, core.take(some, axis=1), *work.censor_noise, count)
+            )
         noise = work.noise_h, work.noise_v or 0.0
-        _merge(core, after, gates, work.core, work.detection, *noise, effect.lost_power, effect.lag_one)
+        _merge(core, verdicts, terms, gates, work.core, work.detection, *noise, pulses, effect.lag_one)
         # For each channel and term, 4 operations a sample to fit and 4 to subtract.
-        fitting, pulses = 8 * count * radial.pulses * (1 + dual), radial.pulses
-        work.flops += (fitting + core_flops(pulses, dual) + self.detector.flops(pulses, dual)) * len(gates)
+        work.flops += 8 * pulses * (1 + dual) * sum(chosen)
+        work.flops += (core_flops(pulses, dual) + detector.flops(pulses, dual)) * len(gates)
 
 
 class _Effect(NamedTuple):
-    """What the filter does to white noise of power 1, and the SNR threshold that makes up for it."""
+    """By the terms removed: lag 1 of white noise of power 1, and the SNR threshold that keeps its rate."""
 
-    lost_power: float
-    lag_one: float
-    threshold_db: float
+    lag_one: Doubles
+    thresholds_db: dict[int, float]
 
 
 @lru_cache(maxsize=1024)
-def _effect(plan: Design, removed: int, threshold_db: float) -> _Effect:
-    basis = plan.basis[:removed]
-    pulses = basis.shape[1]
-    lag_one = -float(np.sum(basis[:, :-1] * basis[:, 1:])) / (pulses - 1)
-    return _Effect(removed / pulses, lag_one, filtered_threshold_db(pulses, removed, threshold_db))
+def _effect(plan: Design, threshold_db: float) -> _Effect:
+    basis, pulses = plan.basis[: plan.ladder[-1]], plan.basis.shape[1]
+    lag_one = -np.cumsum([0, *np.mean(basis[:, :-1] * basis[:, 1:], axis=1)])
+    return _Effect(
+        lag_one, {count: filtered_threshold_db(pulses, count, threshold_db) for count in plan.ladder}
+    )
 
 
 @kernel(
-    reads("float32", 2), reads("int8"), reads("int64"), writes("float32", 2), writes("int8"), *["float64"] * 4
+    reads("float32", 2),
+    reads("int8", 2),
+    reads("int8"),
+    reads("int64"),
+    writes("float32", 2),
+    writes("int8"),
+    *["float64"] * 3,
+    reads("float64"),
 )
 def _merge(
     part: Floats,
-    after: Classes,
+    verdicts: Classes,
+    terms: Terms,
     gates: Gates,
     core: Floats,
     detection: Classes,
     noise_h: float,
     noise_v: float,
-    lost_power: float,
-    lag_one: float,
+    pulses: float,
+    lag_one: Doubles,
 ) -> None:
     # The noise is made that of plain samples again, so that the moments need no correction.
-    for i in range(len(gates)):
-        g = gates[i]
+    for i, g in enumerate(gates):
+        count, after = terms[g], verdicts[terms[g], i]
         for row in range(len(core)):
             core[row, g] = part[row, i]
-        core[PH, g] += noise_h * lost_power
-        core[PV, g] += noise_v * lost_power
-        core[RH_RE, g] -= noise_h * lag_one
-        core[RV_RE, g] -= noise_v * lag_one
-        detection[g] = _REMOVED if after[i] == _NOISE and detection[g] in _SIGNIFICANT else after[i]
+        core[PH, g] += noise_h * count / pulses
+        core[PV, g] += noise_v * count / pulses
+        core[RH_RE, g] -= noise_h * lag_one[count]
+        core[RV_RE, g] -= noise_v * lag_one[count]
+        detection[g] = _REMOVED if after == _NOISE and detection[g] in _SIGNIFICANT else after
 
 
 def gates_within(info: RadialInfo, range_m: float | None) -> int:

@@ -5,10 +5,9 @@ import math
 import numpy as np
 
 from rvpsim.censor import Detector
-from rvpsim.dsp.columns import take
+from rvpsim.dsp.columns import Gates, gather
 from rvpsim.dsp.core import PH, PV, core_flops, core_functions
-from rvpsim.dsp.interference import FLOPS_PER_SAMPLE, blank, find_hits, rescale
-from rvpsim.model.arrays import Mask
+from rvpsim.dsp.interference import FLOPS_PER_SAMPLE, blank_in_place, find_hits, rescale
 from rvpsim.model.fields import Detection
 from rvpsim.model.options import Options
 from rvpsim.model.result import is_significant
@@ -31,15 +30,16 @@ class FilterInterference(Stage):
         # Heavy interference raises the estimate of the noise, which in turn hides the weaker hits.
         for _ in range(_ROUNDS):
             noise = work.noise_h, work.noise_v or 0.0
-            hits = find_hits(h, v, work.noise_h, work.noise_v, usable)
+            left = np.empty((2, *h.shape), np.complex64)
+            hits = find_hits(h, v, work.noise_h, work.noise_v, usable, left)
             work.flops += FLOPS_PER_SAMPLE * hits.size
-            count = np.count_nonzero(hits)
-            if not count and work.h is h:
+            left_h, left_v = left[0], None if v is None else left[1]
+            gates = blank_in_place(left_h, left_v, hits)
+            if not len(gates) and work.h is h:
                 return
-            work.hits, work.h, work.v = hits, blank(h, hits), None if v is None else blank(v, hits)
-            work.core = core.copy()
-            _correlate_again(work, hits)
-            if count <= _MORE_THAN_NOISE * hits.size or not self._measures_noise(work):
+            work.hits, work.h, work.v, work.core = hits, left_h, left_v, core.copy()
+            _correlate_again(work, gates)
+            if not self._measures_noise(work) or np.count_nonzero(hits) <= _MORE_THAN_NOISE * hits.size:
                 return
             blanked, work.core = work.core, work.core.copy()
             rescale(work.core, hits)
@@ -57,19 +57,23 @@ class FilterInterference(Stage):
 class Rescale(Stage):
     """The censor counts a blanked sample, which errs towards noise. The moments must not."""
 
+    def __init__(self, options: Options, detector: Detector) -> None:
+        super().__init__(options, detector)
+        self._shows_unfiltered = not {"DBTH", "CCORH"}.isdisjoint(options.extra_fields)
+
     def run(self, work: Work) -> None:
         if work.hits is None:
             return
-        if work.unfiltered is not None and work.unfiltered is not work.core:
+        if self._shows_unfiltered and work.unfiltered is not None and work.unfiltered is not work.core:
             rescale(work.unfiltered, work.hits)
-        lost = rescale(work.core, work.hits, work.detection == Detection.POOLED.value)
+        lost = rescale(work.core, work.hits, work.detection)
         if len(lost):
             lost = lost[is_significant(work.detection[lost])]
             work.detection[lost], work.core[PH, lost] = Detection.NON_FINITE.value, math.nan
 
 
-def _correlate_again(work: Work, hits: Mask) -> None:
-    gates = np.flatnonzero(hits.any(axis=0))
-    h, v = take(work.h, gates), None if work.v is None else take(work.v, gates)
-    work.core[:, gates] = core_functions(h, v)
-    work.flops += core_flops(len(h), v is not None) * len(gates)
+def _correlate_again(work: Work, gates: Gates) -> None:
+    if len(gates):
+        part, dual = gather(work.h, work.v, gates), work.v is not None
+        work.core[:, gates] = core_functions(part[0], part[1] if dual else None)[:, : len(gates)]
+        work.flops += core_flops(len(work.h), dual) * len(gates)
