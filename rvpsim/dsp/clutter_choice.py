@@ -130,11 +130,11 @@ def _screen(
 
 @kernel(writes("float32", 2), "int64", writes("int64"))
 def _keep_falling(energies: Floats, low: int, gates: Gates) -> int:
-    # Moves to the front the gates whose low terms stand above the rest. No clutter is likely in the others.
-    count, high = 0, len(energies) - low
+    # Moves to the front the gates whose low terms stand above the highest. No clutter is likely in the others.
+    count, high = 0, (len(energies) - low + 1) // 2
     excess, weight = np.zeros(len(gates), np.float32), -(1 + 2 / math.sqrt(low)) / max(high, 1)
     for k in range(len(energies)):
-        factor = f32(1 / low if k < low else weight)
+        factor = f32(1 / low if k < low else weight * (k >= len(energies) - high))
         for i in range(len(gates)):
             excess[i] += factor * energies[k, i]
     kept = np.empty(len(gates), np.uint64)
