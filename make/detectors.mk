@@ -1,4 +1,4 @@
-.PHONY: detector-thresholds detectors
+.PHONY: detector-thresholds detectors pooled estimators
 
 # Remake rvpsim/thresholds/data/{matched,likelihood}.solved.json.
 detector-thresholds: .venv/.all
@@ -16,3 +16,20 @@ detectors: .venv/.all
 	$(BIN)/rvpsim evaluate doubling storm --out build/storm
 	$(if $(LEVEL2),$(BIN)/rvpsim evaluate doubling $(LEVEL2) --out build/level2)
 	$(BIN)/rvpsim budget
+
+# Those of pooled, and the README's picture. It takes about five minutes.
+pooled: .venv/.all
+	mkdir -p build
+	$(BIN)/rvpsim evaluate curves --detector pooled --detector uniform-sum --width-m-s 4 --zdr-db 1 --trials 20000
+	for rate in 0.001 0.03 0.1; do \
+		$(BIN)/rvpsim evaluate curves --detector pooled --width-m-s 2 --zdr-db 1 --edge-pfa $$rate || exit; \
+	done
+	$(BIN)/python -m rvpsim.study.pooling
+	$(BIN)/python -m rvpsim.study.rings
+	$(BIN)/rvpsim demo --speed 0 --out build/recovered.png
+	$(if $(LEVEL2),$(BIN)/python -m rvpsim.study.weakened $(LEVEL2) 20 build/ktlx.png)
+
+# The figures of docs/estimators.md. The check against Py-ART needs RVPSIM_TEST_DATA.
+estimators: .venv/.dev
+	$(BIN)/python -m rvpsim.study.estimators
+	$(BIN)/pytest -qs tests/dsp/test_extra_fields.py -k py_art

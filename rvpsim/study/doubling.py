@@ -116,7 +116,7 @@ def run_experiment(
             name: chain.process(lowered if name == LOWERED else noisier) for name, chain in chains.items()
         }
         for kind, reference in before.items():
-            echo = None if truth is None else _holds_echo(truth, reference)
+            echo = None if truth is None else holds_echo(truth, reference)
             for name, results in after.items():
                 counts[kind, name].update(_count(reference, results[kind].significant, echo))
             drawn = {ORIGINAL: reference} | {name: after[name][kind] for name in (POWER, *detectors[:1])}
@@ -150,7 +150,8 @@ class _Chain:
         return results
 
 
-def _holds_echo(truth: Truth, result: Result) -> Mask:
+def holds_echo(truth: Truth, result: Result) -> Mask:
+    """The gates of a result that any trip puts echo in, however weak."""
     info = result.info
     trips = 1 if result.unfolded else math.ceil(FARTHEST_ECHO_M / info.unambiguous_range_m)
     snrs = [truth(info, info.ranges_m + trip * info.unambiguous_range_m).snr for trip in range(trips)]

@@ -19,6 +19,7 @@ ONE_POLE, TWO_TAPS = tuple(0.5 ** np.arange(12)), (1.0, 1.0)
 """Receiver filters that both correlate neighbouring gates by 0.5. Two gates apart, they give 0.25 and 0."""
 
 _STREAM = 2**21
+_STRIPES = np.resize(np.repeat([10**3.5, 0, 0, 0], 8), 16_384)
 
 
 def noise_radials(
@@ -122,19 +123,20 @@ def _report() -> None:
     def show(name: str, rates: tuple[Doubles, Doubles], pfa: float, radials: int) -> None:
         alone, pooled = (float(rate.mean()) for rate in rates)
         count = round((alone + pooled) * radials * len(rates[0]))
-        print(f"{name}: {count} alarms, {(alone + pooled) / pfa:.2f} of {pfa:g} ({pooled / pfa:.2f} pooled)")
+        shares = f"{(alone + pooled) / pfa:.2f} of {pfa:g} ({pooled / pfa:.2f} pooled)"
+        print(f"{name}: {count} alarms, {shares}", flush=True)
 
+    for pulses, prt_s, snr_db in ((17, KOUN_PRT_S, -5.4), (52, 986.7e-6, -9.8)):
+        print(pulses, "pulses:", pooled_quality(Scenario(pulses=pulses, prt_s=prt_s, trials=50_000), snr_db))
+    edge = np.add(*pass_rates(with_echo(noise_radials(200, gates=16_384), _STRIPES, 5, 2))).reshape(-1, 4, 8)
+    print(f"beside 35 dB: {edge[:, 1::2].mean():.4f} within 8 gates, {edge[:, 2].mean():.1g} beyond")
     for name, (noise, options) in _CLEAR_AIR.items():
         radials = 10**7 // noise.get("gates", 1862)
         show(name, pass_rates(noise_radials(radials, **noise), pfa=1e-4, **options), 1e-4, radials)
-    show("24 gates", pass_rates(noise_radials(50_000, gates=24), pfa=1e-3, edge_pfa=0.05), 1e-3, 50_000)
-    for pulses, low_db, radials in ((17, 0.0, 30_000), (17, 0.1, 10_000), (52, 0.1, 6000)):
-        rates = pass_rates(noise_radials(radials, pulses, 16_384, low_db=low_db))
+    show("24 gates", pass_rates(noise_radials(40_000, gates=24), pfa=1e-3, edge_pfa=0.05), 1e-3, 40_000)
+    for pulses, low_db, radials in ((17, 0.0, 150_000), (17, 0.1, 30_000), (52, 0.1, 20_000)):
+        rates = pass_rates(noise_radials(radials, pulses, low_db=low_db))
         show(f"{pulses} pulses, noise {low_db:g} dB low", rates, 1.2e-6, radials)
-    edge = np.add(*pass_rates(with_echo(noise_radials(20_000, gates=64), np.full(16, 10**3.5), 5, 2)))
-    print(f"beside 35 dB: {edge[16:24].mean():.4f} within 8 gates, {edge[24:].mean():.1g} beyond")
-    for pulses, prt_s, snr_db in ((17, KOUN_PRT_S, -5.4), (52, 986.7e-6, -9.6)):
-        print(pulses, "pulses:", pooled_quality(Scenario(pulses=pulses, prt_s=prt_s, trials=100_000), snr_db))
 
 
 if __name__ == "__main__":

@@ -10,7 +10,7 @@ import numpy as np
 from rvpsim.emulator.synthesis import Echo, echo_samples, noise_samples
 from rvpsim.errors import InputError
 from rvpsim.model.arrays import Doubles, Mask, Samples
-from rvpsim.model.options import DEFAULT_PFA
+from rvpsim.model.options import DEFAULT_PFA, Options
 from rvpsim.model.radial import MAX_GATES, Radial, RadialInfo
 from rvpsim.model.result import Result
 from rvpsim.pipeline.history import Context
@@ -35,11 +35,14 @@ class Scenario:
     pfa: float = DEFAULT_PFA
     trials: int = 4000
     seed: int = 0
+    edge_pfa: float = Options.edge_pfa
+    """The rate at which `pooled` passes noise beside strong echo."""
 
     def __post_init__(self) -> None:
         noise_ratio(1.0, self.noise_ratio)
         check_pfa(self.pfa)
         self.info()
+        Options(edge_pfa=self.edge_pfa)
         if not 0 <= self.rhohv <= 1:
             raise InputError(f"rhohv must be from 0 to 1, not {self.rhohv}")
         if not MIN_TRIALS <= self.trials <= MAX_TRIALS:

@@ -144,6 +144,7 @@ def equal_pfa(name: str, scenario: Scenario) -> Setting:
     def attempt(pfa: float) -> Setting:
         options: dict[str, Any] = {"pfa": pfa}
         options |= {"weights": BEST_WEIGHTS} if name == "weighted-sum" else {}
+        options |= {"edge_pfa": scenario.edge_pfa} if name == POOLED else {}
         halved = name == "hybrid" and scenario.pulses > HYBRID_MAX_PULSES
         threshold_db = 10 * math.log10(power_snr(scenario.pulses, pfa) * (2 if halved else 1))
         info = scenario.info(snr_threshold_db=threshold_db)

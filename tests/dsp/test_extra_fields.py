@@ -4,6 +4,7 @@ import netCDF4
 import numpy as np
 import pytest
 from echoes import Echo, clutter, even, mean_db
+from scipy.ndimage import minimum_filter1d, uniform_filter1d
 
 from rvpd import Sender
 from rvpd.tools.launch import LocalDaemon
@@ -11,7 +12,7 @@ from rvpsim import InputError, Processor
 from rvpsim.formats.cfradial import write_cfradial
 from rvpsim.model.fields import Detection
 from rvpsim.pipeline.history import Context
-from support import PRT_S, core_twin, radial, weather
+from support import PRT_S, core_twin, data_file, radial, weather
 
 EXTRAS = ["SQIH", "KDP", "DBTH", "CCORH"]
 
@@ -121,3 +122,31 @@ def test_a_subscriber_and_a_file_get_what_the_library_makes(tmp_path):
         assert file["KDP"].units == "degrees/km"
         assert "pooled" in file["DETECTION"].flag_meanings.lower()
         assert file["RHOHV"].valid_max == pytest.approx(1.05)
+
+
+def test_kdp_agrees_with_py_art_on_a_real_storm():
+    """Ours is from I/Q that is drawn from the recorded moments, and Py-ART's from the recorded PHIDP."""
+    import pyart
+
+    radar = pyart.io.read_nexrad_archive(str(data_file("level2", "KTLX20190525_222419.bin")), scans=[0])
+    rays = np.argsort(np.sum(radar.fields["reflectivity"]["data"].filled(0) > 42, axis=1))[-60:]
+    for field in radar.fields.values():
+        field["data"] = field["data"][rays]
+    # A shorter window reads high, since this method sets values under −2°/km to 0.
+    theirs = pyart.retrieve.kdp_vulpiani(radar, band="S", windsize=16, n_iter=1)[0]["data"].filled(0)
+    names = "reflectivity", "cross_correlation_ratio", "differential_phase"
+    dbz, rhohv, phidp = (radar.fields[name]["data"].filled(0) for name in names)
+    rng, ranges_m, ours = np.random.default_rng(0), radar.range["data"], []
+    for ray in range(len(rays)):
+        snr_db = np.where(rhohv[ray] > 0, dbz[ray] + 43 - 20 * np.log10(ranges_m / 1000), -99)
+        h, v = weather(rng, 17, len(ranges_m), snr_db, rhohv=rhohv[ray].clip(0, 1), phidp_deg=phidp[ray])
+        ours.append(np.nan_to_num(run(radial(h, v, dbz0=-43, first_gate_m=ranges_m[0])).fields["KDP"]))
+    rain = minimum_filter1d((dbz > 35) & (rhohv > 0.9), 25)
+    rise = (np.roll(phidp, -6, axis=1) - np.roll(phidp, 6, axis=1))[rain].mean() / 6
+    ours, theirs = (uniform_filter1d(kdp, 13)[rain] for kdp in (ours, theirs))
+    agreement = np.corrcoef(ours, theirs)[0, 1]
+    print(f"{len(ours)} gates: ours {ours.mean():.3f}, Py-ART's {theirs.mean():.3f}, by the rise {rise:.3f}")
+    print(f"correlation {agreement:.2f}, rms difference {np.std(ours - theirs):.2f}")
+    assert len(ours) > 2000
+    assert [theirs.mean(), rise] == pytest.approx([ours.mean()] * 2, rel=0.1)
+    assert agreement > 0.7

@@ -48,6 +48,7 @@ def curves(
     wavelength_m: Wavelength = KOUN_WAVELENGTH_M,
     ratio: Annotated[float, typer.Option(help="The noise in V over that in H.")] = KOUN_RATIO,
     pfa: Rate = DEFAULT_PFA,
+    edge_pfa: Annotated[float, typer.Option(help="pooled's rate beside strong echo.")] = Options.edge_pfa,
     detector: Annotated[list[str] | None, typer.Option(help="May be repeated. Default: all.")] = None,
     width_m_s: Annotated[list[float] | None, typer.Option(help="May be repeated. Default: 0.5 to 4.")] = None,
     zdr_db: Annotated[list[float] | None, typer.Option(help="May be repeated. Default: 0 to 4.")] = None,
@@ -63,7 +64,7 @@ def curves(
     from rvpsim.study.sensitivity import measure_sensitivity, signals
 
     common = {"wavelength_m": wavelength_m, "noise_ratio": ratio, "rhohv": rhohv, "pfa": pfa}
-    scenarios = _scenarios(pulses, prt_s, **common, trials=trials, seed=seed)
+    scenarios = _scenarios(pulses, prt_s, **common, trials=trials, seed=seed, edge_pfa=edge_pfa)
     echoes = signals(width_m_s or (0.5, 1.0, 2.0, 4.0), zdr_db or (0.0, 1.0, 2.0, 4.0), grid)
     _prepare(out)
     with progress() as bars:
@@ -129,6 +130,10 @@ def doubling(
                 for s in scores
             ]
             print_table(title, columns, rows)
+        if any(score.detector == "pooled" for score in experiment.scores):
+            print(
+                f"Beside echo, pooled passes noise at up to {options['edge_pfa']:g}: most of its false gates."
+            )
     if out:
         draw_experiment(out, experiment, Path(source).name + (" (synthetic I/Q)" if truth else ""))
     report = {"source": source, "seed": seed, "scores": [asdict(score) for score in experiment.scores]}
@@ -220,7 +225,7 @@ def _print_sensitivity(study: "Sensitivity") -> None:
     if "pooled" in study.settings:
         print(
             "pooled is for extended echo, and the bounds for one gate. Beside strong echo, "
-            f"it passes noise at up to {Options().edge_pfa:g}.\n"
+            f"it passes noise at up to {study.scenario.edge_pfa:g}.\n"
         )
 
 
