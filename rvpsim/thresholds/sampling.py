@@ -9,7 +9,7 @@ import numpy as np
 from scipy.optimize import brentq
 from scipy.special import log_ndtr
 
-from rvpsim.model.arrays import Doubles
+from rvpsim.model.arrays import Doubles, Floats
 from rvpsim.thresholds.problem import kept_space
 
 Kind = Literal["hann", "staggered"]
@@ -20,6 +20,13 @@ def hann(pulses: int) -> Doubles:
     """The von Hann window, with a mean square of 1."""
     window = np.sin(np.pi * (np.arange(pulses) + 0.5) / pulses) ** 2
     return np.asarray(window / math.sqrt(np.mean(window**2)))
+
+
+@lru_cache(maxsize=64)
+def hann_lags(pulses: int, lags: int) -> Floats:
+    """The mean of w(m)·w(m + k) for k from 0: what the window multiplies each lag's correlation by."""
+    window = hann(pulses)
+    return np.array([np.mean(window[: pulses - k] * window[k:]) for k in range(lags)], np.float32)
 
 
 @dataclass(frozen=True)
