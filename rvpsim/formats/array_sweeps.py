@@ -18,7 +18,7 @@ def with_sweeps(
     if options.super_resolution:
         raise complaints.error("--super-resolution does not apply to arrays")
     aimed = bool(options.azimuth_var or options.elevation_var)
-    for seq, (radial, label) in enumerate(find_sweeps(_rays(radials, options, aimed))):
+    for seq, (radial, label) in enumerate(find_sweeps(_rays(radials, options, aimed), complaints)):
         notes = assumed.missing(vars(radial), radial.v is not None)
         for note in notes:
             complaints.note(note)

@@ -34,7 +34,7 @@ def assemble(
     """The radials of a train of pulses, numbered from 0. A live one comes as soon as its last pulse has."""
     builder = _Builder(options, complaints, origins)
     rays = _rays(Cutter(options, complaints).dwells(pulses))
-    for (dwell, direction), label in find_sweeps(rays, complaints.live):
+    for (dwell, direction), label in find_sweeps(rays, complaints):
         try:
             radial = builder.radial(dwell, direction, label)
         except InputError as error:

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 from rvpsim.errors import InputError
 from rvpsim.formats.iwrf_packets import MISSING
-from rvpsim.formats.pulses import ONE_CHANNEL, STAGGERED, Setup, radar_name
+from rvpsim.formats.pulses import ONE_CHANNEL, Setup, radar_name
 from rvpsim.formats.samples import SCALARS, Layout
 from rvpsim.formats.stream import from_db
 from rvpsim.model import assumed
@@ -30,7 +30,7 @@ _REFUSED_MODES = {
 }
 _POL_MODES = {1: H_ONLY, 2: V_ONLY, 3: _FIXED_RECEIVERS, 4: SIMULTANEOUS, 5: 9}
 _SENT_H, _SENT_BOTH, _POL_V = 1, 3, 2
-_OTHER_STAGGERS, _PRT_BLOCKS, _PHASE_CODES = (3, 4, 5), 6, (2, 3)
+_PRT_BLOCKS, _PHASE_CODES = 6, (2, 3)
 _MOVING_PLATFORMS, _SUN_SCANS = (2, 3, 4), (11, 17)
 _SITE = ("latitude_deg", "longitude_deg", "altitude_m")
 _ORIGINS = {
@@ -59,8 +59,6 @@ class Metadata(NamedTuple):
 def setup_of(metadata: Metadata, pulse: Any, order: str, events: int, between: bool) -> Setup:
     """`events` is the number of sweeps announced so far, and `between` says that the last has ended."""
     radar, scan, processing, calibration, rvp8 = metadata
-    if processing.prf_mode in _OTHER_STAGGERS:
-        raise InputError(STAGGERED)
     mode, notes, origin = _mode(processing, pulse)
     scan_mode = pulse.scan_mode if pulse.scan_mode > 0 else scan.scan_mode
     numbered = pulse if pulse.sweep_num >= 0 or not scan.id else scan

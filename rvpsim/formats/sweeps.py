@@ -4,7 +4,7 @@ In a file, doubt is settled by reading on. A live radial is never held, and is j
 """
 
 import math
-from collections import deque
+from collections import Counter, deque
 from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
 
@@ -12,6 +12,7 @@ from rvpsim.formats import legs, scans
 from rvpsim.formats.ahead import Ahead
 from rvpsim.formats.legs import AZIMUTH, ELEVATION, Leg, Ray, View
 from rvpsim.formats.scans import Scan
+from rvpsim.formats.stream import Complaints
 from rvpsim.model.radial import SweepMode
 
 AHEAD_BYTES, AHEAD_RAYS = 64 << 20, 2048
@@ -29,9 +30,17 @@ class Label(NamedTuple):
     antenna_transition: bool
 
 
-def find_sweeps(rays: Iterable[Ray], live: bool = False) -> Iterator[tuple[Any, Label]]:
+def find_sweeps(rays: Iterable[Ray], complaints: Complaints) -> Iterator[tuple[Any, Label]]:
     """The item of each ray, with its sweep."""
-    return (_Live if live else _Recorded)(rays).labelled()
+    finder = (_Live if complaints.live else _Recorded)(rays)
+    yield from finder.labelled()
+    if finder.judged[True] > finder.judged[False]:
+        complaints.warn(
+            "%d of %d radials fit no sweep in the antenna's path, and are marked antenna_transition "
+            "(--sweep-mode)",
+            finder.judged[True],
+            finder.judged.total(),
+        )
 
 
 def _unwrapped(rays: Iterable[Ray]) -> Iterator[Ray]:
@@ -52,6 +61,8 @@ class _Finder:
 
     def __init__(self, rays: Iterable[Ray]) -> None:
         self._rays = Ahead(_unwrapped(rays))
+        self.judged: Counter[bool] = Counter()
+        """The rays, by whether we took them to be between sweeps."""
         self._key: Any = None
         self._label: Label | None = None
         self._scan: Scan | None = None
@@ -79,6 +90,7 @@ class _Finder:
                 begins, mode, between = self._place(ray)
             self._flags |= ray.flagged
             between = between and not self._flags
+            self.judged[between] += 1
             if last and ray.numbered and self._counts and not opens:
                 begins, mode = False, self._kept_mode(last.sweep_mode, mode)
             if last and last.volume != ray.volume:

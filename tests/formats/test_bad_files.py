@@ -57,7 +57,7 @@ REFUSED = [
     (rvp8(pulse_20(keys={"rvpsim.sRadial": '{"version":2}'})), "version 2"),
     (iwrf(PULSES, processing={56: ("i", 4)}), "alternating"),
     (iwrf(train(32, fields=lambda n: {120: ("i", n % 2)})), "alternating"),
-    (iwrf(PULSES, processing={64: ("i", 3)}), "staggered"),
+    (iwrf(train(64, prt=lambda n: (1e-3, 1.2e-3, 1.5e-3)[n % 3])), "staggered"),
     (iwrf(STAGGER), "staggered"),
     (iwrf(pulse_20(fields={116: ("i", 9)})), "unknown encoding 9"),
     (iwrf(pulse_20(fields={108: ("i", 2**30)})), "claims 1073741824 gates"),

@@ -148,6 +148,18 @@ def test_the_rvp8s_scan_type_names_the_scan(tmp_path, code, mode):
     assert {radial.sweep_mode for radial in radials} == {mode}
 
 
+def test_a_path_that_is_mostly_no_sweep_is_warned_of(tmp_path):
+    radials, (warning,) = read(tmp_path, iwrf_bytes(*Scan().move(10, 720, 2.5).flown(PRT_S), PULSES))
+    assert f"{sum(radial.antenna_transition for radial in radials)} of 125 radials fit no sweep" in warning
+
+
+def test_angles_that_are_updated_ten_times_a_second_make_no_more_sweeps(tmp_path):
+    scan = volume(0.5, 1.5)
+    times_s, *angles = scan.flown(PRT_S)
+    held = (np.repeat(angle[::5], 5)[: len(times_s)] for angle in angles)
+    assert faults(read(tmp_path, iwrf_bytes(times_s, *held, PULSES))[0], scan) == []
+
+
 def test_a_sun_scan_is_said_to_be_one(tmp_path):
     data = iwrf_bytes(*sectors(20, 20.2, width=4).flown(PRT_S), PULSES, fields={64: ("i4", 11)})
     radials, warnings = read(tmp_path, data)
