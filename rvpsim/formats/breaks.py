@@ -86,4 +86,6 @@ class Breaks:
         if half < 2 or step_deg <= 3 * (max(own) - min(own)):
             return False
         # An azimuth that is updated ten times a second steps by degrees.
-        return (axis == 1 and step_deg > _COARSEST_DEG) or abs(fmean(other[:half]) - fmean(other[half:])) > _SCANNING_DEG
+        return (axis == 1 and step_deg > _COARSEST_DEG) or abs(
+            fmean(other[:half]) - fmean(other[half:])
+        ) > _SCANNING_DEG

@@ -22,7 +22,7 @@ def decompressed(file: BufferedReader, start: bytes) -> Iterator[Callable[[int],
     """A function that gives the file's next bytes. It raises EOFError where compressed data are cut off."""
     magic = next((magic for magic in _MAGIC if start.startswith(magic)), None)
     if magic is None:
-        yield file.read1
+        yield file.read if file.seekable() else file.read1
         return
     chunks, pool = _chunks(file, magic), ThreadPoolExecutor(1, "decompress")
     coming = deque(pool.submit(next, chunks, b"") for _ in range(_CHUNKS_AHEAD))

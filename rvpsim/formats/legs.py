@@ -22,7 +22,7 @@ SURE_DEG = 60.0
 """A leg this long is no passing moment of a slew."""
 
 _SETTLED_DEG, _FLAT_DEG, _GLITCH_DEG, _SHORTEST_DEG = 0.1, 0.03, 0.6, 1.0
-_STALL_S = 3.0
+_STALL_S, _WANDER_DEG = 3.0, 0.35
 
 
 @dataclass(slots=True, kw_only=True)
@@ -174,15 +174,31 @@ def reverses(
     return False
 
 
+class Aim:
+    """Where an antenna at rest points, on average: wind and jitter move it about."""
+
+    def __init__(self, ray: Ray) -> None:
+        self._mean, self._rays = ray.angles, 1
+
+    def takes(self, ray: Ray) -> bool:
+        if math.dist(ray.angles, self._mean) > _WANDER_DEG:
+            return False
+        self._rays += 1
+        self._mean = [old + (new - old) / self._rays for old, new in zip(self._mean, ray.angles, strict=True)]
+        return True
+
+
 def rest(view: View, start: int, enough_s: float) -> tuple[int, float]:
     """The place after the rays that point where the one at `start` does, and how long they last."""
-    first = last = view.get(start)
-    while first and last and last.time_s - first.time_s < enough_s:
+    first = view.get(start)
+    assert first
+    last, aim = first, Aim(first)
+    while last.time_s - first.time_s < enough_s:
         ray = view.get(start := start + 1)
-        if not ray or ray.flagged or math.dist(ray.angles, first.angles) > SAME_DEG:
+        if not ray or ray.flagged or not aim.takes(ray):
             break
         last = ray
-    return start, last.time_s - first.time_s if first and last else 0.0
+    return start, last.time_s - first.time_s
 
 
 def apparent_mode(rays: list[Ray]) -> SweepMode:

@@ -5,11 +5,14 @@ A file is a PulseInfo block of `key=value` lines, then for each pulse a PulseHdr
 
 import re
 from collections.abc import Iterator
+from itertools import chain, pairwise, repeat
+
+import numpy as np
 
 from rvpsim.errors import InputError
 from rvpsim.formats import rvp8_scan, supplement
 from rvpsim.formats.pulses import CUT_OFF, Pulse, with_intervals
-from rvpsim.formats.rvp8_scan import ABSENT, BAD, KEYS, MAX_BLOCK
+from rvpsim.formats.rvp8_scan import ABSENT, BAD, KEYS, MAX_BLOCK, SUPPLEMENT, Table
 from rvpsim.formats.rvp8_setup import HYBRID, HYBRID_KEY
 from rvpsim.formats.rvp8_setup import Acquisition as Acquisition
 from rvpsim.formats.stream import Complaints, Stream
@@ -22,7 +25,18 @@ _TAGS = [b"rvp%sPulse%s start" % (kind, block) for kind in (b"8", b"ts") for blo
 _START = re.compile(rb"rvp(?:8|ts)Pulse(Info|Hdr) start")
 _END = re.compile(rb"\nrvp(?:8|ts)PulseInfo end[ \t\r]*\n")
 _VALID, _AFTER_LOSS, _BLANKED = 1, 2, 32
-_LONGEST_PRT_S = 1.0
+_LONGEST_PRT_S, _LAST_S = 1.0, 2**33
+
+
+def _columns(keys: str) -> list[int]:
+    return [KEYS.index(key) for key in keys.encode().split()]
+
+
+_KIND = _columns("iNumVecs iVIQPerBin iFlags iAqMode uiqOnce.iLong")
+_COUNTERS, _PRTS = _columns("iMSecUTC iTimeUTC iNanoUTC iSeqNum"), _columns("iPrevPRT iNextPRT")
+_NEEDED, (_POLAR,) = _columns("iTimeUTC iAz iEl"), _columns("iPolarBits")
+_ANGLES, _LOWEST = _columns("iAz iEl iTxPhase RX[0].iBurstArg"), np.array([[0], [32767], [0], [0]])
+_UNUSED = [repeat(Pulse._field_defaults[name]) for name in ("scale", "offset", "burst_deg", "ends_sweep")]
 
 
 def recognises(start: bytes) -> bool:
@@ -34,73 +48,76 @@ class _Headers:
 
     def __init__(self, acquisition: Acquisition, complaints: Complaints) -> None:
         self._acquisition, self._complaints = acquisition, complaints
-        self._shape: tuple[int, bytes | None, bytes | None] = 0, None, None
+        self._shape: tuple[int, int] | None = None
+        self._supplement: bytes | None = None
         self._mode, self._flags_seen, self._skipped = ABSENT, 0, False
 
-    def pulses(self, rows: list[list[int]], data: bytes) -> Iterator[Pulse]:
-        """All but those that the radar marked as blanked or not valid, and those with bad headers."""
-        view, tick_s, new = memoryview(data), self._acquisition.tick_s, tuple.__new__
-        if HYBRID_KEY.search(data, rows[0][-3], rows[0][-2]):
-            raise InputError(HYBRID)
-        for row in rows:
-            vectors, channels, flags, milliseconds, seconds, nanoseconds, previous, following = row[:8]
-            number, mode, phase, step, polar, azimuth, elevation, once, text, _, start, stop = row[8:]
-            if channels != self._shape[0] or text > 0 or once > 0 or self._shape[1]:
-                burst = _line(data, once)[5:] if once > 0 else None
-                self._reshape(channels, burst, _line(data, text) if text > 0 else self._shape[2])
-            flags = flags if flags > 0 else 0
-            self._flags_seen |= flags
-            gates = vectors - self._setup.layout.burst
-            if flags & _BLANKED or (self._flags_seen & ~flags & _VALID) or gates < 1:
-                self._skipped = True
-                continue
-            if gates > self._most_gates:
-                raise InputError(
-                    f"a pulse has {gates} gates, but the range mask has {self._most_gates} even ones"
-                )
-            previous_s, next_s = previous * tick_s, following * tick_s
-            previous_s = previous_s if 0 < previous_s <= _LONGEST_PRT_S else 0.0
-            next_s = next_s if 0 < next_s <= _LONGEST_PRT_S else 0.0
-            if BAD in row or ABSENT in (seconds, azimuth, elevation) or not (previous_s or next_s):
-                self._complaints.skip(_fault(row))
-                self._skipped = True
-                continue
-            if mode != self._mode and self._mode != ABSENT and mode != ABSENT:
-                raise InputError("its acquisition settings (iAqMode) change without a new PulseInfo block")
-            if nanoseconds <= 0:  # LROSE's writer puts nanoseconds where the milliseconds belong.
-                nanoseconds = milliseconds if milliseconds >= 1000 else max(milliseconds, 0) * 10**6
-            after_loss, self._skipped, self._mode = self._skipped or flags & _AFTER_LOSS > 0, False, mode
-            # An absent key is a multiple of 65536, and so an angle of 0.
-            fields = (
-                self._setup,
-                None if number == ABSENT else number,
-                seconds * 10**9 + nanoseconds,
-                azimuth % 65536 * DEGREES_PER_COUNT,
-                ((elevation + 32767) % 65536 - 32767) * DEGREES_PER_COUNT,
-                next_s,
-                previous_s,
-                gates,
-                view[start:stop],
-                after_loss,
-                1.0,
-                0.0,
-                (0.0, 0.0),
-                False,
-                not polar & 1,
-                phase % 65536 * DEGREES_PER_COUNT,
-                step % 65536 * DEGREES_PER_COUNT,
-            )
-            yield new(Pulse, fields)
+    def pulses(self, table: Table, data: bytes) -> Iterator[Pulse]:
+        """All but those that the radar marked as blanked or not valid, and those with bad headers.
 
-    def _reshape(self, channels: int, burst: bytes | None, text: bytes | None) -> None:
-        if self._shape[:2] != (channels, burst):
-            if burst is not None and not burst.strip().lstrip(b"-")[:9].isdigit():
-                raise InputError("is damaged: uiqOnce.iLong has a bad number")
-            count = None if burst is None else int(burst.strip().lstrip(b"-")[:9])
+        Archives have millions, so only the first of each run of like headers is looked at in Python.
+        """
+        milliseconds, seconds, nanoseconds, numbers = table.T[_COUNTERS]
+        prts_s = table.T[_PRTS] * self._acquisition.tick_s
+        prts_s[(prts_s < 0) | (prts_s > _LONGEST_PRT_S)] = 0
+        faulty = (table == BAD).any(axis=1) | (table.T[_NEEDED] == ABSENT).any(axis=0) | ~prts_s.any(axis=0)
+        kinds = table.T[_KIND]
+        differs = (kinds[:, 1:] != kinds[:, :-1]).any(axis=0) | faulty[1:] | faulty[:-1]
+        heads = [0, *(np.flatnonzero(differs | (table[1:, SUPPLEMENT] > 0)) + 1).tolist(), len(table)]
+        # LROSE's writer puts nanoseconds where the milliseconds belong.
+        coarse_ns = np.where(milliseconds >= 1000, milliseconds, np.maximum(milliseconds, 0) * 10**6)
+        times_ns = np.minimum(seconds, _LAST_S) * 10**9 + np.where(nanoseconds > 0, nanoseconds, coarse_ns)
+        # An absent key is a multiple of 65536, and so an angle of 0.
+        counts = (table.T[_ANGLES] + _LOWEST) % 65536 - _LOWEST
+        azimuths, elevations, phases, steps = map(iter, (counts * DEGREES_PER_COUNT).tolist())
+        previous, following = map(iter, prts_s.tolist())
+        counted = iter([None if number == ABSENT else number for number in numbers.tolist()])
+        when, vertical = iter(times_ns.tolist()), iter((table[:, _POLAR] & 1 == 0).tolist())
+        samples = map(memoryview(data).__getitem__, map(slice, *table.T[-2:].tolist()))
+        if HYBRID_KEY.search(data, *table[0, -3:-1].tolist()):
+            raise InputError(HYBRID)
+        for head, stop in pairwise(heads):
+            row = table[head].tolist()
+            gates = self._gates(row, data, faulty[head])
+            lost = max(row[2], 0) & _AFTER_LOSS > 0
+            fields = zip(
+                *(repeat(self._setup, stop - head), counted, when, azimuths, elevations, following, previous),
+                *(repeat(gates), samples, chain([self._skipped or lost], repeat(lost)), *_UNUSED),
+                *(vertical, phases, steps),
+                strict=False,
+            )
+            self._skipped = not gates
+            pulses = list(map(tuple.__new__, repeat(Pulse), fields))
+            if gates:
+                yield from pulses
+
+    def _gates(self, row: list[int], data: bytes, faulty: bool) -> int:
+        """Take up a header's setup. 0 if its pulse is to be skipped."""
+        vectors, channels, flags, mode, burst = (row[column] for column in _KIND)
+        text = _line(data, row[SUPPLEMENT]) if row[SUPPLEMENT] > 0 else self._supplement
+        if burst == BAD:
+            raise InputError("is damaged: uiqOnce.iLong has a bad number")
+        if reshaped := self._shape != (channels, burst):
+            count = None if burst == ABSENT else abs(burst)
             self._stated, self._most_gates = self._acquisition.setup(channels, count)
-        if self._shape != (channels, burst, text):
+        if reshaped or text != self._supplement:
             self._setup = self._stated if text is None else supplement.apply(text, self._stated)
-            self._shape = channels, burst, text
+            self._shape, self._supplement = (channels, burst), text
+        flags, gates = max(flags, 0), vectors - self._setup.layout.burst
+        self._flags_seen |= flags
+        if flags & _BLANKED or (self._flags_seen & ~flags & _VALID) or gates < 1:
+            return 0
+        if gates > self._most_gates:
+            raise InputError(
+                f"a pulse has {gates} gates, but the range mask has {self._most_gates} even ones"
+            )
+        if faulty:
+            self._complaints.skip(_fault(row))
+            return 0
+        if mode != self._mode and ABSENT not in (mode, self._mode):
+            raise InputError("its acquisition settings (iAqMode) change without a new PulseInfo block")
+        self._mode = mode
+        return gates
 
 
 def _line(data: bytes, at: int) -> bytes:
@@ -125,11 +142,11 @@ def _pulses(stream: Stream, complaints: Complaints) -> Iterator[Pulse]:
     try:
         while (whole := stream.need(wanted)) or stream.at < len(stream.data):
             data, wanted = stream.data, MAX_BLOCK
-            rows, why, rest = rvp8_scan.scan(data, stream.at, not whole)
-            if rows:
+            table, why, rest = rvp8_scan.scan(data, stream.at, not whole)
+            if len(table):
                 if headers is None:
                     raise InputError("is damaged: it does not start with a PulseInfo block")
-                yield from headers.pulses(rows, data)
+                yield from headers.pulses(table, data)
                 stream.at = rest[-3]
             elif why == rvp8_scan.MORE and whole:
                 wanted = len(data) - stream.at + 1

@@ -6,6 +6,8 @@ from numpy.typing import NDArray
 from rvpsim.dsp.jit import helper, kernel, reads, writes
 from rvpsim.model.radial import MAX_GATES
 
+Table = NDArray[np.int64]
+
 KEYS = (
     *(b"iNumVecs", b"iVIQPerBin", b"iFlags", b"iMSecUTC", b"iTimeUTC", b"iNanoUTC", b"iPrevPRT", b"iNextPRT"),
     *(b"iSeqNum", b"iAqMode", b"iTxPhase", b"RX[0].iBurstArg", b"iPolarBits", b"iAz", b"iEl"),
@@ -13,14 +15,14 @@ KEYS = (
 )
 """A row has the value of each key, and then the places where the header, its samples and its pulse end.
 
-For the last two keys it has the place of the value's text; for `uiqOnce`, only if that starts with 9999.
+For `uiqOnce` it has the number after 9999, and for the last key the place of its text.
 """
 ABSENT, BAD = -(2**62), -(2**62) - 1
 MAX_BLOCK = 1 << 14
 MORE, NO_HEADER, NO_END, NOT_TEXT, BAD_SIZE, NO_FOLLOWER = range(6)
 """Why a scan stopped. `MORE` is for more bytes, or more rows."""
 
-_ONCE, _SUPPLEMENT, _START, _SAMPLES, _STOP = range(len(KEYS) - 2, len(KEYS) + 3)
+_ONCE, SUPPLEMENT, _START, _SAMPLES, _STOP = range(len(KEYS) - 2, len(KEYS) + 3)
 _ROWS = 256
 _MASK = (1 << 56) - 1
 
@@ -37,11 +39,11 @@ _OPENERS = _hash(b"rvp8PulseHdr start"), _hash(b"rvptsPulseHdr start")
 _CLOSERS = _hash(b"rvp8PulseHdr end"), _hash(b"rvptsPulseHdr end")
 
 
-def scan(data: bytes, at: int, ended: bool) -> tuple[list[list[int]], int, list[int]]:
+def scan(data: bytes, at: int, ended: bool) -> tuple[Table, int, list[int]]:
     """The rows of the whole pulses from `at`, why there are no more, and what was read of the next."""
     table = np.empty((_ROWS + 1, _STOP + 1), np.int64)
     count, why = _scan(np.frombuffer(data, np.uint8), at, ended, _HASHES, table)
-    return table[:count].tolist(), why, table[count].tolist()
+    return table[:count], why, table[count].tolist()
 
 
 @helper
@@ -96,8 +98,14 @@ def _scan(
                     if name == hashes[key]:
                         if key < _ONCE:
                             row[key] = _integer(data, value, at)
-                        elif key == _SUPPLEMENT or _integer(data, value, min(value + 5, at)) == 9999:
+                        elif key == SUPPLEMENT:
                             row[key] = value
+                        elif (
+                            value + 5 < at
+                            and data[value + 4] == 32
+                            and _integer(data, value, value + 4) == 9999
+                        ):
+                            row[key] = _integer(data, value + 5, at)
                         break
             at += 1
         row[_SAMPLES] = at

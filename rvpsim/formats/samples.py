@@ -57,9 +57,8 @@ def decode(
     pair = 2 * scalar.itemsize
 
     def stored(some: Sequence["Pulse"], channel: int, first: int, count: int) -> Samples:
-        starts = [pair * (channel * (layout.burst + pulse.gates) + first) for pulse in some]
-        size = pair * count
-        parts: list[Any] = [pulse.data[at : at + size] for pulse, at in zip(some, starts, strict=True)]
+        start, size, step = pair * (channel * layout.burst + first), pair * count, pair * channel
+        parts: list[Any] = [pulse.data[(at := start + step * pulse.gates) : at + size] for pulse in some]
         if count > shortest:
             cut = (part[: pair * pulse.gates] for part, pulse in zip(parts, some, strict=True))
             parts = [bytes(part).ljust(size, b"\0") for part in cut]

@@ -1,6 +1,5 @@
 """Which legs of an antenna's path are sweeps, and which only take it from one sweep to the next."""
 
-import math
 from collections.abc import Iterator, Sequence
 from itertools import count, takewhile
 
@@ -30,7 +29,7 @@ class Scan:
         self.level_deg = self._mean_deg = leg.level_deg if leg else 0.0
         self._origin_deg = self._mark_deg = ray.angles[leg.axis] if leg else 0.0
         self._mark_s, self._rays = ray.time_s, 1
-        self._prts_s = [ray.prt_s]
+        self._prts_s, self._aim = [ray.prt_s], legs.Aim(ray)
 
     @property
     def travel_deg(self) -> float:
@@ -49,7 +48,7 @@ class Scan:
     def takes(self, view: View, ray: Ray) -> bool:
         """Whether the ray, which is the first in view, carries the sweep on."""
         if self.leg is None:
-            return not self.loose and math.dist(ray.angles, self.first.angles) <= legs.SAME_DEG
+            return not self.loose and self._aim.takes(ray)
         if ray.flagged or legs.strays(view, 0, ray, self.leg.axis, self.level_deg):
             return False
         if self.travel_deg >= NEARLY_A_TURN_DEG and (self.away > 2 or not self.knows_prt(ray)):

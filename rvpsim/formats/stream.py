@@ -12,7 +12,7 @@ from pathlib import Path
 from rvpsim.errors import InputError
 from rvpsim.formats.compression import decompressed
 
-_CHUNK = 1 << 19
+_CHUNK = 1 << 20
 _REPEAT_S = 60.0
 
 log = logging.getLogger(__name__)
@@ -73,10 +73,10 @@ class Stream:
     `data` is replaced and never changed, so views of it stay valid.
     """
 
-    def __init__(self, read: Callable[[int], bytes]) -> None:
+    def __init__(self, read: Callable[[int], bytes], seek: Callable[[int], object] | None = None) -> None:
         self.data = b""
         self.at = 0
-        self._read = read
+        self._read, self._seek = read, seek
         self._passed = 0
         self._ended = False
 
@@ -90,6 +90,9 @@ class Stream:
         held = len(self.data) - self.at
         if held >= size or self._ended:
             return held >= size
+        if self._seek:  # Reading a few bytes again is quicker than joining a chunk on to them.
+            self._seek(self.offset)
+            self._passed, self.data, self.at, held = self.offset, b"", 0, 0
         parts: list[bytes] = [self.data[self.at :]] if held else []
         while held < size and not self._ended:
             parts.append(self._read(_CHUNK))
@@ -125,7 +128,7 @@ def open_stream(
                 progress(file.tell())
             return chunk
 
-        yield Stream(read)
+        yield Stream(read, file.seek if file.seekable() and read1 == file.read else None)
 
 
 def from_db(value_db: float) -> float:

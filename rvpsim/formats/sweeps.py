@@ -211,7 +211,7 @@ class _Recorded(_Finder):
             enough_s = scans.STARE_S / (5 if vertical else 1)
             stop, lasts_s = legs.rest(view, start, enough_s)
             if lasts_s >= enough_s or (start == 0 and view.get(stop) is None and view.cut):
-                stare = Scan(view.get((start + stop) // 2) or ray, _STARES[vertical])
+                stare = Scan(ray, _STARES[vertical])
                 self._wait, self._coming = start, (stare, True)
 
     def _followed(self, view: View, leg: Leg, scan: Scan | None) -> Leg:
@@ -316,9 +316,8 @@ class _Live(_Finder):
                 found.takes(View(lambda index: None), ray)
                 return found
         still = [one for one in past if math.dist(one.angles, ray.angles) <= legs.SAME_DEG]
-        if (ray.mode is None and ray.time_s - still[0].time_s >= scans.STARE_S) or len(
-            still
-        ) == self._past.maxlen:
+        stares = ray.mode is None and ray.time_s - still[0].time_s >= scans.STARE_S
+        if stares or len(still) == self._past.maxlen:
             return Scan(ray, legs.apparent_mode([ray]))
         return None
 

@@ -160,6 +160,12 @@ def test_angles_that_are_updated_ten_times_a_second_make_no_more_sweeps(tmp_path
     assert faults(read(tmp_path, iwrf_bytes(times_s, *held, PULSES))[0], scan) == []
 
 
+def test_a_beam_that_sways_in_the_wind_is_one_stare(tmp_path):
+    times_s = np.arange(0, 40, PRT_S)
+    radials, _ = read(tmp_path, iwrf_bytes(times_s, 45 + 0.21 * np.cos(times_s), 0 * times_s, PULSES))
+    assert {(r.sweep, r.sweep_mode, r.antenna_transition) for r in radials} == {(0, "pointing", False)}
+
+
 def test_a_sun_scan_is_said_to_be_one(tmp_path):
     data = iwrf_bytes(*sectors(20, 20.2, width=4).flown(PRT_S), PULSES, fields={64: ("i4", 11)})
     radials, warnings = read(tmp_path, data)
