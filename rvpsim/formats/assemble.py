@@ -73,7 +73,7 @@ def _rays(dwells: Iterable[Dwell]) -> Iterator[Ray]:
             sweep=header.get("sweep", 0),
             mode=dwell.sweep_mode,
             numbered=setup.marks_sweeps,
-            final=setup.described or (setup.marks_sweeps and assumed.SUN_SCAN in setup.notes),
+            final=setup.described or assumed.SUN_SCAN in setup.notes,
             flagged=header.get("antenna_transition", False),
             jumped=dwell.unmarked_sweeps != jumps,
         )

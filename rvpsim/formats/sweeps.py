@@ -97,7 +97,7 @@ class _Finder:
                 self._extra = 0
             elif last and (opens or begins) and ray.sweep + self._extra == last.sweep:
                 self._extra += 1
-            number = ray.sweep if ray.final else ray.sweep + self._extra
+            number = ray.sweep if ray.final and ray.numbered else ray.sweep + self._extra
             self._label = Label(ray.volume, number, ray.mode or mode, between or ray.flagged)
             yield item, self._label
 
