@@ -91,6 +91,17 @@ def test_axes_come_in_any_order(tmp_path, axes):
     np.testing.assert_array_equal([[r.h for r in radials], [r.v for r in radials]], [H, V])
 
 
+@pytest.mark.parametrize(("axes", "place"), [("ray,pulse,gate,iq", 3), ("ray,iq,pulse,gate", 1)])
+def test_i_and_q_can_lie_along_an_axis(tmp_path, axes, place):
+    h, v = (np.stack([x.real, x.imag], place) for x in (H, V))
+    save_npz(tmp_path / "x", h=h, v=v, whole=h + 0j)
+    radials = read(tmp_path / "x", axes, **AS_COMPLEX)
+    np.testing.assert_array_equal([[r.h for r in radials], [r.v for r in radials]], [H, V])
+    for names, cause in (("h,v", "in one real variable"), ("whole", "holds complex64")):
+        with pytest.raises(InputError, match=cause):
+            read(tmp_path / "x", axes, h_var=names)
+
+
 def test_pulses_cut_a_train_with_an_angle_and_a_time_for_each_pulse(tmp_path):
     train, step = H.reshape(24, 5), np.arange(24)
     columns = {"az": (359 + step / 4)[:, None] % 360, "el": np.full(24, 359.8), "t": 1.7e9 + step / 1e3}
@@ -133,6 +144,7 @@ def test_packed_and_missing_values_and_cf_times_are_decoded(tmp_path):
         ({"axes": "ray,gate,pulse"}, "has gate where ih has its dimension 'pulse'"),
         ({"axes": "ray,pulse,bin"}, "unknown axis 'bin'"),
         ({"axes": "channel,pulse,gate"}, "6 channels"),
+        ({"axes": "iq,pulse,gate", "h_var": "ih", "v_var": "iv"}, "must have two elements"),
         ({"pulses": 9}, "give --pulses, at most 8"),
         ({"azimuth_var": "ih"}, "fits neither 3 rays"),
         ({"index_deg": 1}, "does not apply"),

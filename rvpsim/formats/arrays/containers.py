@@ -192,7 +192,8 @@ def _hdf5(path: Path, stack: ExitStack, matlab: bool) -> Variables:
     for name in names:
         if isinstance(one := file[name], h5py.Dataset) and one.shape is not None and not name.startswith("#"):
             units = np.asarray(one.attrs.get("units", "")).astype(str).flat[0]
-            variable = Variable(one.shape, str(one.dtype), partial(read, one), (), str(units))
+            kind = f"complex {one.dtype[0]}" if matlab and one.dtype.names else str(one.dtype)
+            variable = Variable(one.shape, kind, partial(read, one), (), str(units))
             if matlab:
                 name, variable = (
                     name.replace("/", "."),

@@ -12,6 +12,8 @@ from rvpsim.model.arrays import Samples
 from rvpsim.model.values import axis_named
 
 AXES = ("ray", "channel", "pulse", "gate")
+PARTS = "iq"
+"""An axis of a real variable that holds I and then Q."""
 
 
 def find(variables: dict[str, Variable], name: str) -> Variable:
@@ -34,8 +36,8 @@ class Cube:
     def __init__(self, variables: dict[str, Variable], options: ReadOptions) -> None:
         self.axes = [axis.strip() for axis in (options.axes or "").split(",")]
         for axis in self.axes:
-            if axis not in AXES:
-                raise unknown("axis", axis, AXES)
+            if axis not in (*AXES, PARTS):
+                raise unknown("axis", axis, (*AXES, PARTS))
         if "pulse" not in self.axes or len(set(self.axes)) < len(self.axes):
             raise InputError(f"--axes must name pulse, and no axis twice, not {options.axes}")
         given = [options.h_var or next(iter(variables)), *([options.v_var] if options.v_var else [])]
@@ -53,6 +55,10 @@ class Cube:
         self.rays, channels, self.pulses, self.gates = (
             first.shape[self._at[axis]] if axis in self._at else 1 for axis in AXES
         )
+        if PARTS in self.axes and (
+            PARTS not in self._at or first.shape[self._at[PARTS]] != 2 or len(others) >= len(given)
+        ):
+            raise InputError(f"the {PARTS} axis must have two elements, in one real variable for a channel")
         if 0 in first.shape:
             raise InputError(f"{name} is empty")
         if channels * len(given) > 2:
@@ -80,11 +86,16 @@ class Cube:
         return found
 
     def _complex(self, parts: list[tuple[str, Variable]], rays: slice, pulses: slice) -> Samples:
-        pieces = [self._piece(name, variable, {"ray": rays, "pulse": pulses}) for name, variable in parts]
+        parts = parts * 2 if PARTS in self._at else parts
+        pieces = [
+            self._piece(name, variable, {"ray": rays, "pulse": pulses, PARTS: slice(part, part + 1)})
+            for part, (name, variable) in enumerate(parts)
+        ]
         for (name, _), piece in zip(parts, pieces, strict=True):
             if piece.dtype.kind not in ("c" if len(parts) == 1 else "iuf"):
                 raise InputError(
-                    f"{name} holds {piece.dtype}: name one complex variable, or two real ones as I,Q"
+                    f"{name} holds {piece.dtype}: name one complex variable, two real ones as I,Q, "
+                    f"or one real one with {PARTS} in --axes"
                 )
         samples = np.empty(pieces[0].shape, np.complex64)
         with np.errstate(over="ignore"):  # What float32 cannot hold is infinite, and so unusable.
