@@ -38,9 +38,11 @@ def test_the_storm_comes_out_of_a_daemon_as_it_was_recorded():
         return published[strong], truth[strong]
 
     published, truth = both("DBZH", "reflectivity")
+    bias_db, correlation = np.median(published - truth), np.corrcoef(published, truth)[0, 1]
+    print(f"{len(truth)} gates: median bias {bias_db:.2f} dB, correlation {correlation:.3f}")
     assert len(truth) > 100_000
-    assert abs(np.median(published - truth)) < 1
-    assert np.corrcoef(published, truth)[0, 1] > 0.9
+    assert abs(bias_db) < 0.2
+    assert correlation > 0.98
     assert abs(np.median(np.subtract(*both("ZDR", "differential_reflectivity")))) < 0.2
     assert abs(np.median(np.subtract(*both("PHIDP", "differential_phase")))) < 2
 
