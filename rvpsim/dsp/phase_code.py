@@ -31,6 +31,7 @@ class WeakTrip(NamedTuple):
     """The share of the strong trip's power that errors in the transmitted pulses spread over the spectrum."""
 
 
+@lru_cache(maxsize=64)
 def coherers(phases_deg: tuple[float, ...]) -> Samples:
     """For each trip, what to multiply samples of the first trip by, shaped (TRIPS, pulses)."""
     sent = np.exp(1j * np.radians(phases_deg))
@@ -42,7 +43,7 @@ def coherers(phases_deg: tuple[float, ...]) -> Samples:
 def is_sz(code: Samples) -> bool:
     """Whether the second trip's phase has a second difference of ±45°, wherever in the code it starts."""
     steps = code[1, 1:] * code[1, :-1].conj()
-    bend = np.mean(steps[1:] * steps[:-1].conj())
+    bend = np.vdot(steps[:-1], steps[1:]) / (len(steps) - 1)
     return bool(abs(complex(bend.real, abs(bend.imag)) - np.exp(0.25j * np.pi)) < 0.05)
 
 
@@ -107,9 +108,10 @@ def _notches(pulses: int) -> Samples:
 
 def _phase_noise(strong: Samples, rest: Samples) -> float:
     """A pulse's error multiplies the strong echo of every gate alike, whereas weak trips differ by gate."""
-    scale = 1 / np.mean(abs(rest) ** 2, axis=0)
-    errors, powers = rest * strong.conj() * scale, abs(strong) ** 2 * scale
-    together, apart = np.sum(abs(errors.sum(axis=1)) ** 2), np.sum(abs(errors) ** 2)
+    scale = len(rest) / products.summed(rest, rest).real
+    errors, powers = rest * strong.conj() * scale, (strong.real**2 + strong.imag**2) * scale
+    by_pulse, levels = errors.sum(axis=1), powers.sum(axis=1)
+    together, apart = np.vdot(by_pulse, by_pulse).real, np.vdot(errors, errors).real
     if not together > 3 * apart:
         return 0.0
-    return float((together - apart) / (np.sum(powers.sum(axis=1) ** 2) - np.sum(powers**2)))
+    return float((together - apart) / (levels @ levels - np.vdot(powers, powers)))

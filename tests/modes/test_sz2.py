@@ -132,3 +132,12 @@ def test_a_short_dwell_still_decodes_the_strong_trip():
     assert "weak trips need" in result.notes[0]
     assert np.mean(found["DETECTION"][0] == 3) > 0.97
     assert np.median(found["VRADH"][1]) == pytest.approx(-9, abs=0.2)
+
+
+@pytest.mark.parametrize("options", [{}, {"clutter": "auto"}, {"interference": "filter"}])
+def test_cohering_to_another_trip_leaves_the_callers_samples_alone(options):
+    radials = coded(np.random.default_rng(4), {1: Echo(30, -9)}, GATES)
+    before = np.array([radials[1].h, radials[1].v])
+    result = list(map(Processor(**options).process, radials))[1]
+    assert np.nanmedian(result.fields["VRADH"]) == pytest.approx(-9, abs=0.2)
+    assert np.array_equal(before, [radials[1].h, radials[1].v])

@@ -50,7 +50,8 @@ class Overlay:
 
     def separate(self, work: Work) -> None:
         trips, radial = self._trips, work.radial
-        next_best, best = np.sort(trips.powers, axis=0)[-2:]
+        every = np.arange(radial.gates)
+        best, next_best = trips.powers[trips.strong, every], trips.powers[trips.weak, every]
         total, (noise_h, noise_v) = trips.powers.sum(axis=0), (work.noise_h, work.noise_v or 0.0)
         overlaid = (next_best > 0) & (best >= 0.45 * total) & is_significant(work.detection)
         overlaid &= work.core[PH] <= 10 ** (DISAGREE_NEARBY_DB / 10) * (total + trips.noise)

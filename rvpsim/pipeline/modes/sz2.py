@@ -85,7 +85,7 @@ class Decode(parts.Around):
             turned = [x * gain for x in turned]
             work.removed = work.removed.copy()
             work.removed[gates] = 0
-        whole = [x.copy() for x in parts.channels(work)]
+        whole = [x.copy() if x is work.radial.h or x is work.radial.v else x for x in parts.channels(work)]
         for x, part in zip(whole, turned, strict=True):
             put(x, gates, part)
         dual = work.v is not None

@@ -1,5 +1,6 @@
 """Which trips of each Doppler gate hold an echo, by the surveillance radial."""
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -7,7 +8,7 @@ import numpy as np
 from rvpsim.dsp.columns import Gates
 from rvpsim.dsp.phase_code import TRIPS
 from rvpsim.model.arrays import Floats
-from rvpsim.model.radial import RadialInfo
+from rvpsim.model.radial import MAX_GATES, RadialInfo
 from rvpsim.model.surveillance import LEVEL_STEP_DB, LEVEL_ZERO_DB, WIDTH_STEP_M_S, Surveillance
 
 _POWERS = np.append(0, 10 ** ((LEVEL_ZERO_DB + LEVEL_STEP_DB * np.arange(1, 256)) / 10)).astype(np.float32)
@@ -29,13 +30,9 @@ class Trips(NamedTuple):
     @classmethod
     def of(cls, info: RadialInfo, surveillance: Surveillance, noise_h: float) -> "Trips":
         extent, trip_gates = surveillance.extent(info), info.unambiguous_range_m / info.gate_spacing_m
-        starts = (np.arange(max(TRIPS, int(extent / trip_gates) + 1)) * trip_gates + 0.5).astype(np.intp)
-        targets = starts[:, None] + np.arange(info.gates)
         first = (info.first_gate_m - surveillance.first_gate_m) / surveillance.gate_spacing_m
-        index = np.floor(first + info.gate_spacing_m / surveillance.gate_spacing_m * targets + 0.5)
-        index = np.where((index >= 0) & (targets < extent), index, extent + surveillance.gates).astype(
-            np.intp
-        )
+        step = info.gate_spacing_m / surveillance.gate_spacing_m
+        targets, index = _places(info.gates, extent, trip_gates, first, step)
         powers, widths = (
             table[np.frombuffer(bytes(steps) + b"\0", np.uint8).take(index, mode="clip")]
             for table, steps in (
@@ -43,6 +40,16 @@ class Trips(NamedTuple):
                 (_WIDTHS_M_S, surveillance.widths),
             )
         )
-        strong, weak = np.argsort(-powers, axis=0, kind="stable")[:2]
+        strong = powers.argmax(axis=0)
+        weak = np.where(np.arange(len(powers))[:, None] == strong, np.float32(-1), powers).argmax(axis=0)
         noise = surveillance.noise_h * surveillance.gain(info) if surveillance.noise_h else noise_h
         return cls(targets, powers * np.float32(noise), noise, widths, strong, weak)
+
+
+@lru_cache(maxsize=32)
+def _places(gates: int, extent: int, trip_gates: float, first: float, step: float) -> tuple[Gates, Gates]:
+    """Each trip's gate at its true range, and the surveillance gate there: past the end if there is none."""
+    starts = (np.arange(max(TRIPS, int(extent / trip_gates) + 1)) * trip_gates + 0.5).astype(np.intp)
+    targets = starts[:, None] + np.arange(gates)
+    index = np.floor(first + step * targets + 0.5)
+    return targets, np.where((index >= 0) & (targets < extent), index, MAX_GATES).astype(np.intp)
