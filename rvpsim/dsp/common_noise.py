@@ -4,7 +4,7 @@ What is uniform in range and white in time is noise, even if H and V agree.
 """
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -14,11 +14,13 @@ from scipy.special import gammainccinv
 from rvpsim.dsp.core import PH, PV, RH_IM, RH_RE, RHV_IM, RHV_RE, RV_IM, RV_RE
 from rvpsim.dsp.gate_correlation import noise_cap
 from rvpsim.dsp.noise import measure_noise
+from rvpsim.dsp.noise_bound import quietest_gates
 from rvpsim.model.arrays import Floats, Mask, Samples
 
 LEAST_COHERENCE = 0.05
 
 _LEAST_GATES, _CHANCE, _KURTOSIS_SAMPLES = 16, 1e-7, 8000
+_MUCH = 0.4  # Weather is seldom flat over this share of a radial.
 _WIDE_ECHO = 0.35  # Pulse-to-pulse correlation that there must be samples enough to see.
 _FAINT_ECHO = 0.02  # And what the unseen edges of an echo may leave.
 
@@ -35,18 +37,40 @@ class CommonNoise(NamedTuple):
 
 def common_noise(core: Floats, h: Samples, phases_deg: tuple[float, ...] | None = None) -> CommonNoise | None:
     """The noise of a radial with two channels, if they share part of it. `phases_deg` is any phase code."""
-    pulses, gates = h.shape
-    quiet = np.zeros(gates, np.bool_)
-    found, correlation = measure_noise(core, h, False, pulses, quiet)
-    noise = found.h or _flat_level(core[PH], pulses, correlation.span)
+    searched = np.zeros(h.shape[1], np.bool_)
+    found, (_, span) = measure_noise(core, h, False, len(h), searched)
+    for quiet in _floors(core[PH], len(h), span, found.h, searched):
+        if noise := _judge(core, h, quiet & (core[PV] > 0) & (core[PV] < math.inf), span, phases_deg):
+            return noise
+    return None
+
+
+def _floors(powers: Floats, pulses: int, span: float, noise: float | None, searched: Mask) -> Iterator[Mask]:
+    """The sets of gates that may hold only noise, the most telling first."""
+    level = noise or _flat_level(powers, pulses, span)
+    if not level:  # Echo fills most of the radial.
+        gates, stretches = quietest_gates(powers, pulses, span)
+        if _MUCH * stretches > 1 and _flat_level(powers[gates], pulses, span):
+            yield np.isin(np.arange(len(powers)), gates)
+        return
+    weak = (powers > 0) & (powers < level * noise_cap(pulses))
     if not noise:
-        return None
-    quiet |= not found.h
-    level = (core[PH] > 0) & (core[PH] < noise * noise_cap(pulses)) & (core[PV] > 0) & (core[PV] < math.inf)
+        yield weak
+        return
     # Gates no stronger than the rest were dropped for their coherence alone, and count against whiteness.
-    dropped = core[PH, level & ~quiet] / noise - 1
-    same = dropped.sum() <= 0.01 * len(dropped) + 3 * math.sqrt(len(dropped) * correlation.span / pulses)
-    quiet = level if same else level & quiet
+    dropped = powers[weak & ~searched] / level - 1
+    excess, error = dropped.sum(), math.sqrt(len(dropped) * span / pulses)
+    same = excess <= 0.01 * len(dropped) + 3 * error
+    if same:
+        yield weak
+    if not same or (excess > 0 and searched.mean() > _MUCH):
+        yield weak & searched
+
+
+def _judge(
+    core: Floats, h: Samples, quiet: Mask, span: float, phases_deg: tuple[float, ...] | None
+) -> CommonNoise | None:
+    pulses = len(h)
     if np.count_nonzero(quiet) < _LEAST_GATES:
         return None
     quiet &= core[PV] < 2 * np.median(core[PV, quiet]) * noise_cap(pulses)
@@ -54,7 +78,7 @@ def common_noise(core: Floats, h: Samples, phases_deg: tuple[float, ...] | None 
     noise_h, noise_v = floor[PH].mean(), floor[PV].mean()
     cross = (floor[RHV_RE] + 1j * floor[RHV_IM]) / math.sqrt(noise_h * noise_v)
     lags = (floor[RH_RE] + 1j * floor[RH_IM]) / noise_h + (floor[RV_RE] + 1j * floor[RV_IM]) / noise_v
-    coherence, span = abs(cross.mean()), correlation.span
+    coherence = abs(cross.mean())
     variance = (1 + coherence**2) / (2 * (pulses - 1))
     enough = -math.log(_CHANCE) * variance * span / len(lags) < (_WIDE_ECHO * coherence) ** 2
     if (
@@ -62,7 +86,7 @@ def common_noise(core: Floats, h: Samples, phases_deg: tuple[float, ...] | None 
         and enough
         and _is_white(lags / 2, variance, span, _FAINT_ECHO * coherence)
         and _has_one_phase(cross, span / pulses)
-        and _is_under_all(core, quiet, noise, pulses)
+        and _is_under_all(core, quiet, noise_h, pulses, span)
         # A phase code makes the echo of another trip white, until the samples are cohered to that trip.
         and all(
             _is_white(lag[quiet] / noise_h, 1 / (pulses - 1), span, _FAINT_ECHO * coherence)
@@ -122,10 +146,13 @@ def _has_one_phase(cross: NDArray[np.complex128], variance: float) -> bool:
     return bool(abs((quarters * mean.conjugate()).imag).max() < abs(mean) * (0.05 * abs(mean) + 6 * error))
 
 
-def _is_under_all(core: Floats, quiet: Mask, noise_h: float, pulses: int) -> bool:
-    """Whether it is most of the radial, or else the rest is plainly echo: stronger, and coherent."""
+def _is_under_all(core: Floats, quiet: Mask, noise_h: float, pulses: int, span: float) -> bool:
+    """Whether it is much of the radial, or else the rest is echo: stronger, and coherent in what it adds."""
     rest = core[:, ~quiet & (core[PH] > 0) & (core[PH] < math.inf)]
-    if rest.shape[1] <= np.count_nonzero(quiet):
+    if np.count_nonzero(quiet) >= _MUCH * (np.count_nonzero(quiet) + rest.shape[1]):
         return True
-    coherent = np.mean((rest[RH_RE] / rest[PH]) ** 2 + (rest[RH_IM] / rest[PH]) ** 2) - 1 / (pulses - 1)
-    return bool(coherent > 0.04 and np.median(rest[PH]) > 1.15 * noise_h)
+    white, error = pulses / (pulses**2 - 1), math.sqrt(span / rest.shape[1])
+    coherent = np.mean((rest[RH_RE] / rest[PH]) ** 2 + (rest[RH_IM] / rest[PH]) ** 2) - white
+    added = np.mean(np.maximum(1 - noise_h / rest[PH], 0) ** 2)
+    stronger = rest[PH].mean(dtype=np.float64) > noise_h * (1 + 3 * error / math.sqrt(pulses))
+    return bool(stronger and coherent > max(min(0.04, 0.15 * added), 3 * white * error))

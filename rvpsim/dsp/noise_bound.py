@@ -43,10 +43,9 @@ def spectral_bound(samples: Samples, powers: Floats, span: float = 1.0) -> float
     """The same, but far lower under an echo that leaves part of the Doppler spectrum empty."""
     pulses = len(samples)
     plain = noise_bound(powers, pulses, span, _RATE / 2)
-    best, count, stretches, _ = _quietest(powers, _SPECTRUM_SAMPLES * span / pulses)
+    gates, stretches = quietest_gates(powers, pulses, span)
     if not stretches:
         return plain
-    gates = np.flatnonzero((powers > 0) & (powers < math.inf))[best * count : (best + 1) * count]
     segments = -(-pulses // _SEGMENT)
     length = pulses // segments
     series = samples[: segments * length, gates].T.reshape(-1, length).astype(np.complex128)
@@ -57,6 +56,12 @@ def spectral_bound(samples: Samples, powers: Floats, span: float = 1.0) -> float
     chance = _RATE / 2 / (stretches * levels.size)
     bound = float((levels.min(axis=0) * counts / gammaincinv(counts, chance)).min())
     return max(bound, LOWEST) if bound < plain else plain
+
+
+def quietest_gates(powers: Floats, pulses: int, span: float) -> tuple[NDArray[np.intp], int]:
+    """The quietest stretch that is long enough to show a spectrum, and how many there were."""
+    best, count, stretches, _ = _quietest(powers, _SPECTRUM_SAMPLES * span / pulses)
+    return np.flatnonzero((powers > 0) & (powers < math.inf))[best * count : (best + 1) * count], stretches
 
 
 @kernel(reads("float32"), "float64")

@@ -127,7 +127,7 @@ def _floor(core: Any, pulses: Any, lowest: Any) -> Any:
                 if lag * (length * pulses) < 10 or lag < 0.09 * (c_re * c_re + c_im * c_im):
                     white, re, im = white + 1, re + c_re, im + c_im
     agreement, still = re * re + im * im, min(0.04 * quietest, math.sqrt(3 * quietest / (length * pulses)))
-    common = agreement > (0.04 * white) ** 2 and agreement * length * pulses > 12 * white
+    common = agreement > (0.04 * white) ** 2 and agreement * length * pulses > 9 * white
     return (COMMON if common else 0) | (DC_H if still_h > still else 0) | (DC_V if still_v > still else 0)
 
 

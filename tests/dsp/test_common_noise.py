@@ -56,6 +56,27 @@ def test_a_storm_shows_through_a_jammer_with_its_own_polarimetry(share):
     assert found["RHOHV"] == pytest.approx(0.96, abs=0.02)
 
 
+def test_filters_cost_a_jammed_radial_its_polarimetry_only_where_they_act():
+    rng, gates = np.random.default_rng(9), np.arange(591)
+    r = jammed(rng, 6, pulses=52, gates=591, snr_db=np.where(gates < 200, 25, -np.inf))
+    clutter = 200 * white(rng, 1, 591) * (gates < 50)
+    result = Processor(clutter="auto", interference="filter").process(radial(r.h + clutter, r.v + clutter))
+    assert result.faults == ("common_noise",)
+    assert result.significant[:200].all()
+    assert np.isnan(result.fields["ZDR"][:50]).all()
+    assert np.nanmedian(result.fields["ZDR"][50:200]) == pytest.approx(1, abs=0.2)
+    assert np.isfinite(result.fields["ZDR"][50:200]).mean() > 0.8
+
+
+@pytest.mark.parametrize("share", [0.15, 0.55, 0.75])
+@pytest.mark.parametrize("peak_db", [-8, 10])
+def test_a_jammer_is_found_on_every_radial_beside_weak_echo(share, peak_db):
+    rng, x = np.random.default_rng(10), np.linspace(-1, 2 / share - 1, 591)
+    snr_db, processor = np.where(x < 1, peak_db - 10 * x**2, -np.inf), Processor()
+    results = [processor.process(jammed(rng, 0, 0, 52, 591, snr_db), Context()) for _ in range(20)]
+    assert {r.faults for r in results} == {("common_noise",)}
+
+
 def test_a_jammers_noise_does_not_stand_in_for_the_receivers():
     rng, processor = np.random.default_rng(3), Processor(noise="estimate")
     processor.process(radial(white(rng, 17, 1862), white(rng, 17, 1862, RATIO)))
@@ -85,15 +106,24 @@ def test_wide_weather_that_fills_a_radial_at_a_long_prt_is_not_common_noise(widt
         assert result.significant.mean() > 0.4
 
 
+@pytest.mark.parametrize("gates", [100, 600])
+def test_a_wide_cell_that_fills_a_short_radial_is_not_common_noise(gates):
+    rng, snr_db = np.random.default_rng(11), 5 + 20 * np.exp(-9 * np.linspace(-1, 1, gates) ** 2)
+    assert {Processor().process(radial(*weather(rng, 17, gates, snr_db, 0, 8))).faults for _ in range(9)} == {
+        ()
+    }
+
+
 @pytest.mark.parametrize(("pulses", "gates"), [(128, 28), (64, 40), (17, 40)])
 def test_a_jammer_is_found_on_every_short_radial(pulses, gates):
     rng = np.random.default_rng(5)
     assert rate(Processor(), [jammed(rng, 6, pulses=pulses, gates=gates) for _ in range(150)]) < 1e-3
 
 
-def test_wide_weather_under_alternating_h_and_v_is_not_common_noise():
+@pytest.mark.parametrize("width", [12, 16])
+def test_wide_weather_under_alternating_h_and_v_is_not_common_noise(width):
     """Each channel alone is white, since its pulses are two PRTs apart."""
-    x = weather(np.random.default_rng(6), 64, 900, 25, width=12)[0]
+    x = weather(np.random.default_rng(6), 64, 900, 25, width=width)[0]
     result = Processor().process(radial(x[::2], x[1::2], prt_s=1e-3, polarization="hv_alt"))
     assert result.faults == ()
     assert result.significant.all()

@@ -31,7 +31,7 @@ NOTES = {
     "common_noise": "noise is common to H and V, as a jammer's is: estimated it, and censored on H alone",
 }
 _UNDER = "{} is far under its stated noise: check the receiver and the header"
-_NO_POLARIMETRY = "ZDR, PHIDP and RHOHV cannot be corrected for the common noise here: left out"
+_NO_POLARIMETRY = "ZDR, PHIDP and RHOHV cannot be corrected for common noise under a phase code: left out"
 _FILTERED = "ZDR, PHIDP and RHOHV cannot be corrected for the common noise in filtered gates: left out there"
 _OVER = (
     f"the noise is over {OVER_STATED_DB:g} dB above the stated one: false alarms rise; "
@@ -84,8 +84,8 @@ class CheckReceiver(Stage):
             return
         _report(work, "common_noise")
         work.noise_h = noise.h
-        # Stages that rework the samples will now see only H.
-        if self.options.clutter == self.options.interference == "off" and work.radial.version == 1:
+        # Later stages see only H, so they could not part the trips of a phase code in V.
+        if work.radial.tx_phases_deg is None:
             work.core[RHV_RE] -= noise.cross.real
             work.core[RHV_IM] -= noise.cross.imag
             every = np.full(work.core.shape[1], Detection.POWER.value, np.int8)
