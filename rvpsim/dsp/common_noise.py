@@ -16,13 +16,14 @@ from rvpsim.dsp.gate_correlation import noise_cap
 from rvpsim.dsp.noise import measure_noise
 from rvpsim.dsp.noise_bound import quietest_gates
 from rvpsim.model.arrays import Floats, Mask, Samples
+from rvpsim.model.radial import RadialInfo
 
 LEAST_COHERENCE = 0.05
 
 _LEAST_GATES, _CHANCE, _KURTOSIS_SAMPLES = 16, 1e-7, 8000
-_MUCH = 0.4  # Weather is seldom flat over this share of a radial.
 _WIDE_ECHO = 0.35  # Pulse-to-pulse correlation that there must be samples enough to see.
 _FAINT_ECHO = 0.02  # And what the unseen edges of an echo may leave.
+_WIDEST_M_S, _WEAK_ECHO = 8.0, 0.12
 
 
 class CommonNoise(NamedTuple):
@@ -35,22 +36,28 @@ class CommonNoise(NamedTuple):
     """Whether it lies in a few samples, which the interference filter can take out."""
 
 
-def common_noise(core: Floats, h: Samples, phases_deg: tuple[float, ...] | None = None) -> CommonNoise | None:
-    """The noise of a radial with two channels, if they share part of it. `phases_deg` is any phase code."""
+def common_noise(core: Floats, h: Samples, info: RadialInfo) -> CommonNoise | None:
+    """The noise of a radial with two channels, if they share part of it."""
     searched = np.zeros(h.shape[1], np.bool_)
     found, (_, span) = measure_noise(core, h, False, len(h), searched)
-    for quiet in _floors(core[PH], len(h), span, found.h, searched):
-        if noise := _judge(core, h, quiet & (core[PV] > 0) & (core[PV] < math.inf), span, phases_deg):
+    # At a short PRT no weather is nearly white, so less evidence will do, and weak echo need not spoil it.
+    widest = math.exp(-0.5 * (math.pi * _WIDEST_M_S / info.nyquist_m_s) ** 2)
+    short, echo = widest > 0.1, min(max(widest / 2, _FAINT_ECHO), _WEAK_ECHO)
+    for quiet in _floors(core[PH], len(h), span, found.h, searched, short):
+        usable = quiet & (core[PV] > 0) & (core[PV] < math.inf)
+        if noise := _judge(core, h, usable, span, info.tx_phases_deg, short, echo):
             return noise
     return None
 
 
-def _floors(powers: Floats, pulses: int, span: float, noise: float | None, searched: Mask) -> Iterator[Mask]:
+def _floors(
+    powers: Floats, pulses: int, span: float, noise: float | None, searched: Mask, short: bool
+) -> Iterator[Mask]:
     """The sets of gates that may hold only noise, the most telling first."""
     level = noise or _flat_level(powers, pulses, span)
     if not level:  # Echo fills most of the radial.
         gates, stretches = quietest_gates(powers, pulses, span)
-        if _MUCH * stretches > 1 and _flat_level(powers[gates], pulses, span):
+        if short and stretches > 2 and _flat_level(powers[gates], pulses, span):
             yield np.isin(np.arange(len(powers)), gates)
         return
     weak = (powers > 0) & (powers < level * noise_cap(pulses))
@@ -63,13 +70,20 @@ def _floors(powers: Floats, pulses: int, span: float, noise: float | None, searc
     same = excess <= 0.01 * len(dropped) + 3 * error
     if same:
         yield weak
-    if not same or (excess > 0 and searched.mean() > _MUCH):
+    if not same or short:
         yield weak & searched
 
 
 def _judge(
-    core: Floats, h: Samples, quiet: Mask, span: float, phases_deg: tuple[float, ...] | None
+    core: Floats,
+    h: Samples,
+    quiet: Mask,
+    span: float,
+    phases_deg: tuple[float, ...] | None,
+    short: bool,
+    echo: float,
 ) -> CommonNoise | None:
+    """`echo` is how much pulse-to-pulse correlation the gates may have, over that between H and V."""
     pulses = len(h)
     if np.count_nonzero(quiet) < _LEAST_GATES:
         return None
@@ -79,17 +93,18 @@ def _judge(
     cross = (floor[RHV_RE] + 1j * floor[RHV_IM]) / math.sqrt(noise_h * noise_v)
     lags = (floor[RH_RE] + 1j * floor[RH_IM]) / noise_h + (floor[RV_RE] + 1j * floor[RV_IM]) / noise_v
     coherence = abs(cross.mean())
+    slack = coherence * echo
     variance = (1 + coherence**2) / (2 * (pulses - 1))
     enough = -math.log(_CHANCE) * variance * span / len(lags) < (_WIDE_ECHO * coherence) ** 2
     if (
         coherence >= LEAST_COHERENCE
         and enough
-        and _is_white(lags / 2, variance, span, _FAINT_ECHO * coherence)
+        and _is_white(lags / 2, variance, span, slack)
         and _has_one_phase(cross, span / pulses)
-        and _is_under_all(core, quiet, noise_h, pulses, span)
+        and _is_under_all(core, quiet, noise_h, pulses, span, short)
         # A phase code makes the echo of another trip white, until the samples are cohered to that trip.
         and all(
-            _is_white(lag[quiet] / noise_h, 1 / (pulses - 1), span, _FAINT_ECHO * coherence)
+            _is_white(lag[quiet] / noise_h, 1 / (pulses - 1), span, slack)
             for lag in _other_trips(h, phases_deg)
         )
     ):
@@ -146,10 +161,10 @@ def _has_one_phase(cross: NDArray[np.complex128], variance: float) -> bool:
     return bool(abs((quarters * mean.conjugate()).imag).max() < abs(mean) * (0.05 * abs(mean) + 6 * error))
 
 
-def _is_under_all(core: Floats, quiet: Mask, noise_h: float, pulses: int, span: float) -> bool:
+def _is_under_all(core: Floats, quiet: Mask, noise_h: float, pulses: int, span: float, short: bool) -> bool:
     """Whether it is much of the radial, or else the rest is echo: stronger, and coherent in what it adds."""
     rest = core[:, ~quiet & (core[PH] > 0) & (core[PH] < math.inf)]
-    if np.count_nonzero(quiet) >= _MUCH * (np.count_nonzero(quiet) + rest.shape[1]):
+    if rest.shape[1] <= np.count_nonzero(quiet) * (2 if short else 1):
         return True
     white, error = pulses / (pulses**2 - 1), math.sqrt(span / rest.shape[1])
     coherent = np.mean((rest[RH_RE] / rest[PH]) ** 2 + (rest[RH_IM] / rest[PH]) ** 2) - white

@@ -79,7 +79,7 @@ class CheckReceiver(Stage):
             self._check_common_noise(work)
 
     def _check_common_noise(self, work: Work) -> None:
-        noise = common_noise(work.core, work.h, work.radial.tx_phases_deg)
+        noise = common_noise(work.core, work.h, work.radial)
         if noise is None or (noise.pulsed and self.options.interference != "off"):
             return
         _report(work, "common_noise")
