@@ -54,6 +54,8 @@ class SurveillanceSweep:
     def __init__(self) -> None:
         self._bins: dict[int, list[_Entry]] = {}
         self._added = 0
+        self._replaced: list[_Entry] | None = None
+        """What the latest bin held before. A turn that ends in the bin where it began still needs it."""
 
     def add(self, info: RadialInfo, levels: bytes, widths: bytes = b"", noise_h: float | None = None) -> None:
         serial = self._added = self._added + 1
@@ -75,7 +77,7 @@ class SurveillanceSweep:
         key = int((azimuth + elevation) // 1) % 360
         held = self._bins.get(key)
         if held is None or serial - held[-1][0] > _PER_BIN or held[-1][5] != gates:
-            self._bins[key] = [entry]
+            self._bins[key], self._replaced = [entry], held
         else:
             held.append(entry)
             if len(held) > _PER_BIN or len(held) * gates > MAX_GATES:
@@ -83,15 +85,15 @@ class SurveillanceSweep:
 
     def match(self, info: RadialInfo) -> Surveillance | None:
         """The recent radial that points nearest to a Doppler radial, and reaches at least as far."""
-        centre = int((info.azimuth_deg + info.elevation_deg) // 1)
-        candidates = []
-        for key in (centre - 1, centre, centre + 1):
-            for entry in self._bins.get(key % 360, ()):
-                across = abs((entry[1] - info.azimuth_deg + 180) % 360 - 180)
-                up = abs(entry[2] - info.elevation_deg)
-                recent = abs(entry[3] - info.time_ns) <= MATCH_S * 10**9
-                if across <= MATCH_AZIMUTH_DEG and up <= MATCH_ELEVATION_DEG and recent:
-                    candidates.append((across + up, -entry[0], entry))
+        azimuth, elevation, get = info.azimuth_deg, info.elevation_deg, self._bins.get
+        centre, candidates = int((azimuth + elevation) // 1), []
+        for held in (get((centre - 1) % 360), get(centre % 360), get((centre + 1) % 360), self._replaced):
+            for entry in held or ():
+                across = abs((entry[1] - azimuth + 180.0) % 360.0 - 180.0)
+                if across <= MATCH_AZIMUTH_DEG:
+                    up = abs(entry[2] - elevation)
+                    if up <= MATCH_ELEVATION_DEG and abs(entry[3] - info.time_ns) <= MATCH_S * 10**9:
+                        candidates.append((across + up, -entry[0], entry))
         for _, _, entry in sorted(candidates):
             found = Surveillance(*entry[4:])
             if found.extent(info) >= info.gates:

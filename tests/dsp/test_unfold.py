@@ -3,6 +3,8 @@ import pytest
 
 from rvpsim import Detection, Processor
 from rvpsim.dsp.core import core_functions
+from rvpsim.model.radial import RadialInfo
+from rvpsim.model.surveillance import SurveillanceSweep
 from rvpsim.pipeline.history import Context, RadarMemory
 from rvpsim.pipeline.stages.unfold import Unfold
 from rvpsim.pipeline.work import Work
@@ -185,3 +187,15 @@ def test_the_surveillance_widths_are_kept_for_the_doppler_pass():
     widths = np.where(steps > 0, (steps - 1.0) / 4, np.nan)
     assert len(steps) > 800
     np.testing.assert_allclose(widths, result.fields["WRADH"][: len(steps)], atol=0.126)
+
+
+@pytest.mark.parametrize(("start_deg", "step_deg"), [(0.999, 1.00001), (17.75, 0.5), (100.2, -0.25)])
+def test_the_end_of_a_turn_does_not_erase_its_start(start_deg, step_deg):
+    def info(n):
+        azimuth_deg = (start_deg + n * step_deg) % 360
+        return RadialInfo(prt_s=1e-3, wavelength_m=0.1, pulses=8, gates=9, azimuth_deg=azimuth_deg)
+
+    sweep, turn = SurveillanceSweep(), range(round(360 / abs(step_deg)))
+    for n in turn:
+        sweep.add(info(n), str(n).encode())
+    assert [int(sweep.match(info(n)).levels) for n in turn] == list(turn)

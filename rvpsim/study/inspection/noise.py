@@ -7,10 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from rvpsim.dsp.core import core_functions
 from rvpsim.model.arrays import Doubles, Mask, Samples
+from rvpsim.model.radial import MAX_GATES, Radial
+from rvpsim.pipeline.history import Context
+from rvpsim.pipeline.processor import Processor
 from rvpsim.study.inspection.quiet import Seen
-from rvpsim.thresholds.lookup import threshold
 from rvpsim.thresholds.problem import MIN_RATIO
 
 RATES = (1e-2, 1e-3)
@@ -63,6 +64,9 @@ class NoiseTally:
         """The first radial of each batch, and its measured and stated H noise."""
         self._sums: dict[str, Doubles] = defaultdict(lambda: np.zeros(2))
         self._alarms: dict[tuple[str, float], list[int]] = defaultdict(lambda: [0, 0])
+        self._processors = {
+            rate: Processor("uniform-sum", pfa=rate, receiver_checks=False, unfold=False) for rate in RATES
+        }
         self._first: Seen | None = None
         self._held: list[tuple[Samples, Mask]] = []
 
@@ -169,20 +173,22 @@ class NoiseTally:
             minlength=len(self.histogram),
         )
         self.levels_db.append((radial.seq, db[0], 10 * math.log10(stated[0]) if stated[0] else math.nan))
-        self._count(raw, {"measured": list(noise), "header": stated})
+        self._count(radial, raw, {"measured": list(noise), "header": stated})
 
-    def _count(self, samples: Samples, noises: dict[str, list[Any]]) -> None:
-        h, *v = np.ascontiguousarray(samples)
-        ph, rh_re, rh_im, pv, rv_re, rv_im, *rhv = core_functions(h, v[0] if v else None).astype(float)
-        sums = ph + pv + np.hypot(rh_re + rv_re, rh_im + rv_im) + np.hypot(*rhv)
+    def _count(self, radial: Radial, samples: Samples, noises: dict[str, list[Any]]) -> None:
+        timing: dict[str, Any] = {"prt_s": radial.prt_s, "wavelength_m": radial.wavelength_m}
         for name, (noise_h, *noise_v) in noises.items():
-            if noise_h and all(noise_v):
-                floor = max([noise_h, *noise_v]) * MIN_RATIO
-                used = max(noise_h, floor), max(noise_v[0], floor) if v else None
-                for rate in RATES:
+            if not noise_h or not all(noise_v):
+                continue
+            floor = max([noise_h, *noise_v]) * MIN_RATIO * (1 + 1e-9)
+            used = {"noise_h": max(noise_h, floor), "noise_v": max(noise_v[0], floor) if noise_v else None}
+            for start in range(0, samples.shape[2], MAX_GATES):
+                h, *v = samples[..., start : start + MAX_GATES]
+                plain = Radial(h=h, v=v[0] if v else None, **timing | used)
+                for rate, processor in self._processors.items():
                     tally = self._alarms[name, rate]
-                    tally[0] += len(sums)
-                    tally[1] += int(np.sum(sums >= threshold(len(h), *used, pfa=rate)))
+                    tally[0] += plain.gates
+                    tally[1] += int(processor.process(plain, Context()).significant.sum())
 
 
 def _alike(first: Seen, other: Seen) -> bool:

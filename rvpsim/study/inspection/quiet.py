@@ -13,6 +13,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import gammainccinv
 
+from rvpsim.dsp.gate_correlation import gate_correlation
+from rvpsim.dsp.noise_bound import noise_bound
 from rvpsim.model.arrays import Doubles, Mask, Samples
 from rvpsim.model.radial import Radial
 
@@ -78,7 +80,9 @@ def _see(radial: Radial) -> Seen | None:
     calm[spikes], power[spikes] = 0, 0
     gate_power = power.mean(axis=1, dtype=float)
     unit = calm / np.sqrt(gate_power.clip(1e-30), dtype=np.float32)[:, None]
-    ties = _ties(unit[0], int(usable.sum()))
+    powers = (gate_power[0] * usable).astype(np.float32)
+    h = np.ascontiguousarray(calm[0], np.complex64)
+    ties = gate_correlation(h, powers, noise_bound(powers, radial.pulses)).span
     level = np.array([_level(row[usable], radial.pulses, ties) for row in gate_power])
     if not level.all():
         return None
@@ -87,12 +91,6 @@ def _see(radial: Radial) -> Seen | None:
     lag = (calm[:, :-1].conj() * calm[:, 1:]).mean(axis=1)
     evidence = (np.stack([gate_power, lag]) / level[:, None]).mean(axis=1) - [[1], [0]]
     return Seen(radial, samples, usable, level, evidence * usable, independent, ties)
-
-
-def _ties(normalised: Samples, gates: int) -> float:
-    terms = len(normalised) * gates
-    lags = (np.vdot(normalised[:, :-lag], normalised[:, lag:]) / terms for lag in range(1, _GUARD + 2))
-    return 1 + 2 * sum(max(float(abs(value)) ** 2 - 4 / terms, 0) for value in lags)
 
 
 def _level(power: Doubles, pulses: int, ties: float) -> float:
