@@ -5,8 +5,10 @@ import json
 import numpy as np
 import pytest
 from formats.recordings import rvp8, train
+from signals import IPIX, converter_noise
 
 from rvpsim import Processor
+from rvpsim.emulator import Emulator, Impairments, load_scene
 from rvpsim.study.inspection.report import inspect_radials
 from support import RATIO, radial, rvpsim, weather, white
 
@@ -116,3 +118,17 @@ def test_the_settings_that_it_suggests_bring_the_rate_back(spoil):
     rng, processor = np.random.default_rng(2), Processor("uniform-sum", pfa=1e-2, **inspected(spoil).settings)
     pairs = (spoil(rng, white(rng, 17, 1862), white(rng, 17, 1862, RATIO)) for _ in range(10))
     assert 0.005 < np.mean([processor.process(radial(*pair)).significant for pair in pairs]) < 0.014
+
+
+@pytest.mark.parametrize("mode", ["SZ-2", "dual PRF", "staggered", "alternating"])
+def test_a_storm_with_clutter_passes_in_every_mode(mode):
+    scene = load_scene(radar_model="c", mode=mode.lower().replace("-", "").replace(" ", "-"), gates=300)
+    emulator = Emulator(scene, impairments=Impairments(clutter_db=45, clutter_range_m=5000))
+    report, _ = inspect_radials(emulator.radial(len(scene.scan) - 350 + n) for n in range(30))
+    assert (report.sweeps[0]["mode"], report.verdict) == (mode, "good")
+
+
+def test_the_real_noise_of_a_faulty_converter_is_named_with_its_false_alarms():
+    report, _ = inspect_radials(radial(h, None, seq=n, **IPIX) for n, h in enumerate(converter_noise(128)))
+    assert {finding["kind"] for finding in report.findings} >= {"kurtosis", "false_alarms"}
+    assert report.noise.kurtosis == [pytest.approx(2.15, abs=0.01)]

@@ -10,6 +10,7 @@ from typing import Any
 from rvpsim.formats.spool import starts_sweep
 from rvpsim.formats.timeseries import read_radials
 from rvpsim.model.radial import Radial, RadialInfo
+from rvpsim.pipeline.modes import mode_of
 from rvpsim.pipeline.processor import Processor
 from rvpsim.study.inspection import verdict
 from rvpsim.study.inspection.noise import NoiseReport, NoiseTally
@@ -99,12 +100,8 @@ def _values(radial: Radial) -> dict[str, Any]:
         "sweep_mode": radial.sweep_mode,
         "waveform": radial.waveform,
         "polarization": radial.polarization or ("horizontal" if radial.v is None else "hv_sim"),
-        "mode": _mode(radial),
+        "mode": mode_of(radial),
     }
-
-
-def _mode(info: RadialInfo) -> str:
-    return "phase-coded" if info.tx_phases_deg else f"{info.prt_mode} PRT"
 
 
 def _sweep(info: RadialInfo) -> dict[str, Any]:
@@ -113,7 +110,7 @@ def _sweep(info: RadialInfo) -> dict[str, Any]:
         "sweep_mode": info.sweep_mode,
         "angle_deg": across_deg if info.fixed_angle_deg is None else info.fixed_angle_deg,
         "waveform": info.waveform,
-        "mode": _mode(info),
+        "mode": mode_of(info),
         "pulses": info.pulses,
         "prt_s": info.prt_s,
         "gates": info.gates,
