@@ -3,6 +3,7 @@
 import logging
 import time
 from collections.abc import Sequence
+from functools import partial
 from types import TracebackType
 from typing import Any
 
@@ -75,6 +76,7 @@ class Sender(Link):
             raise unknown("encoding", encoding, ("complex64", "rvp16"))
         options: dict[int, int | bytes] = {zmq.SNDHWM: QUEUE_RADIALS, zmq.SNDTIMEO: round(1000 * PATIENCE_S)}
         super().__init__(zmq.PUSH, endpoint, key, server_key, options)
+        self._send = partial(zmq.backend.Socket.send, self._socket)  # Without pyzmq's wrapper in Python.
         self.encoding = encoding
         self.sent = 0
         self._timeout_s = timeout_s
@@ -97,7 +99,7 @@ class Sender(Link):
         for index, frame in enumerate(frames):
             while True:
                 try:
-                    self._socket.send(frame, _MORE if index < last else 0, copy)
+                    self._send(frame, _MORE if index < last else 0, copy)
                     break
                 except zmq.Again:
                     if not warned:

@@ -78,10 +78,7 @@ class Choices:
                     processor.process(radial, Context(sample_noise=True))
 
     def process(self, radial: Radial, context: Context) -> Result:
-        key = _shape(radial), radial.v is None
-        first, until_s = self._verdicts.get(key) or self._judge(key, radial)
-        if first and time.monotonic() > until_s:
-            first, _ = self._judge(key, radial)
+        first = self._first_ready(radial) if len(self._choices) > 1 else 0
         for processor, note in self._choices[first:]:
             try:
                 result = processor.process(radial, context)
@@ -92,6 +89,11 @@ class Choices:
                 result.notes = (*result.notes, note)
             return result
         raise RuntimeError("no thresholds are ready, not even the shipped ones")
+
+    def _first_ready(self, radial: Radial) -> int:
+        key = _shape(radial), radial.v is None
+        first, until_s = self._verdicts.get(key) or self._judge(key, radial)
+        return self._judge(key, radial)[0] if first and time.monotonic() > until_s else first
 
     def _judge(self, key: tuple[Any, ...], radial: Radial) -> tuple[int, float]:
         first = 0

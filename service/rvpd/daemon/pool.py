@@ -77,7 +77,10 @@ class Pool:
     def assign(self, next_job: Callable[[], Job | None]) -> None:
         """Share out jobs while a worker has room, those to be redone first."""
         while self._ready:
-            worker = min(self._ready, key=_load)
+            worker = self._ready[0]
+            for other in self._ready:
+                if len(other.jobs) < len(worker.jobs):
+                    worker = other
             if len(worker.jobs) >= DEPTH:
                 return
             job = self._redo.popleft() if self._redo else next_job()
@@ -170,7 +173,3 @@ class Pool:
         if self.crash_looping and not self.warm:
             raise OSError(f"workers keep failing to start: {story}")
         log.warning("%s", story)
-
-
-def _load(worker: _Worker) -> int:
-    return len(worker.jobs)
