@@ -1,7 +1,7 @@
 """`rvpsim thresholds prepare`"""
 
 from collections.abc import Iterator
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -72,8 +72,8 @@ def pulse_counts(text: str) -> list[int]:
 def _recorded(source: str, counts: list[int], reading: Given) -> Iterator[tuple[RadialInfo, bool]]:
     from rvpsim.formats.sources import open_source
 
-    for cut in [{"pulses": count} for count in counts] or [{}]:
-        for radial in open_source(source, **reading, **cut):
+    for count in counts or [0]:
+        for radial in open_source(source, pulses=count or None, **reading):
             yield radial, radial.v is not None
 
 
@@ -85,4 +85,5 @@ def _described(counts: list[int], reading: Given, dual: bool) -> Iterator[tuple[
             raise InputError(f"--{name.replace('_', '-')} applies only to a recording")
     for count in counts:
         for waveform in SNR_THRESHOLD_DB:
-            yield RadialInfo(pulses=count, gates=1024, **{"waveform": waveform} | reading), dual
+            given: dict[str, Any] = {"waveform": waveform, **reading}
+            yield RadialInfo(pulses=count, gates=1024, **given), dual

@@ -43,7 +43,8 @@ def encode(radial: Radial, encoding: Encoding | None = None) -> list[Any]:
         scale = scale_for(radial)
         channels = [pack(samples if scale == 1 else samples * (1 / scale)) for samples in channels]
     if scale != radial.sample_scale:  # The version follows it.
-        header = RadialInfo(**header | {"sample_scale": scale}).header()
+        header["sample_scale"] = scale
+        header = RadialInfo(**header).header()
     given = {key: value for key, value in header.items() if value is not None}
     packed = msgpack.packb(given, unicode_errors="replace")
     if len(packed) > MAX_HEADER_BYTES:

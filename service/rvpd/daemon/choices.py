@@ -23,7 +23,7 @@ RECHECK_S = 0.1
 """How long a fallback serves before the missing thresholds are looked for again."""
 
 _PLAIN_HYBRID = {"detector": "hybrid", "pfa": None, "weights": (1.0, 1.0, 1.0)}
-FALLBACKS = {
+FALLBACKS: dict[str, dict[str, Any]] = {
     f"{FALLBACK_NOTE}: used hybrid at its default PFA": _PLAIN_HYBRID,
     f"{FALLBACK_NOTE}: used hybrid without the clutter filter": _PLAIN_HYBRID
     | {"clutter": "off", "clutter_range_m": None, "clutter_order": None},

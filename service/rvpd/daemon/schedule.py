@@ -48,7 +48,7 @@ class Scheduler:
         if radar is None:
             if len(self.radars) >= self._settings.max_radars:
                 raise RejectedError("radars", f"the daemon is at max_radars ({self._settings.max_radars})")
-            radar = self.radars[info.radar] = self.unserved.pop(info.radar, None) or self._new(info.radar)
+            radar = self.radars[info.radar] = self._unserved_or_new(info.radar)
             radar.seq = info.seq - 1
         step = info.seq - radar.seq
         if step > 1:
@@ -75,7 +75,7 @@ class Scheduler:
         """Give a radial that will never be a job its ordinal, so that subscribers find it lost."""
         radar = self.radars.get(name)
         if radar is None:
-            radar = self.unserved[name] = self.unserved.pop(name, None) or self._new(name)
+            radar = self.unserved[name] = self._unserved_or_new(name)
             radar.seen_s = time.monotonic()
             if len(self.unserved) > MAX_UNSERVED:
                 del self.unserved[next(iter(self.unserved))]
@@ -137,7 +137,9 @@ class Scheduler:
                     del radars[radar.name]
                     log.info("radar %s is idle, and is forgotten", radar.name)
 
-    def _new(self, name: str) -> Radar:
+    def _unserved_or_new(self, name: str) -> Radar:
+        if name in self.unserved:
+            return self.unserved.pop(name)
         return Radar(name, RadarMemory(self.options), -1)
 
     def _drop_oldest(self, radar: Radar, cause: str) -> None:

@@ -150,7 +150,7 @@ def _solve() -> None:
     from rvpsim.thresholds.store import Store
 
     store = Store()
-    while sys.stdin.buffer.peek(1):  # type: ignore[attr-defined]
+    while sys.stdin.buffer.peek(1):  # type: ignore[union-attr]
         case = pickle.load(sys.stdin.buffer)
         try:
             numbers = " ".join(map(repr, store.get(case)))

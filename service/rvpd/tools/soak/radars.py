@@ -62,7 +62,7 @@ class Station:
             made[shape] = radial, uses + 1
             if info.end_of_sweep:
                 made.clear()
-            changes = {"seq": seq, "volume": volume, "time_ns": time_ns, "end_of_sweep": info.end_of_sweep}
-            changes |= {"azimuth_deg": info.azimuth_deg, "elevation_deg": info.elevation_deg}
+            changes = {key: getattr(info, key) for key in ("azimuth_deg", "elevation_deg", "end_of_sweep")}
+            changes |= {"seq": seq, "volume": volume, "time_ns": time_ns}
             yield Radial.from_checked(vars(radial) | changes), not uses
             time_ns += round(info.dwell_s * 1e9)

@@ -76,7 +76,7 @@ def soak(plan: Plan, on_progress: Callable[[float], None]) -> dict[str, Any]:
         subscriber, *second = (stack.enter_context(Subscriber(publish, **keys)) for _ in range(subscribers))
         probe.wait_for(lambda metrics: metrics[heard] >= before + subscribers, timeout_s=10)
         watch, laggard = Watch(probe, plan.duration_s), Laggard(second[0]) if second else None
-        faults = laggard and Faults(watch, source, audit, laggard, plan.duration_s)
+        faults = Faults(watch, source, audit, laggard, plan.duration_s) if laggard else None
         if laggard:
             laggard.start()
             stack.callback(laggard.finish)
