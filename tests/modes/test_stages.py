@@ -1,5 +1,7 @@
 """The usual stages under each mode: each works, or says that it was not applied."""
 
+from importlib.resources import files
+
 import numpy as np
 import pytest
 from echoes import Echo, alternating, clutter, coded, even, mean_db, misses, staggered
@@ -189,3 +191,18 @@ def test_weather_at_a_blind_speed_of_the_staggered_filter_keeps_its_velocity(vel
     assert np.mean(abs(found["VRADH"][NEAR] - velocity) < 5) > 0.96
     assert np.nanmedian(found["VRADH"][NEAR]) == pytest.approx(velocity, abs=0.4)
     assert mean_db(found["SNRH"][NEAR]) == pytest.approx(20, abs=0.8)
+
+
+@pytest.mark.parametrize("mode", ["staggered", "alternating"])
+def test_a_window_that_cannot_be_applied_is_noted(mode):
+    plain, asked = (last(scan(mode, Echo(20), window=window)) for window in ("rectangular", "hann"))
+    assert asked.notes[0].startswith("the window does not work")
+    assert np.array_equal(plain.moments, asked.moments, equal_nan=True)
+
+
+@pytest.mark.parametrize("mode", ALL)
+def test_a_table_of_thresholds_for_plain_pulses_is_not_used_for_others(mode):
+    result = last(scan(mode, Echo(20)), table=files("rvpsim.thresholds") / "data" / "published.csv")
+    assert ["your table" in note for note in result.notes] == [True] * (
+        "window" in mode or mode == "staggered"
+    )
