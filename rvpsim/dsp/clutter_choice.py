@@ -130,7 +130,7 @@ def _screen(
 
 @kernel(writes("float32", 2), "int64", writes("int64"))
 def _keep_falling(energies: Floats, low: int, gates: Gates) -> int:
-    # Moves to the front the gates whose low terms stand above the highest. No clutter is likely in the others.
+    # Moves to the front the gates whose low terms stand above the highest. The rest hold no clutter.
     count, high = 0, (len(energies) - low + 1) // 2
     excess, weight = np.zeros(len(gates), np.float32), -(1 + 2 / math.sqrt(low)) / max(high, 1)
     for k in range(len(energies)):

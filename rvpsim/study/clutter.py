@@ -14,14 +14,10 @@ from rvpsim.model.arrays import Mask
 from rvpsim.model.options import Options
 from rvpsim.model.radial import Radial, RadialInfo
 from rvpsim.pipeline.processor import Processor
-from rvpsim.study.rates import verify_filtered
+from rvpsim.study.rates import true_pfa
 from rvpsim.study.real_radar import (
-    DOPPLER,
     RATIO,
-    SURVEILLANCE,
-    false_alarms,
     synthesise,
-    true_noise,
     weather_bias,
 )
 
@@ -41,7 +37,7 @@ DWELLS = {
     "VCP 32, surveillance": dwell(64, 3.1067, 11.08, snr_threshold_db=0.5),
     "VCP 32, Doppler": dwell(220, 0.9867, 11.08, snr_threshold_db=0.5),
     "S band": dwell(16, 1, 11),
-    "S band, too short": dwell(16, 0.5, 11),
+    "S band, too short": dwell(16, 0.25, 11),
     "C band": dwell(50, 1, 5.3),
     "X band": dwell(64, 0.5, 3.2),
     "X band, long": dwell(128, 1, 3.2),
@@ -93,32 +89,24 @@ def _clutter_report() -> Iterator[str]:
     for name, info in DWELLS.items():
         plan = design_for(info, WIDTH_M_S)
         yield f"{name}: terms {plan.ladder} {plan.notes}"
-        for mode in ("auto", "range"):
-            shares = np.round(100 * np.array([*misses(info, Processor(clutter=mode)).values()]), 2).tolist()
-            yield f"  {mode}: % of clutter published and of weather deleted, two channels then one {shares}"
-    for info, velocity in product((DOPPLER, SURVEILLANCE), (0, 2, 4, 8)):
+        shares = np.round(100 * np.array([*misses(info, Processor(clutter="auto")).values()]), 2).tolist()
+        yield f"  % of clutter published and of weather deleted, two channels then one {shares}"
+    for info, velocity in product((DWELLS["KOUN, Doppler"], DWELLS["C band"]), (0, 2, 4, 8)):
         for cnr_db, restore in ((40, False), (40, True), (-math.inf, True)):
-            biases = np.round(weather_bias(info, "auto", velocity, cnr_db, 8, restore), 2)
+            biases = np.round(weather_bias(info, "auto", velocity, cnr_db, 4, restore), 2)
             yield f"{info.pulses} pulses, {velocity} m/s, clutter {cnr_db} dB, restore {restore}: {biases}"
 
 
 def _rate_report() -> Iterator[str]:
-    errors = 100 * abs(verify_filtered(200, seed=1) - 1)
-    yield f"the shipped fit misses its rate by {np.quantile(errors, 0.95):.1f} % or less in 95 % of places"
-    yield f"  and by {errors.max():.1f} % at worst"
-    for options in ({}, {"clutter": "range"}, {"clutter": "auto"}, {"interference": "filter"}):
-        for detector, info in (
-            ("hybrid", SURVEILLANCE),
-            ("uniform-sum", SURVEILLANCE),
-            ("uniform-sum", DOPPLER),
-        ):
-            rate, error = false_alarms(Processor(detector, **options), info, true_noise(1000))
-            yield f"{detector}, {info.pulses} pulses, {options}: PFA {rate:.3g} ± {error:.1g}"
-    rng, processor = np.random.default_rng(0), Processor("uniform-sum", pfa=1e-2, clutter="auto")
-    for name, cnr_db in product(("KOUN, surveillance", "C band"), (20, 35, 50)):
-        radials = (synthesise(rng, DWELLS[name], clutter(DWELLS[name], cnr_db)) for _ in range(25))
-        rate = np.mean([processor.process(radial).significant for radial in radials])
-        yield f"{name}, uniform-sum at 1e-2 in {cnr_db} dB of clutter: PFA {rate:.4f}"
+    for name, detector in product(("KOUN, surveillance", "C band", "X band"), ("uniform-sum", "hybrid")):
+        info = DWELLS[name]
+        for noise_v in (RATIO, None):
+            plain, *rungs = (
+                true_pfa(info.pulses, 1.0, noise_v, detector=detector, removed=removed).value
+                for removed in (0, *design_for(info, WIDTH_M_S).ladder)
+            )
+            ratios = np.round(np.array(rungs) / plain, 2)
+            yield f"{name}, {detector}, V noise {noise_v}: PFA by filter, over the unfiltered {ratios}"
 
 
 def _interference_report() -> Iterator[str]:
@@ -130,7 +118,7 @@ def _interference_report() -> Iterator[str]:
     for name, (where, amount, inr_db) in product(("KOUN, surveillance", "KOUN, Doppler"), cases):
         info, shares = DWELLS[name], []
         for echoes, options in (
-            ((), {}),
+            ((), {"receiver_checks": False}),  # They would take a hit in every gate for a jammer.
             ((), {"interference": "filter"}),
             ((clutter(info, 40),), {"interference": "filter", "clutter": "auto"}),
         ):

@@ -126,3 +126,11 @@ def count_agrees(alarms: int, gates: int, stated: Estimate) -> bool:
     least, most = (gates * max(stated.value + sign * 2 * stated.error, 0) for sign in (-1, 1))
     as_many = gammainc(alarms, most) if alarms else 1.0
     return bool(min(as_many, gammaincc(alarms + 1, least)) >= 5e-4)
+
+
+if __name__ == "__main__":
+    errors = 100 * abs(verify_filtered(100, seed=1) - 1)
+    print(
+        f"the fit for filtered noise misses its rate by under {np.quantile(errors, 0.95):.1f} % at 95 of 100"
+    )
+    print(f"places, and by {errors.max():.1f} % at worst")

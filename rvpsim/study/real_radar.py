@@ -1,4 +1,4 @@
-"""The figures of docs/noise-clutter-folding.md, from synthetic radials. `make real-radar` prints them."""
+"""The figures of docs/noise.md, from synthetic radials. `make real-radar` prints them."""
 
 import math
 from collections.abc import Callable, Iterator
