@@ -17,8 +17,8 @@ detectors: .venv/.all
 	$(if $(LEVEL2),$(BIN)/rvpsim evaluate doubling $(LEVEL2) --out build/level2)
 	$(BIN)/rvpsim budget
 
-# Those of pooled, and the README's picture. It takes about five minutes.
-pooled: .venv/.all
+# Those of pooled, and the README's picture. Real noise needs RVPSIM_TEST_DATA.
+pooled: .venv/.all .venv/.dev
 	mkdir -p build
 	$(BIN)/rvpsim evaluate curves --detector pooled --detector uniform-sum --width-m-s 4 --zdr-db 1 --trials 20000
 	for rate in 0.001 0.03 0.1; do \
@@ -26,6 +26,7 @@ pooled: .venv/.all
 	done
 	$(BIN)/python -m rvpsim.study.pooling
 	$(BIN)/python -m rvpsim.study.rings
+	$(BIN)/pytest -qs tests/censor/test_pooled.py -k real_receiver
 	$(BIN)/rvpsim demo --speed 0 --out build/recovered.png
 	$(if $(LEVEL2),$(BIN)/python -m rvpsim.study.weakened $(LEVEL2) 20 build/ktlx.png)
 

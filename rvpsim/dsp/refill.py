@@ -2,45 +2,72 @@
 
 import numpy as np
 
-from rvpsim.dsp.columns import TILE, Gates, accumulate, u64
+from rvpsim.dsp.columns import BLOCK, Gates, Terms, scale_add, store, u64
 from rvpsim.dsp.elementary import f32
 from rvpsim.dsp.jit import kernel, reads, writes
-from rvpsim.model.arrays import Classes, Floats
+from rvpsim.dsp.simd import LANES, load, zeros
+from rvpsim.model.arrays import Floats, Samples
 
 DRAWS = 2**15
 """A stretch of the table of noise starts at one of so many places."""
 
 
 @kernel(
-    writes("float32", 2),
+    writes("complex64", 3),
     reads("int64"),
     reads("int8"),
-    reads("float32", 2),
-    reads("float32"),
     "int64",
-    "float64",
+    reads("float32", 2),
+    reads("complex64"),
+    *["float64"] * 2,
 )
 def replace_terms(
-    part: Floats, gates: Gates, terms: Classes, basis: Floats, noise: Floats, seed: int, amplitude: float
+    part: Samples,
+    gates: Gates,
+    terms: Terms,
+    spare: int,
+    basis: Floats,
+    noise: Samples,
+    amplitude_h: float,
+    amplitude_v: float,
 ) -> None:
-    """Swap the first `terms` polynomials of each column of `part` for noise.
+    """In the `gather` of some gates, swap each one's first `terms` polynomials and `spare` more for noise.
 
-    `part` and `noise` have I and Q side by side. The noise is read by gate, so it keeps its correlation along
-    range, and each term reads its own stretch, well clear of the others.
+    `gates` names each column, those of the padding too. The noise is read by gate, so it keeps its
+    correlation along range. Each term of each channel reads its own stretch of the table, well clear of the
+    others. One sample's bits choose where, so the same radial always gets the same noise.
     """
-    change, stride = np.empty((len(basis), TILE), np.float32), 64 + (seed >> 16) % 64
-    for first in range(0, len(gates), TILE // 2):
-        count = min(TILE // 2, len(gates) - first)
-        most = min(terms[first : first + count].max(), len(basis))
+    _, pulses, size = part.shape
+    sample, to_v = part[0, pulses // 2, 0], pulses * size
+    seed = np.int64(f32(sample.real).view(np.uint32)) % DRAWS
+    stride = 64 + np.int64(f32(sample.imag).view(np.uint32)) % 64
+    change = np.empty((len(basis), 2, LANES), np.float32)
+    for first in range(0, size, BLOCK):
+        most = 0
+        for i in range(first, first + BLOCK):
+            most = min(max(most, terms[u64(gates[u64(i)])] + spare), len(basis))
         for term in range(most):
-            change[term] = 0
-            accumulate(basis, term, part, 2 * first, change, term, 0, 2 * count)
-            start = (seed + stride * term) % DRAWS
-            for j in range(count):
-                at, swapped = u64(2 * (start + gates[u64(first + j)])), f32(term < terms[u64(first + j)])
-                for k in range(u64(2)):
-                    column = u64(2 * j) + k
-                    change[term, column] = swapped * (f32(amplitude) * noise[at + k] - change[term, column])
-        weights = basis[:most].T
-        for pulse in range(len(part)):
-            accumulate(weights, pulse, change, 0, part, pulse, 2 * first, 2 * count)
+            held_h = held_v = zeros()
+            for pulse in range(pulses):
+                weight, index = -basis[term, pulse], pulse * size + first
+                held_h = scale_add(weight, load(part, index), held_h)
+                held_v = scale_add(weight, load(part, index + to_v), held_v)
+            store(change, 2 * term * LANES, held_h)
+            store(change, (2 * term + 1) * LANES, held_v)
+        for i in range(BLOCK):
+            g = gates[u64(first + i)]
+            for term in range(most):
+                swapped = f32(term < terms[u64(g)] + spare)
+                for channel, amplitude in enumerate((f32(amplitude_h), f32(amplitude_v))):
+                    drawn = noise[u64(((seed + stride * (2 * term + channel)) & (DRAWS - 1)) + g)]
+                    for lane, value in ((2 * i, drawn.real), (2 * i + 1, drawn.imag)):
+                        at = term, channel, u64(lane)
+                        change[at] = swapped * (change[at] + amplitude * value)
+        for pulse in range(pulses):
+            index = pulse * size + first
+            new_h, new_v = load(part, index), load(part, index + to_v)
+            for term in range(most):
+                new_h = scale_add(basis[term, pulse], load(change, 2 * term * LANES), new_h)
+                new_v = scale_add(basis[term, pulse], load(change, (2 * term + 1) * LANES), new_v)
+            store(part, index, new_h)
+            store(part, index + to_v, new_v)

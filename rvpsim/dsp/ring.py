@@ -1,10 +1,11 @@
 """The kernels of `pooled`: a test on the ring of a gate's neighbours, one on the gate, and pooled means."""
 
 import math
+from typing import Any
 
 import numpy as np
 
-from rvpsim.dsp.columns import Gates, u64
+from rvpsim.dsp.columns import BLOCK, Gates, u64
 from rvpsim.dsp.core import PH, PV, RH_IM, RH_RE, RHV_IM, RHV_RE, RV_IM, RV_RE
 from rvpsim.dsp.elementary import f32
 from rvpsim.dsp.jit import helper, kernel, reads, writes
@@ -13,11 +14,9 @@ from rvpsim.model.arrays import Classes, Floats, Samples
 from rvpsim.model.fields import Detection
 
 SIDE = 8
-"""The gates on each side of a ring. `_add_runs` is written for this many."""
+"""The gates on each side of a ring. `_two_runs` is written for this many."""
 LAG_WEIGHT, CROSS_WEIGHT = 1.25, 1.0
 """The ring's coherence is LAG_WEIGHT·|ΣR| + CROSS_WEIGHT·|ΣRhv|, whitened, with R the mean of H and V."""
-BLOCK = LANES // 2
-"""`judge_gates` needs at least so many gates."""
 
 _NOISE, _UNUSABLE = Detection.NOISE.value, Detection.NON_FINITE.value
 _REMOVED, _POOLED = Detection.REMOVED.value, Detection.POOLED.value
@@ -27,15 +26,24 @@ _STRONGEST = 1e17  # Over the noise. The squares of a ring's sums then fit a flo
 
 
 @helper
-def _add_runs(padded: Floats, fours: Floats, far: int, out: Floats) -> None:
-    # out[g] is the sum of the 8 values from g, and of the 8 from g + far. A running sum would be quicker,
-    # but a strong echo's rounding error would stay in it.
-    a, b, c = padded[1:], padded[2:], padded[3:]
-    for g in range(len(c)):
-        fours[g] = (padded[g] + a[g]) + (b[g] + c[g])
-    a, b, c = fours[4:], fours[far:], fours[far + 4 :]
-    for g in range(len(out)):
-        out[g] = (fours[g] + a[g]) + (b[g] + c[g])
+def _add_fours(padded: Floats, fours: Floats, count: int) -> None:
+    # A running sum would be quicker, but a strong echo's rounding error would stay in it. Offsets are used
+    # throughout, since counting the references of a slice takes as long as a short loop.
+    for g in range(u64(count)):
+        fours[g] = (padded[g] + padded[g + u64(1)]) + (padded[g + u64(2)] + padded[g + u64(3)])
+
+
+@helper
+def _two_runs(fours: Floats, g: Any, far: int) -> Any:
+    """The sum of the 8 values from g, and of the 8 from g + far."""
+    return (fours[g] + fours[g + u64(4)]) + (fours[g + u64(far)] + fours[g + u64(far + 4)])
+
+
+@helper
+def _add_runs(padded: Floats, fours: Floats, far: int, out: Floats, row: int, count: int) -> None:
+    _add_fours(padded, fours, count + far + 4)
+    for g in range(u64(count)):
+        out[row, g] = _two_runs(fours, g, far)
 
 
 @kernel(
@@ -79,10 +87,10 @@ def judge_rings(
         for column in range(len(others)):
             value, at = a * other_core[first, column] + b * other_core[second, column], u64(others[column])
             own[at] = value if usable[at] > 0 else f32(0)
-        _add_runs(padded, fours, reach + guard + 1, rings[row])
+        _add_runs(padded, fours, reach + guard + 1, rings, row, gates)
     for g in range(gates):
         own[g] = usable[g]
-    _add_runs(padded, fours, reach + guard + 1, margin)
+    _add_runs(padded, fours, reach + guard + 1, rings, _MARGIN, gates)
     for g in range(gates):
         margin[g] = levels[np.uint32(margin[g])]
     for g in range(gates):
@@ -164,7 +172,7 @@ def pool_rows(rows: Floats, detection: Classes, row_v: int, out: Floats) -> None
     """
     size, gate = len(detection), 0
     padded, fours = np.zeros(size + 2 * SIDE, np.float32), np.empty(size + 2 * SIDE, np.float32)
-    own, spare = padded[SIDE:], np.empty((3, size), np.float32)
+    member, weight = np.empty(size, np.float32), np.empty(size, np.float32)
     while gate < size:
         if detection[u64(gate)] != _POOLED:
             gate += 1
@@ -174,27 +182,27 @@ def pool_rows(rows: Floats, detection: Classes, row_v: int, out: Floats) -> None
             last = gate if detection[u64(gate)] == _POOLED else last
             gate += 1
         end = min(last + SIDE + 1, size)
-        gates, classes = end - first, detection[first:end]
-        member, count, total = spare[0, :gates], spare[1, :gates], spare[2, :gates]
-        stretch, power_h, power_v = padded[: gates + 2 * SIDE], rows[0, first:end], rows[row_v, first:end]
-        stretch[gates + SIDE :] = 0
-        for g in range(gates):
-            weak = (classes[g] == _NOISE) | (classes[g] == _REMOVED) | (classes[g] == _POOLED)
-            power = power_h[g] + power_v[g]
-            member[g] = own[g] = f32(weak & (power > 0) & (power < f32(math.inf)))
-        _add_runs(stretch, fours, SIDE + 1, count)
-        for g in range(gates):
-            count[g] = f32(1) / (count[g] + member[g]) if classes[g] == _POOLED else f32(0)
-        for index in range(len(rows)):
-            row, pooled = rows[index, first:end], out[index, first:end]
-            for g in range(gates):
-                own[g] = row[g] if member[g] > 0 else f32(0)
-            _add_runs(stretch, fours, SIDE + 1, total)
-            for g in range(gates):  # Apart from the store, or it would be compiled to a slow, masked one.
-                mean, was = (total[g] + own[g]) * count[g], pooled[g]
-                total[g] = mean if count[g] > 0 else was
-            for g in range(gates):
-                pooled[g] = total[g]
+        gates, at, side = end - first, u64(first), u64(SIDE)
+        for g in range(u64(gates)):
+            found, power = detection[at + g], rows[0, at + g] + rows[row_v, at + g]
+            weak = (found == _NOISE) | (found == _REMOVED) | (found == _POOLED)
+            member[g] = padded[side + g] = f32(weak & (power > 0) & (power < f32(math.inf)))
+        for g in range(side):
+            padded[side + u64(gates) + g] = 0
+        _add_fours(padded, fours, gates + SIDE + 5)
+        for g in range(u64(gates)):
+            count = _two_runs(fours, g, SIDE + 1) + member[g]
+            weight[g] = f32((detection[at + g] == _POOLED) & (count > 0)) / max(count, f32(1))
+        for row in range(len(rows)):
+            for g in range(u64(gates)):
+                value = rows[row, at + g]
+                padded[side + g] = value if member[g] > 0 else f32(0)
+            _add_fours(padded, fours, gates + SIDE + 5)
+            for g in range(u64(gates)):  # Apart from the store, or that would be a slow, masked one.
+                mean, was = (_two_runs(fours, g, SIDE + 1) + padded[side + g]) * weight[g], out[row, at + g]
+                padded[side + g] = mean if weight[g] > 0 else was
+            for g in range(u64(gates)):
+                out[row, at + g] = padded[side + g]
 
 
 def ring_flops(dual: bool) -> int:

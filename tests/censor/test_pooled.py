@@ -139,6 +139,12 @@ def test_filtered_clutter_passes_at_the_rate_of_clear_air():
     assert passed(classes(radials, clutter="auto", **QUICK)).mean() == pytest.approx(1e-3, rel=0.15)
 
 
+@pytest.mark.parametrize("cnr_db", [-10, -7, -4])
+def test_clutter_too_weak_for_the_filter_to_choose_is_seldom_pooled(cnr_db):
+    r = even(np.random.default_rng(0), [clutter(cnr_db)], 17, 4000, PRT_S[17])
+    assert run(r, clutter="auto").significant.mean() < 0.015
+
+
 def test_weak_echo_is_found_under_filtered_clutter():
     r = even(np.random.default_rng(0), [clutter(40), Echo(-7, 14.0)], 52, 2000, PRT_S[52])
     result = run(r, clutter="auto")
@@ -152,11 +158,22 @@ def test_noise_taken_a_tenth_of_a_decibel_low_raises_the_rate_under_fourfold(pul
     assert 1e-4 < passed(classes(clear_air(gates, pulses, **low), pfa=1e-4)).mean() < 3e-4
 
 
-def test_real_receiver_noise_is_pooled_at_the_rate_asked_for():
-    """Its heavy tails raise the rate of the one-gate half, as they do that of every detector."""
-    radials = [radial(h, None, **IPIX | {"noise_h": 2.0}) for h in converter_noise(17)]
-    found = classes(radials, pfa=0.01, edge_pfa=0.2)
-    assert np.mean(found == Detection.POOLED) == pytest.approx(0.005, rel=0.15)
+@pytest.mark.parametrize("options", [{"pfa": 0.01, "edge_pfa": 0.2}, QUICK], ids=str)
+def test_real_receiver_noise_passes_no_more_often_than_by_the_uniform_sum(options):
+    """This converter's heavy tails raise every detector's rate. Its 28 gates are joined end to end."""
+    long = converter_noise(17)[:3520].reshape(-1, 40, 17, 28).swapaxes(1, 2).reshape(-1, 17, 1120)
+    pairs = [pair for shift in (7, 20) for pair in zip(long, np.roll(long, shift, axis=0), strict=True)]
+    radials = [radial(h, v, **IPIX | {"noise_h": 2.0, "noise_v": 2.0}) for h, v in pairs]
+    found, pfa, alone = (
+        classes(radials, **options),
+        options["pfa"],
+        Processor("uniform-sum", pfa=options["pfa"]),
+    )
+    rates = np.mean(found == Detection.POOLED), passed(found).mean()
+    usual = np.mean([alone.process(each).significant for each in radials])
+    print(f"ring, pooled and sum over {pfa:g}:", np.array([2 * rates[0], rates[1], usual]) / pfa)
+    assert pfa < rates[1] < usual
+    assert 0.85 * pfa < 2 * rates[0] < (1.15 * pfa if pfa == 0.01 else usual)
 
 
 def test_noise_correlated_beyond_one_half_gets_a_note():

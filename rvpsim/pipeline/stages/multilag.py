@@ -8,10 +8,11 @@ from numpy.typing import NDArray
 
 from rvpsim.dsp import multilag
 from rvpsim.dsp.clutter import polynomials
+from rvpsim.dsp.columns import BLOCK
 from rvpsim.dsp.core import PH
 from rvpsim.dsp.elementary import arctan2, f32
 from rvpsim.dsp.jit import kernel, reads, writes
-from rvpsim.dsp.lags import BLOCK, H_IM, H_RE, V_IM, V_RE, Places, correlate_lags, lag_flops, wanted_gates
+from rvpsim.dsp.lags import H_IM, H_RE, V_IM, V_RE, Places, correlate_lags, lag_flops, wanted_gates
 from rvpsim.dsp.moments import moment_flops, moments
 from rvpsim.dsp.ring import SIDE, pool_rows
 from rvpsim.model.arrays import Classes, Floats
@@ -40,7 +41,7 @@ class MultiLag(Stage):
             return
         width_lags, ratio_lags = multilag.lag_counts(pulses, nyquist_m_s, dual)
         lags = np.empty((max(width_lags, ratio_lags) + 1, 8, len(places)), np.float32)
-        correlate_lags(h, v, places, noise_h, lags)
+        correlate_lags(h, v, places, noise_h, ratio_lags, lags)
         noise_v = (work.noise_v or noise_h) / noise_h if dual else 1.0
         removed = _NO_TERMS if work.removed is None else work.removed
         if work.hits is not None or len(removed):
@@ -60,7 +61,9 @@ class MultiLag(Stage):
         _replace(found, lags, places, powers, _STRONG * noise_h, restored, pulses, nyquist_m_s, fields)
         for name in ("WRADH", "ZDR", "RHOHV") if dual else ("WRADH",):
             work.values.setdefault(name, fields[ROWS[name]])
-        work.flops += len(places) * (lag_flops(pulses, len(lags)) + multilag.estimate_flops(ratio_lags))
+        work.flops += len(places) * (
+            lag_flops(pulses, len(lags), ratio_lags) + multilag.estimate_flops(ratio_lags)
+        )
         work.flops += moment_flops(dual) * gates
 
 

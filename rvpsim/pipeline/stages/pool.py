@@ -1,7 +1,6 @@
 """The half of `pooled` that leans on a gate's neighbours."""
 
 import math
-import zlib
 from functools import lru_cache, partial
 from typing import NamedTuple
 
@@ -11,7 +10,7 @@ from rvpsim.censor import Detector
 from rvpsim.censor.pooled import pooled_rates
 from rvpsim.dsp import ring
 from rvpsim.dsp.clutter import polynomials
-from rvpsim.dsp.columns import Gates, take
+from rvpsim.dsp.columns import BLOCK, Gates, gather
 from rvpsim.dsp.core import PH, PV, core_flops, core_functions
 from rvpsim.dsp.gate_correlation import gate_correlation
 from rvpsim.dsp.interference import rescale
@@ -34,8 +33,7 @@ _PASSBAND_M_S = 10.0
 _SPARE_TERMS = 2
 _SHAPE_MATTERS = 0.25
 _WHITE = RangeNoise()
-_polynomials = lru_cache(maxsize=256)(polynomials)
-_EVERY_GATE = np.arange(MAX_GATES, dtype=np.int64)
+_EVERY_GATE = np.arange(MAX_GATES + BLOCK, dtype=np.int64)
 _NO_GATES, _NO_CORE = _EVERY_GATE[:0], np.empty((8, 0), np.float32)
 
 
@@ -53,7 +51,7 @@ class Pool(Stage):
 
     def run(self, work: Work) -> None:
         (pulses, gates), dual = work.h.shape, work.v is not None
-        if gates <= max(ring.SIDE, ring.BLOCK):
+        if gates <= max(ring.SIDE, BLOCK):
             return work.notes.append(TOO_FEW)
         if work.faults and ((dual and "common_noise" in work.faults) or "dc_offset" in work.faults):
             return work.notes.append(COHERENT)
@@ -64,10 +62,8 @@ class Pool(Stage):
         parts = [(work.h, work.h if work.v is None else work.v, _EVERY_GATE)]
         filtered, core = _NO_GATES if work.removed is None else work.removed.nonzero()[0], _NO_CORE
         if len(filtered):
-            filtered = filtered if len(filtered) >= ring.BLOCK else np.resize(filtered, ring.BLOCK)
-            h, v = _refilled(work, filtered, correlation)
-            core = core_functions(h, v)
-            parts.insert(0, (h, h if v is None else v, filtered))
+            parts.insert(0, _refilled(work, filtered, correlation))
+            core = core_functions(parts[0][0], parts[0][1] if dual else None)
         noise_h, noise_v = work.censor_noise[0], work.censor_noise[1] or 0.0
         levels, guard, pole, own_level = tests
         rings = ring.judge_rings(work.core, core, filtered, work.detection, levels, guard, noise_h, noise_v)
@@ -117,33 +113,27 @@ def _correlation(work: Work) -> RangeNoise:
     return RangeNoise.rounded(first, span)
 
 
-def _refilled(work: Work, gates: Gates, correlation: RangeNoise) -> tuple[Samples, Samples | None]:
-    """Those gates' samples with made-up noise in the clutter filter's notch, for the two tests only.
+def _refilled(work: Work, gates: Gates, correlation: RangeNoise) -> tuple[Samples, Samples, Gates]:
+    """H, V and the gate of each column, with made-up noise in the clutter filter's notch, for the two tests.
 
     Noise is then white in every gate, however many terms each lost, so the thresholds hold as they are. The
-    notch is widened, since pooling would find what the filter left of the clutter. The samples seed the draw.
+    notch is widened, since pooling would find what the filter left of the clutter.
     """
     assert work.removed is not None
-    pulses, terms = len(work.h), work.removed[gates] + np.int8(_SPARE_TERMS)
-    most = min(max(terms.tobytes()), pulses)
-    basis, noise = _polynomials(pulses, most), _noise(correlation)
-    seed = zlib.crc32(work.core[PH, gates[0] :][:16])
-
-    def refill(samples: Samples, power: float | None, seed: int) -> Samples:
-        part = take(samples, gates)
-        replace_terms(part.view(np.float32), gates, terms, basis, noise, seed, math.sqrt(power or 0))
-        work.flops += (8 * pulses * most + core_flops(pulses, work.v is not None) // 2) * len(gates)
-        return part
-
-    h = refill(work.h, work.censor_noise[0], seed)
-    return h, None if work.v is None else refill(work.v, work.censor_noise[1], seed ^ DRAWS // 2)
+    part, pulses, (noise_h, noise_v) = gather(work.h, work.v, gates), len(work.h), work.censor_noise
+    gates = gates.take(_EVERY_GATE[: part.shape[2]], mode="clip")
+    most = min(int(work.removed[work.removed.argmax()]) + _SPARE_TERMS, pulses)
+    basis, amplitudes = polynomials(pulses, most), (math.sqrt(noise_h), math.sqrt(noise_v or 0))
+    replace_terms(part, gates, work.removed, _SPARE_TERMS, basis, _noise(correlation), *amplitudes)
+    work.flops += (16 * pulses * most + core_flops(pulses, work.v is not None)) * len(gates)
+    return part[0], part[0 if work.v is None else 1], gates
 
 
 @lru_cache(maxsize=32)
-def _noise(correlation: RangeNoise) -> Floats:
-    """Gaussian noise of power 1 along range, with I and Q side by side."""
+def _noise(correlation: RangeNoise) -> Samples:
+    """Gaussian noise of power 1 along range."""
     lags = np.fft.fftfreq(DRAWS, 1 / DRAWS)
     spectrum = np.fft.fft(correlation.at(lags.clip(-64, 64)) * (abs(lags) < 64)).real.clip(0)
     phases = np.exp(2j * np.pi * np.random.default_rng(0).random(DRAWS))
     series = np.fft.ifft(np.sqrt(spectrum / spectrum.mean()) * phases, norm="ortho")
-    return np.resize(series.astype(np.complex64), DRAWS + MAX_GATES).view(np.float32)
+    return np.resize(series.astype(np.complex64), DRAWS + MAX_GATES)
