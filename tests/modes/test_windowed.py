@@ -28,3 +28,10 @@ def test_echo_at_the_edge_of_a_dwell_hardly_counts():
     rng = np.random.default_rng(2)
     assert Processor().process(received(rng, signal)).significant.all()
     assert not Processor().process(received(rng, signal, window="hann")).significant.any()
+
+
+@pytest.mark.parametrize("snr_db", [15, 35])
+def test_the_multi_lag_width_allows_for_the_window_once(snr_db):
+    radial = even(np.random.default_rng(3), [Echo(snr_db, width=1.5)], 32, 3000, 1e-3, window="hann")
+    widths = Processor(estimators="multi-lag").process(radial).fields["WRADH"]
+    assert np.sqrt(np.mean(widths**2)) == pytest.approx(1.55, abs=0.15)

@@ -1,6 +1,5 @@
 """Super-resolution: a von Hann window on each dwell, after the clutter filter, narrows the effective beam."""
 
-import math
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -22,7 +21,7 @@ from rvpsim.pipeline.modes.dual_prf import UnfoldVelocity
 from rvpsim.pipeline.modes.sampled_censor import SampledCensor
 from rvpsim.pipeline.modes.uniform import Correlate
 from rvpsim.pipeline.work import Stage, Work
-from rvpsim.thresholds.sampling import Sampling, hann
+from rvpsim.thresholds.sampling import Sampling, hann, hann_lags
 from rvpsim.thresholds.store import Case
 
 _LAG_ONE = np.s_[RH_RE : RH_IM + 1], np.s_[RV_RE : RV_IM + 1]
@@ -50,7 +49,7 @@ class Window(parts.Around):
         weighted = _weighted(work)
         core = core_functions(*weighted)
         for rows in _LAG_ONE:
-            core[rows] *= 1 / _lag_one(radial.pulses)
+            core[rows] /= hann_lags(radial.pulses, 2)[1]
         usable = np.isfinite(work.core[PH] + work.core[PV]) & (work.detection != _UNUSABLE)
         filtered = {}
         if work.removed is not None:
@@ -93,7 +92,7 @@ class Window(parts.Around):
             left = window[:, None] * ~work.hits.take(gates, axis=1)
             shares = np.empty((len(core), len(gates)), np.float32)
             shares[:] = (left * left).sum(axis=0) / radial.pulses
-            pairs = (left[:-1] * left[1:]).sum(axis=0) / (_lag_one(radial.pulses) * (radial.pulses - 1))
+            pairs = (left[:-1] * left[1:]).sum(axis=0) / (window[:-1] @ window[1:])
             for rows in _LAG_ONE:
                 shares[rows] = pairs
             core[:, gates] /= np.maximum(shares, 1e-9)
@@ -110,15 +109,12 @@ class Window(parts.Around):
                 work.unfiltered[PH, gates] = powers.sum(axis=0) / weights.sum(axis=0).clip(1e-9)
 
     def _estimate(self, work: Work, weighted: tuple[Samples, Samples | None]) -> None:
-        """The multi-lag estimators on windowed samples. Only the width changes, by a known amount."""
-        radial, before = work.radial, set(work.values)
-        plain, changed = (work.h, work.v, work.hits, work.removed), parts.changed_gates(work)
+        """The multi-lag estimators, on the windowed samples."""
+        before, changed = set(work.values), parts.changed_gates(work)
+        plain = work.h, work.v, work.hits, work.removed
         (work.h, work.v), work.hits, work.removed = weighted, None, None
         parts.run(self._estimators, work)
         work.h, work.v, work.hits, work.removed = plain
-        if "WRADH" in work.values:
-            added = -2 * math.log(_lag_one(radial.pulses)) * (radial.nyquist_m_s / math.pi) ** 2
-            work.values["WRADH"] = np.sqrt(np.maximum(work.values["WRADH"] ** 2 - np.float32(added), 0))
         _use_classic(work, set(work.values) - before, changed)
 
     def cases(self, info: RadialInfo, dual: bool) -> list[Case]:
@@ -143,12 +139,6 @@ def _weighted(work: Work) -> tuple[Samples, Samples | None]:
     with np.errstate(over="ignore"):
         h, *v = ((x.view(np.float32) * window).view(np.complex64) for x in parts.channels(work))
     return h, v[0] if v else None
-
-
-@lru_cache(maxsize=64)
-def _lag_one(pulses: int) -> float:
-    """The mean of w(m)·w(m + 1)."""
-    return Sampling("hann", pulses).pairs / (pulses - 1)
 
 
 class _Effect(NamedTuple):

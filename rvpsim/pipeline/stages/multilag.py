@@ -18,6 +18,7 @@ from rvpsim.dsp.ring import SIDE, pool_rows
 from rvpsim.model.arrays import Classes, Floats
 from rvpsim.model.fields import ROWS
 from rvpsim.pipeline.work import Stage, Work
+from rvpsim.thresholds.sampling import hann_lags
 
 STRONG_DB = 25.0
 """From this SNR up, noise hardly touches the classic estimates, and they are kept."""
@@ -42,6 +43,8 @@ class MultiLag(Stage):
         width_lags, ratio_lags = multilag.lag_counts(pulses, nyquist_m_s, dual)
         lags = np.empty((max(width_lags, ratio_lags) + 1, 8, len(places)), np.float32)
         correlate_lags(h, v, places, noise_h, ratio_lags, lags)
+        if radial.window == "hann":  # The mode has weighted the samples.
+            lags /= hann_lags(pulses, len(lags))[:, None, None]
         noise_v = (work.noise_v or noise_h) / noise_h if dual else 1.0
         removed = _NO_TERMS if work.removed is None else work.removed
         if work.hits is not None or len(removed):
