@@ -52,12 +52,12 @@ def choose_terms(
     dual = v is not None and noise_v is not None
     scales, v = channel_scales(noise_h, noise_v if dual else None), v if dual else None
     core = core_functions(h, v) if core is None else core
-    wide = (h, h if v is None else v) if len(terms) >= BLOCK else gather(h, v, np.arange(len(terms)))
+    wide: Any = (h, h if v is None else v) if len(terms) >= BLOCK else gather(h, v, np.arange(len(terms)))
     # With one filter for every gate, there is nothing to test.
     low = np.empty(
         (plan.low_terms if not everywhere or len(plan.ladder) > 1 else 0, max(reach, BLOCK)), np.float32
     )
-    _energies(plan.basis, *wide, *scales, low)
+    _energies(plan.basis, wide[0], wide[1], *scales, low)
     gates, least, base = np.empty(reach, np.int64), plan.low_energy[dual], plan.ladder[0] * everywhere
     gates = gates[: _screen(low, core, *scales, len(h), least, base, terms, gates)]
     if len(gates):
@@ -79,8 +79,8 @@ def find_clutter(h: Samples, v: Samples | None, noise_h: float, noise_v: float |
 
 def choice_flops(plan: Design, dual: bool, gates: int, tested: int) -> int:
     """Operations to screen so many gates and test some: 4 a sample for each term, 2 for each slope."""
-    term = 4 * plan.basis.shape[1] * (1 + dual)
-    return gates * plan.low_terms * term + tested * (len(plan.basis) * term + 2 * plan.slopes.size)
+    term: int = 4 * plan.basis.shape[1] * (1 + dual)
+    return gates * plan.low_terms * term + tested * (len(plan.basis) * term + 2 * int(plan.slopes.size))
 
 
 @kernel(reads("float64", 2), *[reads("complex64", 2)] * 2, *["float64"] * 2, writes("float32", 2))

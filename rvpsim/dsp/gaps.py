@@ -97,7 +97,7 @@ def _fill(
             re[k], im[k] = re[k] * normal[k, k], im[k] * normal[k, k]
         for m in range(pulses):
             if hits[m, gates[i]]:
-                x = y = 0.0
+                x = y = np.float64(0)
                 for k in range(terms):
                     x, y = x + basis[k, m] * re[k], y + basis[k, m] * im[k]
                 part[m, i] = complex(x, y)

@@ -55,7 +55,8 @@ def impaired(rng: np.random.Generator, info: RadialInfo, faults: Impairments) ->
         v[:, :counted] += land[1]
     spoil(rng, info, (1.0, RATIO), faults, h, v)
     stated = 10 ** (faults.noise_header_error_db / 10)
-    return Radial(h=h, v=v, **info.header() | {"noise_h": stated, "noise_v": RATIO * stated}), counted
+    header: dict[str, Any] = info.header() | {"noise_h": stated, "noise_v": RATIO * stated}
+    return Radial(h=h, v=v, **header), counted
 
 
 def ratios(band: RadialInfo, faults: Impairments, radials: int) -> dict[str, tuple[float, bool]]:
