@@ -72,11 +72,11 @@ def _zeros(samples: Any, channel: Any, channels: Any) -> Any:
     """`ZEROS` if a pulse is zero in four gates together, at one of the channel's few ranges."""
     pulses, gates = samples.shape
     for column in range(channel, _COLUMNS, channels):
-        gate, runs = np.uint64(gates - 1 - column * gates // _COLUMNS), 0
+        gate, runs = gates - 1 - column * gates // _COLUMNS, 0
         for pulse in range(pulses):
-            if samples[pulse, gate].real == 0:
+            if samples[pulse, np.uint64(gate)].real == 0:
                 zero = True
-                for g in range(max(np.int64(gate) - 3, 0), np.int64(gate) + 1):
+                for g in range(max(gate - 3, 0), gate + 1):
                     zero &= samples[pulse, g] == 0
                 runs += zero
         if 0 < runs < pulses:
@@ -140,4 +140,5 @@ def screen(core: Floats, h: Samples, v: Samples, channels: int, noise_h: float, 
         low, lowest, strongest = _levels(powers, noise_v if channel else noise_h)
         found |= low | _rails(samples, np.uint64(strongest)) | _zeros(samples, channel, channels)
         floor += lowest if lowest < math.inf else f32(0)
-    return found | _floor(core, len(h), floor)
+    of_floor: int = _floor(core, len(h), floor)
+    return int(found) | of_floor

@@ -66,7 +66,7 @@ class NoiseHistory:
         if "common_noise" in result.faults:  # That is a jammer's noise, and not the receiver's.
             return
         info, key = result.info, self._key(result.info)
-        h, v = self._held[key] = self._held.pop(key, None) or (_Channel(), _Channel())
+        h, v = self._held[key] = self._held.pop(key) if key in self._held else (_Channel(), _Channel())
         if len(self._held) > _SETUPS:
             del self._held[next(iter(self._held))]
         for name, channel, noise, source, mismatch in (

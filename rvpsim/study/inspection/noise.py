@@ -140,9 +140,8 @@ class NoiseTally:
             return abs(products / (terms * scale)) ** 2 - 1 / terms if terms else 0.0
 
         db = 10 * np.log10(noise)
-        drift_db = db[0] - (
-            10 * math.log10(stated[0]) if stated[0] else (self.levels_db or [(0, db[0])])[0][1]
-        )
+        first_db = self.levels_db[0][1] if self.levels_db else db[0]
+        drift_db = db[0] - (10 * math.log10(stated[0]) if stated[0] else first_db)
         weighted = {
             "samples": 1.0,
             "db": db,

@@ -67,7 +67,7 @@ def _see(radial: Radial) -> Seen | None:
     if not alive or alive[0] is not channels[0]:
         return None
     samples = np.stack(alive)
-    usable = (np.isfinite(samples).all(axis=1) & samples.any(axis=1)).all(axis=0)
+    usable = np.asarray((np.isfinite(samples).all(axis=1) & samples.any(axis=1)).all(axis=0))
     if usable.sum() < _FEWEST_GATES:
         return None
     samples[..., ~usable] = 0
