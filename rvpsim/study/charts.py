@@ -32,6 +32,8 @@ def draw_sensitivity(path: str | Path, study: Sensitivity) -> None:
         f"Synthetic echo, {scenario.pulses} pulses at {scenario.prt_s * 1e6:g} µs, "
         f"false-alarm rate {scenario.pfa:g}, {scenario.trials} trials a point"
     )
+    if POOLED in study.settings:
+        title += f"; beside echo, pooled's rate is up to {scenario.edge_pfa:g}"
     figure = canvas.new_figure(13.5, 5.2, title)
     by_snr, by_width, by_zdr = figure.subplots(1, 3, sharey=True)
     nominal = [curve for curve in study.curves if (curve.width_m_s, curve.zdr_db) == NOMINAL]
