@@ -19,13 +19,13 @@ _POOLED = Detection.POOLED.value
 Places = NDArray[np.uint32]
 
 
-@kernel(reads("int8"), reads("float32"), "float64", "int64")
-def wanted_gates(detection: Classes, powers: Floats, strong: float, side: int) -> Places:
-    """The significant gates under a power, and `side` on each side of a POOLED one, in runs of `BLOCK`."""
+@kernel(reads("int8"), "int64")
+def wanted_gates(detection: Classes, side: int) -> Places:
+    """The significant gates, and `side` on each side of a POOLED one, in runs of `BLOCK`."""
     gates = len(detection)
     places, wanted = np.empty(gates, np.uint32), np.empty(gates, np.bool_)
     for g in range(gates):
-        wanted[g] = is_echo(detection[g]) & (powers[g] < f32(strong))
+        wanted[g] = is_echo(detection[g])
     end = 0
     for g in range(gates):
         if detection[u64(g)] == _POOLED:

@@ -93,9 +93,11 @@ def test_no_error_grows_by_much_at_other_widths(pulses, width):
         assert (new < 1.15 * old).all(), name
 
 
-def test_strong_gates_and_the_other_fields_stay_classic():
+def test_strong_gates_get_a_steadier_width_and_keep_the_classic_ratios():
     classic, result = both(radial(*weather(np.random.default_rng(0), 52, 600, np.resize([40, 5, -99], 600))))
-    np.testing.assert_array_equal(result.moments[:, ::3], classic.moments[:, ::3])
+    assert result.fields["WRADH"][::3].std() < classic.fields["WRADH"][::3].std()
+    for name in ("ZDR", "RHOHV"):
+        np.testing.assert_array_equal(result.fields[name][::3], classic.fields[name][::3])
     for name in classic.fields.keys() - NAMES:
         np.testing.assert_array_equal(result.fields[name], classic.fields[name])
     assert np.isnan(result.moments[:, 2::3]).all()

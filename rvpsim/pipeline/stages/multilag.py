@@ -21,7 +21,7 @@ from rvpsim.pipeline.work import Stage, Work
 from rvpsim.thresholds.sampling import hann_lags
 
 STRONG_DB = 25.0
-"""From this SNR up, noise hardly touches the classic estimates, and they are kept."""
+"""From this SNR up, noise hardly touches the classic ZDR and RHOHV, and they are kept."""
 
 _STRONG = 1 + 10 ** (STRONG_DB / 10)
 _WIDTH, _ZDR, _RHOHV = multilag.WIDTH, multilag.ZDR, multilag.RHOHV
@@ -35,9 +35,9 @@ class MultiLag(Stage):
         h, v, detection, powers = work.h, work.h if work.v is None else work.v, work.detection, work.core[PH]
         if gates < BLOCK:
             h, v = (np.pad(samples, ((0, 0), (0, BLOCK - gates))) for samples in (h, v))
-            detection, powers = (np.pad(row, (0, BLOCK - gates)) for row in (detection, powers))
+            detection = np.pad(detection, (0, BLOCK - gates))
         noise_h, nyquist_m_s = work.noise_h, radial.nyquist_m_s
-        places = wanted_gates(detection, powers, _STRONG * noise_h, SIDE)
+        places = wanted_gates(detection, SIDE)
         if not len(places):
             return
         width_lags, ratio_lags = multilag.lag_counts(pulses, nyquist_m_s, dual)
@@ -125,14 +125,15 @@ def _replace(
     nyquist_m_s: float,
     fields: Floats,
 ) -> None:
-    """Put what was found in the classic `fields`, for weak gates.
+    """Put what was found in the classic `fields`: the ratios in weak gates, and the width in all.
 
     Where the notch cut into the weather the classic width stays, since only the core functions are restored.
     """
     for slot, g in enumerate(places):
-        if g >= fields.shape[1] or not powers[g] < f32(strong):
+        if g >= fields.shape[1]:
             continue
-        fields[_ZDR_ROW, g], fields[_RHOHV_ROW, g] = found[_ZDR, slot], found[_RHOHV, slot]
+        if powers[g] < f32(strong):
+            fields[_ZDR_ROW, g], fields[_RHOHV_ROW, g] = found[_ZDR, slot], found[_RHOHV, slot]
         if g < len(restored) and restored[g]:
             turn = arctan2(
                 lags[1, H_IM, slot] + lags[1, V_IM, slot], lags[1, H_RE, slot] + lags[1, V_RE, slot]

@@ -131,9 +131,7 @@ def doubling(
             ]
             print_table(title, columns, rows)
         if any(score.detector == "pooled" for score in experiment.scores):
-            print(
-                f"Beside echo, pooled passes noise at up to {options['edge_pfa']:g}: most of its false gates."
-            )
+            print(f"Beside echo, pooled passes noise at up to {options['edge_pfa']:g}.")
     if out:
         draw_experiment(out, experiment, Path(source).name + (" (synthetic I/Q)" if truth else ""))
     report = {"source": source, "seed": seed, "scores": [asdict(score) for score in experiment.scores]}
