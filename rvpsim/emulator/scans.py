@@ -140,13 +140,10 @@ def _cycle(cut: Cut, setup: RadarSetup, radar: dict[str, Any]) -> list[list[Radi
         steps = [{"prt_mode": "staggered", **gates, **prts} for prts in by_turns[: 1 + pulses % 2]]
     elif cut.mode == "alternating":
         steps = [{"polarization": "hv_alt", "v_first": setup.v_first}]
-    return [
-        [
-            RadialInfo(**common | dwell._asdict() | {"gates": _gates(radar, dwell.prt_s)} | keys)
-            for dwell in cut.dwells
-        ]
-        for keys in steps
+    dwells: list[dict[str, Any]] = [
+        common | dwell._asdict() | {"gates": _gates(radar, dwell.prt_s)} for dwell in cut.dwells
     ]
+    return [[RadialInfo(**dwell | keys) for dwell in dwells] for keys in steps]
 
 
 def _gates(radar: dict[str, Any], prt_s: float) -> int:

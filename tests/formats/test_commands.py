@@ -5,11 +5,14 @@ import json
 import os
 import signal
 import subprocess
+from dataclasses import asdict
+from importlib import import_module
 from itertools import islice
 
 import netCDF4
 import numpy as np
 import pytest
+import typer
 from formats.recordings import iwrf, rvp8, train
 
 from rvpd import Sender
@@ -20,6 +23,7 @@ from rvpsim.formats import write_timeseries
 from rvpsim.formats.batch import output_paths
 from rvpsim.formats.sources import open_source
 from rvpsim.model.fields import MOMENTS
+from rvpsim.model.options import Options
 from support import RVPSIM, rvpsim
 
 SCAN = [*range(40, 44), *range(400, 404), *range(1520, 1526)]  # A split cut and a batch cut, in a storm.
@@ -114,7 +118,7 @@ def test_replay_sends_a_recording_with_its_own_times_and_at_any_strength(tmp_pat
     (tmp_path / "file").write_bytes(gzip.compress(iwrf(loud)))
     with daemon.subscribe() as subscriber:
         flags = ["--to", daemon.ingest, "--encoding", "rvp16", "--pulses", 24, "--loop", "--radials", 5]
-        run = rvpsim("replay", tmp_path / "file", *flags)
+        run = rvpsim("replay", tmp_path / "file", *flags, "--speed", 0)
         messages = [subscriber.receive(30) for _ in range(5)]
     headers = [message.header for message in messages]
     assert (run.returncode, run.stdout[:14], run.stderr) == (0, "Sent 5 radials", "")
@@ -178,3 +182,10 @@ def test_an_option_that_does_not_apply_to_the_source_is_an_error(tmp_path):
 def test_impairments_reach_the_emulator():
     (radial,) = islice(open_source("noise", vcp=21, dual=False, noise_header=False, radar="X", seed=None), 1)
     assert (radial.v, radial.noise_h, radial.radar, radial.pulses) == (None, None, "X", 28)
+
+
+@pytest.mark.parametrize("name", ["process", "serve", "budget", "demo", "soak"])
+def test_each_command_that_processes_has_every_setting(name):
+    command = typer.main.get_command(import_module(f"rvpd.cli.{name}").app)
+    flags = {flag for parameter in command.params for flag in parameter.opts}
+    assert {"--" + key.replace("_", "-") for key in asdict(Options())} <= flags

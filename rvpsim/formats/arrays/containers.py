@@ -67,7 +67,7 @@ def plain(values: NDArray[Any]) -> NDArray[Any]:
     if values.dtype.kind not in "iufcM":
         raise InputError(f"it holds {values.dtype}, not numbers")
     if np.ma.is_masked(values):
-        return np.ma.filled(values.astype(np.result_type(values.dtype, np.float32)), np.nan)
+        values = np.ma.filled(values.astype(np.result_type(values.dtype, np.float32)), np.nan)
     return np.asarray(values)
 
 
