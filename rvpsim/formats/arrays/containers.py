@@ -63,7 +63,9 @@ def plain(values: NDArray[Any]) -> NDArray[Any]:
         fields = {name.lower(): name for name in names}
         for real, imaginary in _COMPLEX_PARTS:
             if set(fields) == {real, imaginary}:
-                return plain(values[fields[real]]) + np.complex64(1j) * plain(values[fields[imaginary]])
+                return np.asarray(
+                    plain(values[fields[real]]) + np.complex64(1j) * plain(values[fields[imaginary]])
+                )
     if values.dtype.kind not in "iufcM":
         raise InputError(f"it holds {values.dtype}, not numbers")
     if np.ma.is_masked(values):
