@@ -30,6 +30,7 @@ def breaches(**changes):
         ({"lost_at_restarts": 9}, "radials were lost that were not in flight at a restart"),
         ({"stalled_lost": 399}, "the stalled subscriber's count of its losses is wrong"),
         ({"thresholds_pending": 1}, "thresholds were still not solved at the end"),
+        ({"in_bursts": 500}, "most radials were in bursts, which may be late"),
         (verdict.growth([], 0), "memory could not be read"),
         (verdict.growth([(600 + step / 2, 50) for step in range(100)], 500), "memory grew over 5%"),
         (verdict.growth([(600, 50 + step // 10) for step in range(100)], 500), "descriptors leaked"),

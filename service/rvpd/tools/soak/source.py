@@ -16,7 +16,7 @@ from rvpsim.model.radial import Radial
 STREAMS = len(KINDS)
 """Radars beyond this many repeat another's samples."""
 MALFORMED_EVERY = 500
-CATCH_UP_S = 2.0
+CATCH_UP_S = 3.0
 """Radials are part of a burst until the sources have been back on time for this long."""
 
 _BEHIND_S = 0.05

@@ -77,6 +77,7 @@ def growth(usage: list[tuple[float, float]], followed_s: float) -> dict[str, flo
 def breaches(r: dict[str, Any], max_late: float) -> list[str]:
     good, long = r["sent"] - r["sent_malformed"], r["duration_s"] >= LONG_S
     judged = long and r["memory_growth"] is not None
+    settled = r["duration_s"] >= 5 * LONG_S
     # Counters end with their daemon, and a malformed message can be in flight too.
     restarted = r["restarts_by_sigterm"] + r["restarts_by_sigkill"]
     faults = {
@@ -93,8 +94,8 @@ def breaches(r: dict[str, Any], max_late: float) -> list[str]:
         "no output could be compared with the library's": not r["compared"],
         "workers died that the soak did not kill": r["worker_restarts"] > r["workers_killed"],
         "solves failed that the soak did not kill": r["solver_failures"] > r["solvers_killed"],
-        "thresholds were still not solved at the end": r["duration_s"] >= 5 * LONG_S
-        and r["thresholds_pending"],
+        "thresholds were still not solved at the end": settled and r["thresholds_pending"],
+        "most radials were in bursts, which may be late": settled and r["in_bursts"] > r["delivered"] / 2,
         f"over {max_late:.1%} of radials were late": r["late_share"] > max_late,
         "the radars did not keep their pace": long and r["pace"] < MIN_PACE,
         f"memory grew over {MAX_MEMORY_GROWTH:.0%}": judged and r["memory_growth"] > MAX_MEMORY_GROWTH,
