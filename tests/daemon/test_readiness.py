@@ -1,6 +1,8 @@
 """The configured processing is ready in time, and the daemon says when it is not."""
 
 import json
+import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -90,25 +92,41 @@ def test_every_mode_has_a_fallback_that_needs_no_solving(choices, changes):
         assert any("thresholds are not ready" in note for note in result.notes) == bool(wanted)
 
 
-def test_a_killed_solver_is_tried_again_and_then_stays_for_the_next_case(cold):
+def test_a_killed_solver_is_tried_again_and_needs_no_writable_cache(cold, tmp_path):
+    (tmp_path / "cache" / "thresholds").touch()
     with (
         daemon_with(**ODD_WEIGHTS) as daemon,
         daemon.subscribe() as subscriber,
         Sender(daemon.ingest) as sender,
     ):
 
-        def detector(pulses):
-            sender.send(small(0).with_samples(small(0).h[:pulses], None))
-            return take(subscriber, 1)[0].header["detector"]
+        def single(pulses):
+            return small(0).with_samples(small(0).h[:pulses], None)
 
-        assert detector(7) == "hybrid"
+        def answer(pulses):
+            sender.send(single(pulses))
+            return take(subscriber, 1)[0]
+
+        first = answer(7).header
+        assert first["detector"] == "hybrid"
+        assert first["notes"] == ["thresholds are not ready: used hybrid at its default PFA"]
         until(daemon.solvers)[0].kill()
         metrics = daemon.wait_for(lambda now: not now["rvpsim_thresholds_pending"], 200)
         assert (metrics["rvpsim_solver_failures_total"], metrics[FALLBACKS]) == (1, 1)
         solver = daemon.solvers()
         for pulses in (7, 8):
-            until(lambda pulses=pulses: subscriber.receive(0.2) or detector(pulses) == "weighted-sum", 200)
-        assert daemon.solvers() == solver
+            until(lambda n=pulses: subscriber.receive(0.2) or not answer(n).header["notes"], 200)
+        assert daemon.solvers() == solver  # It stays for the next case.
+        assert same(answer(8), Processor(**ODD_WEIGHTS).process(single(8)))
+
+
+def test_kernels_work_with_no_writable_cache_and_say_so(tmp_path, monkeypatch):
+    (tmp_path / "file").touch()
+    monkeypatch.setenv("RVPSIM_CACHE_DIR", str(tmp_path / "file" / "cache"))
+    code = "import numpy; from rvpsim.dsp.packing import *; print(unpack(pack(numpy.array([1 - 2j]))))"
+    run = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
+    assert run.stdout == "[1.-2.j]\n"
+    assert "kernels are compiled at every start" in run.stderr
 
 
 def test_thresholds_solved_ahead_serve_the_first_radial(choices):

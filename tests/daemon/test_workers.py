@@ -100,25 +100,3 @@ def test_a_radial_that_kills_two_workers_is_dropped_and_a_crash_loop_fails_healt
             sender.send(small(seq, azimuth_deg=13))
         until(lambda: daemon.get("/healthz")[0] == 503)
         assert "crash loop" in daemon.get("/healthz")[1]
-
-
-def test_unforeseen_thresholds_are_solved_in_the_background_even_with_no_writable_cache(tmp_path):
-    (tmp_path / "file").touch()
-    options = {"detector": "weighted-sum", "weights": [1, 0.5, 2]}
-    with (
-        daemon_with(cache_dir=tmp_path / "file" / "cache", **options) as daemon,
-        daemon.subscribe() as subscriber,
-        Sender(daemon.ingest) as sender,
-    ):
-
-        def answer():
-            sender.send(small(0, pulses=7))
-            return take(subscriber, 1)[0]
-
-        first = answer()
-        assert first.header["detector"] == "hybrid"
-        assert first.header["notes"] == ["thresholds are not ready: used hybrid at its default PFA"]
-        until(lambda: subscriber.receive(0.2) or answer().header["detector"] == "weighted-sum", 200)
-        solved = answer()
-    assert solved.header["notes"] == []
-    assert same(solved, Processor(**options).process(small(0, pulses=7)))
