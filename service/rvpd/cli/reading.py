@@ -27,7 +27,7 @@ READING: dict[str, tuple[Any, ...]] = {
     "legacy_packing": (bool, "16-bit floats are the RVP8's older kind."),
     "h_var": (str, "Arrays: the variable with H's samples, or I,Q for two real ones."),
     "v_var": (str, "Arrays: the same for V."),
-    "axes": (str, "Arrays: the order of ray, channel, pulse and gate, as in ray,gate,pulse."),
+    "axes": (str, "Arrays: the order of ray, channel, pulse, gate and iq, as in ray,gate,pulse."),
     "prt_s": (float, "Arrays: the pulse repetition time."),
     "azimuth_var": (str, "Arrays: the variable with each ray's or pulse's azimuth, in degrees."),
     "elevation_var": (str, "Arrays: the same for elevation."),
