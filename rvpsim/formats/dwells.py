@@ -57,7 +57,8 @@ class Cutter:
         self._sectors: Sectors | None = None
         self._mode: SweepMode | None = None
         self._count = self._limit = DEFAULT_PULSES
-        self._chosen_by, self._whole, self._began = "count", False, None
+        self._chosen_by, self._whole = "count", False
+        self._began: Break | None = None
         self._jumps = self._seen = self._used = 0
 
     def dwells(self, pulses: Iterable[Pulse]) -> Iterator[Dwell]:

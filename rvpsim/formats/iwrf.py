@@ -177,7 +177,7 @@ class Reader:
             return usual_s[0]  # type: ignore[no-any-return]
         stamped_s = (time_ns - last.seconds * 10**9 - last.nanoseconds) * 1e-9
         near = (prt_s for prt_s in usual_s if math.isclose(prt_s, stamped_s, rel_tol=5 * PRT_TOLERANCE))
-        return next(near, stamped_s if 0 < stamped_s <= _LONGEST_PRT_S else 0.0)  # type: ignore[no-any-return]
+        return next(near, stamped_s if 0 < stamped_s <= _LONGEST_PRT_S else 0.0)
 
 
 def _burst_deg(pulse: Any) -> tuple[float, ...]:

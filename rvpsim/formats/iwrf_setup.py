@@ -101,7 +101,8 @@ def setup_of(metadata: Metadata, pulse: Any, order: str, events: int, between: b
 
 def _mode(processing: Any, pulse: Any) -> tuple[int, list[str], str]:
     """The transmit and receive mode if it can be processed, the notes on it, and where it is stated."""
-    mode, notes, origin, two = processing.xmit_rcv_mode, [], "xmit_rcv_mode", pulse.n_channels > 1
+    mode, origin, two = processing.xmit_rcv_mode, "xmit_rcv_mode", pulse.n_channels > 1
+    notes: list[str] = []
     if mode <= 0 and processing.pol_mode in _POL_MODES:
         mode, origin = _POL_MODES[processing.pol_mode], "pol_mode"
         if mode == _FIXED_RECEIVERS:

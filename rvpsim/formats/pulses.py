@@ -103,7 +103,7 @@ def with_intervals(pulses: Iterable[Pulse]) -> Iterator[Pulse]:
 
 def _timed(pulse: Pulse, next_s: float) -> Iterator[Pulse]:
     if prt_s := next_s or pulse.previous_prt_s:
-        yield Pulse(*pulse[:5], prt_s, pulse.previous_prt_s or prt_s, *pulse[7:])
+        yield Pulse._make((*pulse[:5], prt_s, pulse.previous_prt_s or prt_s, *pulse[7:]))
 
 
 def same_prt(first_s: float, second_s: float) -> bool:

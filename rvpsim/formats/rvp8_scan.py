@@ -1,5 +1,7 @@
 """The PulseHdr blocks of an RVP8 file, parsed many at a time into a table of integers."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -7,6 +9,7 @@ from rvpsim.dsp.jit import helper, kernel, reads, writes
 from rvpsim.model.radial import MAX_GATES
 
 Table = NDArray[np.int64]
+i64: Any = np.int64
 
 KEYS = (
     *(b"iNumVecs", b"iVIQPerBin", b"iFlags", b"iMSecUTC", b"iTimeUTC", b"iNanoUTC", b"iPrevPRT", b"iNextPRT"),
@@ -60,7 +63,7 @@ def _integer(data: NDArray[np.uint8], at: int, stop: int) -> int:
     for i in range(at, stop):
         if not 48 <= data[i] <= 57:
             return BAD
-        value = 10 * value + np.int64(data[i]) - 48
+        value = 10 * value + i64(data[i]) - 48
     return sign * value
 
 
@@ -79,13 +82,13 @@ def _scan(
         while not closed:
             line, name, trimmed = at, 0, 0
             while at < limit and data[at] != 10 and data[at] != 61:  # A line feed, or an equals sign.
-                name = (name * 127 + np.int64(data[at])) & _MASK
+                name = (name * 127 + i64(data[at])) & _MASK
                 trimmed = name if data[at] > 32 else trimmed
-                bits |= np.int64(data[at])
+                bits |= i64(data[at])
                 at += 1
             value = at + 1
             while at < limit and data[at] != 10:
-                bits |= np.int64(data[at])
+                bits |= i64(data[at])
                 at += 1
             if line == start and at < limit and trimmed != _OPENERS[0] and trimmed != _OPENERS[1]:
                 return count, NO_HEADER

@@ -12,9 +12,10 @@ SHORT_DEG = 10.0
 """A shorter leg is a sweep only among others as short."""
 STARE_S = 10.0
 """A rest this long is a sweep of its own."""
+FLYBACK = 1.8
+"""A way back that is this many times as fast as the sweep is not one."""
 
 _LONGEST_SLEW_DEG = 200.0
-_FLYBACK = 1.8
 _BETWEEN_S = 4.0
 _ARRIVED_DEG, _DRIFT_DEG = 3.0, 0.025
 _PRT_STEP = 0.02
@@ -133,7 +134,7 @@ def is_slew(view: View, leg: Leg, before: Scan | None) -> bool:
         first = view.get(leg.first)
         if _flies_back(leg, earlier) and before.travel_deg < NEARLY_A_TURN_DEG and first:
             return before.knows_prt(first)
-        alike = leg.axis == earlier.axis and (leg.axis == ELEVATION or leg.speed < _FLYBACK * earlier.speed)
+        alike = leg.axis == earlier.axis and (leg.axis == ELEVATION or leg.speed < FLYBACK * earlier.speed)
         if alike and before.travel_deg < NEARLY_A_TURN_DEG and leg.travel_deg > before.travel_deg / 2:
             return False
     if leg.open or (after := _leg_after(view, leg)) is None:
@@ -157,7 +158,7 @@ def is_slew(view: View, leg: Leg, before: Scan | None) -> bool:
 
 
 def _flies_back(leg: Leg, sweep: Leg) -> bool:
-    return leg.axis == sweep.axis and leg.direction != sweep.direction and leg.speed > _FLYBACK * sweep.speed
+    return leg.axis == sweep.axis and leg.direction != sweep.direction and leg.speed > FLYBACK * sweep.speed
 
 
 def _leg_after(view: View, leg: Leg) -> Leg | None:

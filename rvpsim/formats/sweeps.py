@@ -20,7 +20,7 @@ OVERLAP_DEG, LIVE_OVERLAP_DEG = 45.0, 20.0
 """A turn may run on by this much, and still be one sweep."""
 
 _GAP_S = 60.0
-_STARES = ("pointing", "vertical_pointing")
+_STARES: tuple[SweepMode, ...] = ("pointing", "vertical_pointing")
 
 
 class Label(NamedTuple):
@@ -295,6 +295,9 @@ class _Live(_Finder):
             return False
         axis = scan.leg.axis
         moved = [abs(rays[-1].angles[n] - rays[0].angles[n]) for n in (axis, 1 - axis)]
+        back_deg = (rays[0].angles[axis] - rays[-1].angles[axis]) * scan.leg.direction
+        if back_deg > scans.FLYBACK * scan.leg.speed * (rays[-1].time_s - rays[0].time_s):
+            return False
         return moved[0] + abs(rays[-1].swing[axis]) > 2 * legs.STILL_DEG and moved[1] < legs.STILL_DEG
 
     def _found(self, scan: Scan, ray: Ray) -> Scan | None:
@@ -306,7 +309,9 @@ class _Live(_Finder):
             start = len(past) - 1
             while start and abs(past[start - 1].angles[1 - axis] - ray.angles[1 - axis]) <= legs.BAND_DEG:
                 start -= 1
-            leg = legs.trace(view, start, axis, 360)
+            # The end of a fly-back is at this level too, so begin where it turned.
+            distances = [abs(one.angles[axis] - ray.angles[axis]) for one in past[start:]]
+            leg = legs.trace(view, start + distances.index(max(distances)), axis, 360)
             while leg and not leg.open and leg.stop < len(past):
                 leg = legs.trace(view, leg.stop - 1, axis, 360)
             if leg and leg.open and not self._left and scan.resumes(leg):

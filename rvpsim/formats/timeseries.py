@@ -3,6 +3,7 @@
 import os
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
+from functools import partial
 from itertools import chain, count
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
@@ -135,11 +136,15 @@ def _joined(
     def each() -> Iterator[Iterator[Timed]]:
         done = 0
         for path in sorted(paths, key=first_ns):
-            told = progress and (lambda size, before=done: progress(before + size))
+            told = partial(_tell, progress, done) if progress else None
             yield read(path, complaints.of_part(str(path)), told)
             done += path.stat().st_size
 
     return chain.from_iterable(each())
+
+
+def _tell(progress: Callable[[int], None], before: int, size: int) -> None:
+    progress(before + size)
 
 
 def _pulses(path: Path, complaints: Complaints, progress: Callable[[int], None] | None) -> Iterator[Pulse]:

@@ -53,6 +53,13 @@ SCANS = {
     "stopping to climb": Scan().turn(24).move(1).slew(0, 4, 2).move(2).turn(24),
     "sectors through north": sectors(0.5, 1.5, 2.5, 3.5),
     "narrow sectors at one tilt": sectors(1, 1, 1, width=20),
+    "sectors with fly-back": Scan(10, 1)
+    .turn(15, 80, SECTOR)
+    .slew(-80, 2, 40)
+    .move(1)
+    .turn(15, 80, SECTOR)
+    .slew(-80, 3, 40)
+    .turn(15, 80, SECTOR),
     "rhis": rhis(5, 5),
     "rhis far apart": rhis(80, 100),
     "rhis over the top": rhis(0, -20, top=180),
@@ -95,7 +102,9 @@ def test_the_rays_of_a_climb_are_kept_and_marked(tmp_path):
     assert len(climbing) == pytest.approx(3.6 / 2 / (PRT_S * PULSES), abs=1)
 
 
-@pytest.mark.parametrize("name", ["climbing", "stopping to climb", "sectors through north", "rhis"])
+@pytest.mark.parametrize(
+    "name", ["climbing", "stopping to climb", "sectors through north", "sectors with fly-back", "rhis"]
+)
 def test_a_live_radial_is_not_held_back_to_find_its_sweep(name):
     radials, arrived = zip(*live(iwrf_bytes(*SCANS[name].flown(PRT_S), PULSES)), strict=True)
     assert arrived == tuple(PULSES * (n + 1) for n in range(len(radials)))
