@@ -7,10 +7,10 @@ import numpy as np
 from rvpsim import released
 from rvpsim.dsp.clutter_design import polynomials_at
 from rvpsim.dsp.clutter_fit import by_pulse, weigh
-from rvpsim.dsp.columns import BLOCK, Gates, Terms, gather, scale_add, store, u64
+from rvpsim.dsp.columns import BLOCK, Gates, Terms, gather, u64
 from rvpsim.dsp.gaps import fill
 from rvpsim.dsp.jit import kernel, reads, writes
-from rvpsim.dsp.simd import load
+from rvpsim.dsp.simd import load, scale_add, store
 from rvpsim.model.arrays import Doubles, Floats, Mask, Samples
 from rvpsim.model.radial import MIN_PULSES
 

@@ -12,12 +12,12 @@ import numpy as np
 
 from rvpsim.dsp.clutter_design import Design, design
 from rvpsim.dsp.clutter_fit import by_pulse, weigh
-from rvpsim.dsp.columns import BLOCK, Gates, Terms, channel_scales, gather, scale_add, u64
+from rvpsim.dsp.columns import BLOCK, Gates, Terms, channel_scales, gather, u64
 from rvpsim.dsp.core import PH, PV, core_functions
 from rvpsim.dsp.elementary import f32
 from rvpsim.dsp.gaps import fill_for_test
 from rvpsim.dsp.jit import helper, kernel, reads, writes
-from rvpsim.dsp.simd import load, multiply_add, store_pairs, zeros
+from rvpsim.dsp.simd import load, multiply_add, scale_add, store_pairs, zeros
 from rvpsim.dsp.wide import WIDTH, get, put, where
 from rvpsim.model.arrays import Doubles, Floats, Mask, Samples
 from rvpsim.model.options import Options

@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from rvpsim.dsp.columns import BLOCK, scale_add, store
+from rvpsim.dsp.columns import BLOCK
 from rvpsim.dsp.jit import helper
-from rvpsim.dsp.simd import load, prefetch, zeros
+from rvpsim.dsp.simd import load, prefetch, scale_add, store, zeros
 from rvpsim.model.arrays import Doubles, Floats, Samples
 
 _AHEAD = 32

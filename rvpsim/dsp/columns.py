@@ -3,12 +3,11 @@
 from typing import Any
 
 import numpy as np
-from numba import types
 from numpy.typing import NDArray
 
 from rvpsim.dsp.elementary import f32
 from rvpsim.dsp.jit import helper, kernel, reads, writes
-from rvpsim.dsp.simd import LANES, address, operation, spread
+from rvpsim.dsp.simd import LANES
 from rvpsim.model.arrays import Samples
 
 Gates = NDArray[np.int64]
@@ -83,27 +82,6 @@ def _gather(h: Samples, v: Samples, gates: Gates, part: Samples) -> None:
         for i in range(part.shape[2]):
             g = u64(gates[u64(min(i, len(gates) - 1))])
             part[0, m, i], part[1, m, i] = h[m, g], v[m, g]
-
-
-@operation
-def scale_add(typing: Any, scalar: Any, a: Any, b: Any) -> Any:
-    """scalar·a + b in each lane."""
-
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        scaled = builder.fmul(spread(builder, args[0], LANES), args[1], flags=["contract"])
-        return builder.fadd(scaled, args[2], flags=["contract"])
-
-    return a(types.float32, a, b), emit
-
-
-@operation
-def store(typing: Any, array: Any, index: Any, a: Any) -> Any:
-    """The reverse of `load`."""
-
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        builder.store(args[2], address(context, builder, signature, args, args[2].type), align=4)
-
-    return types.none(array, types.intp, a), emit
 
 
 @helper

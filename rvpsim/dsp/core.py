@@ -41,7 +41,7 @@ def widened(values: Any, gates: int) -> Any:
 
 
 @helper
-def _add(h: Any, v: Any, core: Any, held: Any, start: int, stop: int, first: int, last: int) -> None:
+def _add(h: Any, v: Any, core: Any, held: Any, start: Any, stop: int, first: int, last: int) -> None:
     """Add some pulses to the sums of some gates, which wait in `held` until the last pulse."""
     # A vector of gates at a time, with I and Q left interleaved. Lane by lane, a·b holds the two terms of
     # Re(a*·b), and a·swap(b) those of Im(a*·b), so each pair is joined only once, after the last pulse.

@@ -10,11 +10,11 @@ from typing import Any
 
 import numpy as np
 
-from rvpsim.dsp.columns import BLOCK, Gates, channel_scales, scale_add, store, u64
+from rvpsim.dsp.columns import BLOCK, Gates, channel_scales, u64
 from rvpsim.dsp.core import PH, PV, RH_IM, RH_RE, RHV_IM, RHV_RE, RV_IM, RV_RE
 from rvpsim.dsp.elementary import f32
 from rvpsim.dsp.jit import helper, kernel, reads, writes
-from rvpsim.dsp.simd import load, multiply_add, store_pairs, zeros
+from rvpsim.dsp.simd import load, multiply_add, scale_add, store, store_pairs, zeros
 from rvpsim.model.arrays import Classes, Floats, Mask, Samples
 from rvpsim.model.fields import Detection
 

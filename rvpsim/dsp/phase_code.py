@@ -51,7 +51,7 @@ def coherences(channels: list[Samples], gates: Gates, code: Samples) -> Floats:
     """|R(1)| of H plus V in those gates under each row of a code, shaped (rows, gates)."""
     pairs = code.shape[1] - 1
     steps = code[:, :-1].conj() * code[:, 1:] / np.float32(pairs)
-    return np.asarray(abs(steps @ take(products.lagged(channels, 1, pairs), gates)))
+    return np.asarray(np.abs(steps @ take(products.lagged(channels, 1, pairs), gates)))
 
 
 def notch_share(trips_apart: NDArray[np.integer]) -> Floats:
@@ -83,7 +83,8 @@ def weak_trip(
     notches = first + pulses * (abs(strong - weak) == 1)
     steps = np.ascontiguousarray((code.conj()[:, None] * code).reshape(TRIPS * TRIPS, -1).T)
     weights, zeros = window.astype(np.complex64)[:, None], np.zeros_like(each)
-    left, phase_noise = [], 0.0
+    left: list[Samples] = []
+    phase_noise = 0.0
     for samples in channels:
         windowed = products.scaled(samples, gates, weights, zeros)
         probed = take(windowed, probes) if not left and len(probes) > 1 else None

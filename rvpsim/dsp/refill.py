@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from rvpsim.dsp.columns import BLOCK, Gates, Terms, scale_add, store, u64
+from rvpsim.dsp.columns import BLOCK, Gates, Terms, u64
 from rvpsim.dsp.elementary import f32
 from rvpsim.dsp.jit import kernel, reads, writes
-from rvpsim.dsp.simd import LANES, load, zeros
+from rvpsim.dsp.simd import LANES, load, scale_add, store, zeros
 from rvpsim.model.arrays import Floats, Samples
 
 DRAWS = 2**15

@@ -109,6 +109,17 @@ def multiply_add(typing: Any, a: Any, b: Any, c: Any) -> Any:
 
 
 @operation
+def scale_add(typing: Any, scalar: Any, a: Any, b: Any) -> Any:
+    """scalar·a + b in each lane."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        scaled = builder.fmul(spread(builder, args[0], LANES), args[1], flags=["contract"])
+        return builder.fadd(scaled, args[2], flags=["contract"])
+
+    return a(types.float32, a, b), emit
+
+
+@operation
 def swap_pairs(typing: Any, a: Any) -> Any:
     """(I, Q) becomes (Q, I) in each pair of lanes."""
 

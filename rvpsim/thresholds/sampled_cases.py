@@ -54,12 +54,12 @@ class SampledSurface:
         return np.asarray(np.exp(scaled / math.sqrt(sampling.pulses)) * (1 + ratios * self.dual))
 
     def _terms(self, pulses: int, pfa: float, ratios: Doubles) -> Doubles:
-        places = np.broadcast_arrays(
+        x, y, z = np.broadcast_arrays(
             np.interp(pulses**-0.5, [MAX_PULSES**-0.5, _FITTED_PULSES[0] ** -0.5], [-1, 1]),
             _rate_place(pfa),
             _ratio_place(ratios),
         )
-        return np.asarray(chebyshev.chebvander3d(*places, [4, 3, 4 * self.dual]))
+        return np.asarray(chebyshev.chebvander3d(x, y, z, [4, 3, 4 * self.dual]))
 
 
 @dataclass(frozen=True)

@@ -48,7 +48,7 @@ def _fit(phidp: Floats, dbz: Floats, heavy: int, light: int, spacing_km: float, 
             sums[count, 0], sums[count, 1], sums[count, 2], sums[count, 3] = x, xx, y, xy
     ranks[gates] = count
     for index in range(count):
-        g = np.int64(places[index])
+        g = int(places[index])
         reach = heavy if dbz[g] > HEAVY_DBZ else light
         first, end = ranks[max(g - reach, 0)], ranks[min(g + reach + 1, gates)]
         n = np.int64(end) - np.int64(first)

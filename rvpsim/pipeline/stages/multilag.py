@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from rvpsim.dsp import multilag
 from rvpsim.dsp.clutter import polynomials
 from rvpsim.dsp.columns import BLOCK
-from rvpsim.dsp.core import PH
+from rvpsim.dsp.core import PH, widened
 from rvpsim.dsp.elementary import arctan2, f32
 from rvpsim.dsp.jit import kernel, reads, writes
 from rvpsim.dsp.lags import H_IM, H_RE, V_IM, V_RE, Places, correlate_lags, lag_flops, wanted_gates
@@ -34,8 +34,8 @@ class MultiLag(Stage):
         radial, dual, (pulses, gates) = work.radial, work.v is not None, work.h.shape
         h, v, detection, powers = work.h, work.h if work.v is None else work.v, work.detection, work.core[PH]
         if gates < BLOCK:
-            h, v = (np.pad(samples, ((0, 0), (0, BLOCK - gates))) for samples in (h, v))
-            detection = np.pad(detection, (0, BLOCK - gates))
+            h, v = widened(h, BLOCK), widened(v, BLOCK)
+            detection = widened(detection, BLOCK)
         noise_h, nyquist_m_s = work.noise_h, radial.nyquist_m_s
         places = wanted_gates(detection, SIDE)
         if not len(places):

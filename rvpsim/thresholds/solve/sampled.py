@@ -62,7 +62,8 @@ class SampledSum:
         lag = np.eye(sampling.pulses, k=1) * turn * beta / (2 * sampling.pairs)
         channels = len(self._gains)
         powers = np.array([[1, gamma / 2], [gamma / 2, alpha]])[:channels, :channels] / sampling.pulses
-        return np.kron(powers, np.eye(sampling.pulses)) + np.kron(np.eye(channels), lag + lag.conj().T)
+        lags = np.kron(np.eye(channels), lag + lag.conj().T)
+        return np.asarray(np.kron(powers, np.eye(sampling.pulses)) + lags)
 
     def _tilt(self, pfa: float) -> float:
         """The factor of the form that makes sums of that rate typical: where Chernoff's bound is the rate."""

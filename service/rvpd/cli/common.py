@@ -16,13 +16,10 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 _TYPES = re.compile(r"<[^<>|]*>")
 
 JsonFlag = Annotated[bool, typer.Option("--json", help="Print the report as JSON.")]
-ConfigOption = Annotated[Path | None, typer.Option(help="A TOML settings file.")]
-DetectorOption = Annotated[
-    str | None,
-    typer.Option(
-        help="hybrid (default), power, uniform-sum, weighted-sum, power-or-sum, matched or likelihood-ratio."
-    ),
+ConfigOption = Annotated[
+    Path | None, typer.Option(help="A TOML settings file, or operational for those of a live radar.")
 ]
+DetectorOption = Annotated[str | None, typer.Option(help="The detector. Default: hybrid.")]
 PfaOption = Annotated[float | None, typer.Option(help="The false-alarm rate, from 1e-8 to 1e-2.")]
 NoiseOption = Annotated[str | None, typer.Option(help="supplied (default) or estimate.")]
 FromOption = Annotated[str, typer.Option("--from", help="The daemon's publish endpoint.")]
@@ -54,7 +51,8 @@ def _placeholder(found: re.Match[str]) -> str:
 
 class _Application(typer.Typer):
     def command(self, *names: Any, **settings: Any) -> Callable[[Function], Function]:
-        return super().command(*names, **{"cls": _Grouped} | settings)
+        settings.setdefault("cls", _Grouped)
+        return super().command(*names, **settings)
 
 
 def command(description: str | None = None) -> typer.Typer:

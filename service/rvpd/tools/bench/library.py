@@ -157,7 +157,7 @@ def modes() -> Rows:
         ("alternating", 40),
         ("window", 40),
     ):
-        emulator = Emulator(load_scene("storm", **{} if mode == "window" else {"mode": mode}))
+        emulator = Emulator(load_scene("storm") if mode == "window" else load_scene("storm", mode=mode))
         radials = [emulator.radial(index) for index in (40, 41, first, first + 1)]
         if mode == "window":
             radials = [radial.with_samples(radial.h, radial.v, window="hann") for radial in radials]
