@@ -40,6 +40,7 @@ $(BIN)/python:
 
 .venv/.all .venv/.dev: .venv/.%: pyproject.toml $(CONSTRAINTS) | $(BIN)/python
 	$(BIN)/python -m pip install --quiet $(CONSTRAINTS:%=--constraint %) --editable '.[$*]'
+	$(BIN)/python -m compileall -q rvpsim service/rvpd
 	touch $@
 
 # Long runs that remake shipped data and the figures in docs/.

@@ -6,6 +6,7 @@ import logging
 import os
 import shutil
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from types import CodeType, ModuleType
@@ -14,6 +15,7 @@ from typing import Any, TypeVar, cast
 import numba
 import numpy as np
 from numba import types
+from numba.core.runtime.nrt import rtsys
 
 from rvpsim.cache import cache_folder
 from rvpsim.errors import InputError
@@ -55,7 +57,9 @@ def kernel(*arguments: Any, reorder_sums: bool = False) -> Callable[[Function], 
             folder = root / _fingerprint(function)
             usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
             try:
-                return cast(Function, numba.njit(signature, cache=True, **options)(function))
+                return cast(
+                    Function, _load_or_compile(numba.njit(cache=True, **options)(function), signature)
+                )
             except numba.core.errors.NumbaError:
                 raise
             except Exception as error:  # A damaged cache file can raise anything that pickle can.
@@ -66,6 +70,17 @@ def kernel(*arguments: Any, reorder_sums: bool = False) -> Callable[[Function], 
         return cast(Function, numba.njit(signature, **options)(function))
 
     return compile_now
+
+
+def _load_or_compile(dispatcher: Any, signature: Any) -> Any:
+    # Before it reads its cache, numba imports its whole compiler, which takes a third of a second. A cached
+    # kernel needs only the allocator. These names are private: without them, the usual way is taken.
+    with suppress(AttributeError):
+        rtsys.initialize(dispatcher.targetctx)
+        dispatcher._cache.load_overload = dispatcher._cache._load_overload
+    dispatcher.compile(signature)
+    dispatcher.disable_compile()
+    return dispatcher
 
 
 def helper(function: Function, /) -> Function:

@@ -18,14 +18,14 @@ LARGEST, SMALLEST, STEP = 4095 / 1024, -4.0, 2.0**-24
 i32: Any = np.int32
 
 
-def unpack(words: Words, out: Samples | None = None) -> Samples:
-    """Words shaped (..., 2·n), I then Q, as samples shaped (..., n). `out` must be C-ordered."""
+def unpack(words: Words, out: Samples | None = None, gain: float = 1.0) -> Samples:
+    """Words shaped (..., 2·n), I then Q, as samples shaped (..., n), times `gain`. `out` is C-ordered."""
     shape = (*words.shape[:-1], words.shape[-1] // 2)
     if out is None:
         out = np.empty(shape, np.complex64)
     if words.size != 2 * out.size or not out.flags.c_contiguous:
         raise InputError(f"{words.size} words do not fill a C-ordered array of {out.size} samples")
-    _unpack(words.ravel(), out.ravel().view(np.float32))
+    _unpack(words.ravel(), out.ravel().view(np.float32), gain)
     return out
 
 
@@ -38,8 +38,8 @@ def pack(samples: Samples) -> Words:
     return words
 
 
-@kernel(reads("uint16"), writes("float32"))
-def _unpack(words: Words, values: Floats) -> None:
+@kernel(reads("uint16"), writes("float32"), "float64")
+def _unpack(words: Words, values: Floats, gain: float) -> None:
     # Numba widens integer arithmetic to 64 bits. Each cast narrows it again, which doubles the lanes.
     for i in range(len(words)):
         word = np.int16(words[i])
@@ -47,7 +47,7 @@ def _unpack(words: Words, values: Floats) -> None:
         signed = np.int16(np.int16(word << 4) >> 4)
         hidden = np.int16(np.int16(signed & -0x1000) | 0x800) if exponent else np.int16(0)
         power_of_two = np.uint16(np.uint16(max(exponent, np.uint16(0x1000)) >> 5) + ((127 - 25) << 7))
-        values[i] = f32(np.int16(signed + hidden)) * i32(i32(power_of_two) << 16).view(np.float32)
+        values[i] = f32(np.int16(signed + hidden)) * i32(i32(power_of_two) << 16).view(np.float32) * f32(gain)
 
 
 @kernel(reads("float32"), writes("uint16"))

@@ -142,12 +142,12 @@ def _write_fields(file: Any, spool: Spool) -> None:
     done = 0
     for block in spool.blocks(chunk[0]):
         rows, known = slice(done, done := done + len(block.rays)), np.isfinite(block.moments)
-        variables[-1][rows] = block.detection
-        used = np.logical_or.reduceat(known.any(axis=(0, 1)), np.arange(0, spool.gates, chunk[1]))
+        variables[-1][rows], reach = block.detection, known.shape[2]
+        used = np.logical_or.reduceat(known.any(axis=(0, 1)), np.arange(0, reach, chunk[1]))
         for start, stop in (
             np.flatnonzero(np.diff(used, prepend=False, append=False)).reshape(-1, 2) * chunk[1]
         ):
-            gates = slice(start, min(stop, spool.gates))
+            gates = slice(start, min(stop, reach))
             filled = np.where(known[..., gates], block.moments[..., gates], np.float32(FILL))
             for variable, values in zip(variables, filled, strict=False):
                 variable[rows, gates] = values

@@ -184,7 +184,7 @@ def _variable(described: Described, along: str = "time") -> Any:
 
 
 def _sweeps(spool: Spool, options: Options, source: str) -> Iterator["xarray.Dataset"]:
-    block = next(spool.blocks(spool.rays))
+    block = next(spool.blocks(spool.rays, spool.gates))
     rays, of_sweeps, volume = block.rays, metadata.of_sweeps(spool, block.rays), metadata.of_volume(spool)
     attributes = metadata.global_attributes(spool, rays, describe(options, source))
     attributes |= {

@@ -93,6 +93,8 @@ def _values(numbers: NDArray[Any], pulses: Sequence["Pulse"], legacy_packing: bo
     if layout.encoding == "float32":
         return numbers.view(np.complex64)
     if layout.encoding == "packed16":
+        if layout.gain and not legacy_packing:
+            return unpack(numbers, gain=layout.gain)
         values: Floats = _legacy_table()[numbers] if legacy_packing else unpack(numbers).view(np.float32)
         values *= np.array(layout.gain or [[pulse.scale] for pulse in pulses], np.float32)
         return values.view(np.complex64)

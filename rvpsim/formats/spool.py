@@ -27,7 +27,7 @@ TILT_STEP_DEG = 0.3
 """Among radials that number no sweep, a step this large across the scan starts one."""
 
 RAY = np.dtype(
-    [("time_ns", "i8"), ("dwell_s", "f8"), ("gates", "i4"), ("n_samples", "i4")]
+    [("time_ns", "i8"), ("dwell_s", "f8"), ("gates", "i4"), ("reach", "i4"), ("n_samples", "i4")]
     + [(name, "f4") for name in ("azimuth", "elevation", "prt", "nyquist_velocity", "unambiguous_range")]
     + [(name, "f4") for name in ("prt_ratio", "pulse_width", "noise_h", "noise_v", "snr_threshold")]
     + [(name, "f4") for name in ("dbz0", "stated_noise_h", "stated_noise_v", "zdr_offset", "phidp_offset")]
@@ -41,7 +41,7 @@ _WRITE_BYTES, _MOST_HELD_BYTES = 1 << 16, 64 << 20
 
 
 class Block(NamedTuple):
-    """Consecutive rays of a file, padded to its number of gates."""
+    """Consecutive rays of a file. `detection` is padded to its gates, and `moments` only as needed."""
 
     rays: NDArray[Any]
     moments: Floats
@@ -126,7 +126,10 @@ class Spool:
             sweep.first = info
         sweep.offsets.append(self._written + len(self._held))
         sweep.dual |= result.noise_v is not None or "dead_v" in result.faults
-        self._held += b"".join((_ray(result).tobytes(), result.moments.tobytes(), result.detection.tobytes()))
+        # Most rays end in a long run of empty gates, which is left out.
+        reach = (result.moments == result.moments).any(axis=0).tobytes().rfind(1) + 1
+        for part in (_ray(result, reach), result.detection, result.moments[:, :reach]):
+            self._held += part.tobytes()
         self.rays, self.gates = self.rays + 1, max(self.gates, len(result.detection))
         self.fields, self._last = fields, info
         self.start_ns = min(self.start_ns, info.time_ns)
@@ -149,26 +152,18 @@ class Spool:
         """What is known of each ray but its fields, sweep after sweep."""
         return np.frombuffer(bytearray().join(self._read(at, RAY.itemsize) for at in self._offsets()), RAY)
 
-    def blocks(self, size: int) -> Iterator[Block]:
-        """The rays, sweep after sweep, `size` at a time."""
-        offsets, rows = self._offsets(), len(self.fields)
+    def blocks(self, size: int, least_gates: int = 0) -> Iterator[Block]:
+        """The rays, sweep after sweep, `size` at a time, with moments for at least so many gates."""
+        offsets, rows, table = self._offsets(), len(self.fields), self.table()
         for start in range(0, len(offsets), size):
-            part = offsets[start : start + size]
-            block = Block(
-                np.empty(len(part), RAY),
-                np.empty((rows, len(part), self.gates), np.float32),
-                np.full((len(part), self.gates), NO_CLASS, np.int8),
-            )
-            for row, offset in enumerate(part):
-                block.rays[row] = np.frombuffer(self._read(offset, RAY.itemsize), RAY)[0]
-                gates = int(block.rays["gates"][row])
-                data = self._read(offset + RAY.itemsize, (4 * rows + 1) * gates)
-                block.moments[:, row, :gates] = np.frombuffer(data, np.float32, rows * gates).reshape(
-                    rows, gates
-                )
-                block.moments[:, row, gates:] = np.nan
-                block.detection[row, :gates] = np.frombuffer(data, np.int8, offset=4 * rows * gates)
-            yield block
+            rays = table[start : start + size]
+            moments = np.full((rows, len(rays), rays["reach"].max(initial=least_gates)), np.nan, np.float32)
+            detection = np.full((len(rays), self.gates), NO_CLASS, np.int8)
+            for row, (gates, reach) in enumerate(rays[["gates", "reach"]].tolist()):
+                data = self._read(offsets[start + row] + RAY.itemsize, gates + 4 * rows * reach)
+                detection[row, :gates] = np.frombuffer(data, np.int8, gates)
+                moments[:, row, :reach] = np.frombuffer(data[gates:], np.float32).reshape(rows, reach)
+            yield Block(rays, moments, detection)
 
     def close(self) -> None:
         self._held = bytearray()
@@ -219,7 +214,7 @@ def _same_band(info: RadialInfo, other: RadialInfo) -> bool:
     return math.isclose(info.wavelength_m, other.wavelength_m, rel_tol=0.02)
 
 
-def _ray(result: Result) -> NDArray[Any]:
+def _ray(result: Result, reach: int) -> NDArray[Any]:
     info = result.info
     short_s, long_s = sorted((info.prt_s, info.other_prt_s or info.prt_s))
     prt_s = short_s if info.prt_mode == "staggered" else info.prt_s
@@ -228,6 +223,7 @@ def _ray(result: Result) -> NDArray[Any]:
             info.time_ns,
             info.dwell_s,
             len(result.detection),
+            reach,
             info.pulses * (1 + (info.polarization == "hv_alt")),
         ),
         *(info.azimuth_deg % 360, info.elevation_deg, prt_s, result.nyquist_m_s, LIGHT_SPEED_M_S * prt_s / 2),

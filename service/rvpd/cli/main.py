@@ -1,5 +1,6 @@
 """The entry point. It imports only the command that was asked for, so `--help` is instant."""
 
+import gc
 import os
 import sys
 from importlib import import_module
@@ -27,6 +28,7 @@ COMMANDS = {
 
 # Each process is one thread of work. A BLAS pool in every worker would only fight the others for cores.
 _THREAD_POOLS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS")
+_OBJECTS_BETWEEN_COLLECTIONS = 50_000
 
 
 def usage() -> str:
@@ -46,6 +48,8 @@ def main() -> None:
         sys.exit(0 if name else 2)
     for variable in _THREAD_POOLS:
         os.environ.setdefault(variable, "1")
+    # Imports make a great many objects and no garbage. Collecting among them took a fifth of a short run.
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     try:
         if name not in COMMANDS:
             raise unknown("command", name, COMMANDS)
@@ -56,3 +60,5 @@ def main() -> None:
         sys.exit(1 if isinstance(error, OSError) else 2)
     except KeyboardInterrupt:
         sys.exit(130)
+    finally:
+        gc.freeze()

@@ -121,4 +121,6 @@ def process(
 
 def _is_news(record: logging.LogRecord) -> bool:
     """Dask logs tracebacks as it loses its scheduler, which the runner reports in one line."""
-    return record.levelno < logging.ERROR or not record.name.startswith(("distributed", "tornado", "asyncio"))
+    return record.levelno == logging.WARNING or not record.name.startswith(
+        ("distributed", "tornado", "asyncio")
+    )

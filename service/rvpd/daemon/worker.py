@@ -75,11 +75,8 @@ class Worker:
         if self._unpacked.shape[1] < pulses * gates:
             self._unpacked = np.empty((2, pulses * gates), np.complex64)
         words: Any = np.ndarray((pulses, 2 * gates), np.uint16, self._memory, at)
-        samples = unpack(words, self._unpacked[channel, : pulses * gates].reshape(pulses, gates))
-        if "sample_scale" in header:
-            parts = samples.view(np.float32)
-            parts *= np.float32(header["sample_scale"])
-        return samples
+        out = self._unpacked[channel, : pulses * gates].reshape(pulses, gates)
+        return unpack(words, out, header.get("sample_scale", 1.0))
 
     def _want(self, case: Case) -> None:
         self._answer(WANTED, repr(case), pickle.dumps(case))
