@@ -54,9 +54,9 @@ class SumDetector(Detector):
         info, _, _, core, noise_h, noise_v, removed = seen
         key = info.pulses, info.threshold_db, noise_h, noise_v, removed
         if key != self._last[0]:  # A supplied noise seldom changes within a sweep.
-            self._last = key, self._limits(*key)
+            self._last = key, self.limits(*key)
         detection = np.empty(core.shape[1], np.int8)
-        _classify(core, detection, *self._last[1])
+        classify_into(core, detection, *self._last[1])
         return detection
 
     def classify_core(
@@ -69,11 +69,12 @@ class SumDetector(Detector):
         out: Classes,
     ) -> None:
         """`classify` without an `Observation`, which costs more to build than a few gates do to classify."""
-        _classify(core, out, *self._limits(pulses, threshold_db, *noise, removed))
+        classify_into(core, out, *self.limits(pulses, threshold_db, *noise, removed))
 
-    def _limits(
+    def limits(
         self, pulses: int, threshold_db: float, noise_h: float, noise_v: float | None, removed: int
     ) -> tuple[float, ...]:
+        """The arguments of `classify_into` after its output."""
         snr, kept = 10 ** (threshold_db / 10), pulses - removed
         sure, floor = self._rule(pulses, removed, snr)
         level = NEVER if floor == NEVER else self.thresholds.get(pulses, noise_h, noise_v, removed)
@@ -139,7 +140,7 @@ class PowerOrSum(SumDetector):
 
 
 @kernel(reads("float32", 2), writes("int8"), *["float64"] * 7)
-def _classify(
+def classify_into(
     core: Floats,
     detection: Classes,
     by_power: float,

@@ -27,7 +27,7 @@ def core_functions(h: Samples, v: Samples | None) -> Floats:
     if gates < _BLOCK:
         return core_functions(widened(h, _BLOCK), v if v is None else widened(v, _BLOCK))[:, :gates].copy()
     core = np.empty((8, gates), np.float32)
-    _correlate(h, h if v is None else v, core)
+    correlate_into(h, h if v is None else v, core)
     if v is None:
         core[PV:] = 0
     return core
@@ -88,7 +88,7 @@ def _add(h: Any, v: Any, core: Any, held: Any, start: Any, stop: int, first: int
 
 
 @kernel(reads("complex64", 2), reads("complex64", 2), writes("float32", 2))
-def _correlate(h: Samples, v: Samples, core: Floats) -> None:
+def correlate_into(h: Samples, v: Samples, core: Floats) -> None:
     pulses, gates = h.shape
     skew = np.int64(h.ctypes.data) // h.itemsize % _BLOCK  # Blocks start on cache lines where they can.
     # Rows that are a multiple of 2 kB apart fall in the same cache sets, and very many rows outrun the cache

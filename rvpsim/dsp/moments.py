@@ -42,23 +42,25 @@ def moments(
         out = moments(widened(core, WIDTH), padded, info, noise_h, noise_v, dbz0, spare_rows)
         detection[:] = padded[:gates]
         return out[:, :gates].copy()
-    if info.noise_h != noise_h:
-        dbz0 = calibration(info, noise_h, dbz0)[0]
     out = np.empty((_ROWS + spare_rows, gates), np.float32)
-    _moments(
-        core,
-        detection,
-        out,
+    moments_into(core, detection, out, *moment_arguments(info, gates, noise_h, noise_v, dbz0))
+    return out
+
+
+def moment_arguments(
+    info: RadialInfo, gates: int, noise_h: float, noise_v: float | None, dbz0: float
+) -> tuple[Floats, float, float, float, float, float, float, float]:
+    """Those of `moments_into` after its output."""
+    return (
         _range_terms(gates, info.first_gate_m, info.gate_spacing_m, info.gas_db_per_km),
         noise_h,
         math.nan if noise_v is None else noise_v,
-        float(dbz0),
+        float(dbz0 if info.noise_h == noise_h else calibration(info, noise_h, dbz0)[0]),
         -info.nyquist_m_s if info.flip_velocity else info.nyquist_m_s,
         float(info.zdr_offset_db),
         -1.0 if info.flip_phidp else 1.0,
         float(info.phidp_offset_deg),
     )
-    return out
 
 
 @lru_cache(256)
@@ -122,7 +124,7 @@ def take_values(values: Floats, detection: Classes, also_removed: bool, row: Flo
 
 
 @kernel(reads("float32", 2), writes("int8"), writes("float32", 2), writes("float32"), *["float64"] * 7)
-def _moments(
+def moments_into(
     core: Floats,
     detection: Classes,
     out: Floats,

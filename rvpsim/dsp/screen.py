@@ -1,4 +1,4 @@
-"""A quick look at every radial for signs of a receiver fault. It only raises suspicions.
+"""A quick look at every radial for signs of a receiver fault. But for `DC`, it only raises suspicions.
 
 It reads the gate powers, the other core functions of some gates, and the samples of a few.
 """
@@ -9,12 +9,13 @@ from typing import Any
 import numpy as np
 
 from rvpsim.dsp.core import PH, PV, RH_IM, RH_RE, RHV_IM, RHV_RE, RV_RE
+from rvpsim.dsp.dc_offset import dc_offset
 from rvpsim.dsp.elementary import f32
 from rvpsim.dsp.jit import helper, kernel, reads
 from rvpsim.model.arrays import Floats, Samples
 from rvpsim.model.radial import MAX_GATES
 
-LOW, EMPTY, ZEROS, CLIPPED, DC_H, DC_V, COMMON = 1, 2, 4, 8, 16, 32, 64
+LOW, EMPTY, ZEROS, CLIPPED, DC, COMMON = 1, 2, 4, 8, 16, 32
 """A channel with little power or a stuck one, gates with none, samples that are zero, and so on."""
 
 FAR_UNDER = 0.1
@@ -107,20 +108,20 @@ def _stretch(core: Floats, start: int, length: int, lowest: float) -> tuple[floa
 
 @helper
 def _floor(core: Any, pulses: Any, lowest: Any) -> Any:
-    """DC if the quietest stretches stand still, and `COMMON` if they are white and alike in H and V."""
+    """Whether the quietest stretches are white and alike in H and V, and whether each is still there."""
     gates = core.shape[1]
     length = min(gates, _STRETCH if pulses < 16 else _STRETCH // 2)
     stretches = min(gates // length, _STRETCHES)
-    best = re = im = still_h = still_v = f32(0)
+    best = re = im = still_h = still_v = moving = f32(0)
     quietest = white = 0
     for stretch in range(stretches):
         start = gates - length - stretch * (gates // stretches)
         quiet, h, v, c_re, c_im, r_re, r_im, v_re = _stretch(core, start, length, lowest)
         if f32(0.75) * quiet > best:
             best, quietest, white = quiet, 0, 0
-            re = im = still_h = still_v = f32(0)
+            re = im = still_h = still_v = moving = f32(0)
         if quiet > f32(0.75) * best:
-            quietest, still_h = quietest + 1, still_h + r_re / h
+            quietest, still_h, moving = quietest + 1, still_h + r_re / h, moving + r_im / h
             if v > 0:
                 scale, still_v = f32(1) / math.sqrt(h * v), still_v + v_re / v
                 c_re, c_im, lag = c_re * scale, c_im * scale, (r_re * r_re + r_im * r_im) / (h * h)
@@ -128,7 +129,7 @@ def _floor(core: Any, pulses: Any, lowest: Any) -> Any:
                     white, re, im = white + 1, re + c_re, im + c_im
     agreement, still = re * re + im * im, min(0.04 * quietest, math.sqrt(3 * quietest / (length * pulses)))
     common = agreement > (0.04 * white) ** 2 and agreement * length * pulses > 9 * white
-    return (COMMON if common else 0) | (DC_H if still_h > still else 0) | (DC_V if still_v > still else 0)
+    return common, still_h > max(still, abs(moving)), still_v > max(still, abs(moving))
 
 
 @kernel(reads("float32", 2), reads("complex64", 2), reads("complex64", 2), "int64", "float64", "float64")
@@ -140,5 +141,6 @@ def screen(core: Floats, h: Samples, v: Samples, channels: int, noise_h: float, 
         low, lowest, strongest = _levels(powers, noise_v if channel else noise_h)
         found |= low | _rails(samples, np.uint64(strongest)) | _zeros(samples, channel, channels)
         floor += lowest if lowest < math.inf else f32(0)
-    of_floor: int = _floor(core, len(h), floor)
-    return int(found) | of_floor
+    common, still_h, still_v = _floor(core, len(h), floor)
+    offset = (still_h and dc_offset(h, core[PH]) > 0) or (still_v and dc_offset(v, core[PV]) > 0)
+    return int(found) | (COMMON if common else 0) | (DC if offset else 0)

@@ -47,13 +47,13 @@ def survey(moments: Floats) -> tuple[bytes, bytes]:
     """Its `levels` and its `widths`."""
     gates = moments.shape[1]
     steps = np.empty(2 * gates, np.uint8)
-    end = _round(moments, steps)
+    end = survey_into(moments, steps)
     both = steps.tobytes()
     return both[:end], both[gates : gates + end]
 
 
 @kernel(reads("float32", 2), writes("uint8"))
-def _round(moments: Floats, out: NDArray[np.uint8]) -> int:
+def survey_into(moments: Floats, out: NDArray[np.uint8]) -> int:
     gates, end = moments.shape[1], np.int32(0)
     levels, widths = out[:gates], out[gates:]
     for g in range(gates):

@@ -188,8 +188,9 @@ class Radial(RadialInfo):
 
     def describe(self, gates: int) -> RadialInfo:
         """The description alone, for a result with so many gates."""
-        values = self.header()
+        values = self.__dict__.copy()
         values["gates"] = gates
+        del values["h"], values["v"]
         info = object.__new__(RadialInfo)
         object.__setattr__(info, "__dict__", values)
         return info
@@ -256,13 +257,15 @@ def _check_mode(info: RadialInfo) -> None:
 
 def _describe(self: RadialInfo, **given: Any) -> None:
     # A live radar builds thousands a second, so values that are already plain pass with one test each.
-    values, later = _FIRST_DEFAULTS | given, False
+    values, later, sampled = _FIRST_DEFAULTS | given, False, isinstance(self, Radial)
+    if sampled:
+        h, v = given.pop("h", MISSING), given.pop("v", None)
     for name, value in given.items():
-        kind, low, high = _PLAIN.get(name, _NEVER)
+        kind, low, high = _PLAIN[name] if name in _PLAIN else _NEVER  # noqa: SIM401
         if type(value) is not kind or not low <= value <= high:
             if name in _TEXTS and type(value) is str and (value in _TEXTS[name] or _is_name(name, value)):
                 continue
-            if name in _FROM_SAMPLES and isinstance(self, Radial) and (len(name) == 1 or value == 0):
+            if sampled and name in ("pulses", "gates") and value == 0:
                 continue
             value = values[name] = checked(name, value)
             if name not in FIRST_KEYS:
@@ -273,19 +276,19 @@ def _describe(self: RadialInfo, **given: Any) -> None:
         raise KeywordError(
             f"a radial needs {' and '.join(k for k in ('prt_s', 'wavelength_m') if k not in given)}"
         )
-    object.__setattr__(self, "__dict__", values)
-    if isinstance(self, Radial):
-        _take_samples(values)
-    if not values["pulses"] or not values["gates"]:
+    _set_attribute(self, "__dict__", values)
+    if sampled:
+        _take_samples(values, h, v)
+    elif not values["pulses"] or not values["gates"]:
         checked("pulses", values["pulses"]), checked("gates", values["gates"])
     if later or values["version"] != 1:
         _check_mode(self)
 
 
-def _take_samples(values: dict[str, Any]) -> None:
-    if "h" not in values:
+def _take_samples(values: dict[str, Any], h: Any, v: Any) -> None:
+    if h is MISSING:
         raise KeywordError("a radial needs its samples, h")
-    h, v = values["h"], values.setdefault("v", None)
+    values["v"] = v
     if not (type(h) is np.ndarray and h.dtype is _COMPLEX and h.ndim == 2 and h.flags.c_contiguous):
         h = values["h"] = plain.samples("h", h)
     if v is not None:
@@ -310,7 +313,7 @@ def _is_name(key: str, text: str) -> bool:
     return key == "radar" and RADAR_NAME.fullmatch(text) is not None
 
 
-_FROM_SAMPLES = {"h", "v", "pulses", "gates"}
+_set_attribute = object.__setattr__
 _COMPLEX = np.dtype(np.complex64)
 _WHOLE = {f.name for f in fields(RadialInfo) if f.type in (int, int | None)}
 _NEVER: tuple[Any, Any, Any] = None, 0, 0

@@ -67,7 +67,7 @@ class Work:
         return Observation(self.radial, self.h, self.v, self.core, *self.censor_noise)
 
     def result(self, options: Options) -> Result:
-        if options.dbz0 != KOUN_DBZ0 and NO_DBZ0 in self.notes:  # The settings give what the source lacks.
+        if NO_DBZ0 in self.notes and options.dbz0 != KOUN_DBZ0:  # The settings give what the source lacks.
             self.notes.remove(NO_DBZ0)
         return Result(
             self.radial.describe(len(self.detection)),

@@ -9,15 +9,15 @@ import llvmlite.binding as llvm
 import numba
 import pytest
 
-from rvpsim.censor.sums import _classify
-from rvpsim.dsp.core import _correlate
-from rvpsim.dsp.moments import _moments
+from rvpsim.censor.sums import classify_into
+from rvpsim.dsp.core import correlate_into
+from rvpsim.dsp.moments import moments_into
 from rvpsim.dsp.packing import _pack, _unpack
 
 TARGETS = {"x86_64-linux-gnu": r"\b(mulps|addps)\b", "aarch64-linux-gnu": r"\bf(add|mul|mla)\s+v\d+\.4s"}
 
 
-@pytest.mark.parametrize("kernel", [_correlate, _classify, _moments, _pack, _unpack])
+@pytest.mark.parametrize("kernel", [correlate_into, classify_into, moments_into, _pack, _unpack])
 def test_a_kernel_is_vector_code_for_both_x86_and_arm(kernel):
     (signature,) = kernel.signatures
     options = {key: kernel.targetoptions[key] for key in ("fastmath", "error_model")}
@@ -41,9 +41,9 @@ import json, sys
 import llvmlite.binding as llvm, numba
 from rvpsim.dsp import core, simd
 triple, cpu = sys.argv[1:]
-(signature,) = core._correlate.signatures
-options = {key: core._correlate.targetoptions[key] for key in ("fastmath", "error_model")}
-code = numba.njit(signature, **options)(core._correlate.py_func).inspect_llvm(signature)
+(signature,) = core.correlate_into.signatures
+options = {key: core.correlate_into.targetoptions[key] for key in ("fastmath", "error_model")}
+code = numba.njit(signature, **options)(core.correlate_into.py_func).inspect_llvm(signature)
 llvm.initialize_all_targets(), llvm.initialize_all_asmprinters()
 module = llvm.parse_assembly(code.replace("@llvm.x86.atomic.", "@count_references.").replace(" immarg", ""))
 module.triple, machine = triple, llvm.Target.from_triple(triple).create_target_machine(cpu, opt=3)

@@ -3,6 +3,7 @@
 from rvpsim.censor import Detector
 from rvpsim.dsp.core import core_flops, core_functions
 from rvpsim.model.options import Options
+from rvpsim.pipeline.express import Express, is_basic
 from rvpsim.pipeline.work import Stage, Work
 
 
@@ -13,4 +14,5 @@ class Correlate(Stage):
 
 
 def arrange(options: Options, detector: Detector, usual: dict[str, Stage]) -> list[Stage]:
-    return [Correlate(options, detector), *usual.values()]
+    steps = [Correlate(options, detector), *usual.values()]
+    return [Express(options, detector, steps, list(usual))] if is_basic(detector, usual) else steps

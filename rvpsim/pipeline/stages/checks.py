@@ -71,8 +71,9 @@ class CheckReceiver(Stage):
                 _discard(work, gates)
         if found & signs.CLIPPED and any(clipping_level(x, core[0]) for x, core in _channels(work)):
             _report(work, "clipped")
-        if (found & signs.DC_H and dc_offset(work.h, work.core[PH])) or (
-            found & signs.DC_V and work.v is not None and dc_offset(work.v, work.core[PV])
+        # A channel that is stuck is dead, and by now dropped or discarded.
+        if found & signs.DC and (
+            not work.faults or any(dc_offset(x, core[0]) for x, core in _channels(work))
         ):
             _report(work, "dc_offset")
         if found & signs.COMMON and work.v is not None and self.simultaneous:
