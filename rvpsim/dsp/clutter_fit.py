@@ -9,7 +9,7 @@ from rvpsim.dsp.jit import helper
 from rvpsim.dsp.simd import load, prefetch, scale_add, store, zeros
 from rvpsim.model.arrays import Doubles, Floats, Samples
 
-_AHEAD = 32
+_AHEAD = 4 * BLOCK
 
 
 @helper

@@ -26,6 +26,11 @@ u64: Any = np.uint64
 """An unsigned index needs no test for wrapping, which would stop a loop from being vectorised."""
 
 
+def nonzero(terms: Terms) -> Gates:
+    """The gates that lose any. NumPy finds them three times as fast among booleans."""
+    return terms.astype(np.bool_).nonzero()[0]
+
+
 def take(samples: Samples, gates: Gates) -> Samples:
     """`samples[:, gates]`, in C order."""
     part = np.empty((len(samples), len(gates)), np.complex64)

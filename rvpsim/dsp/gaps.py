@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from rvpsim.dsp.columns import Gates, Terms
+from rvpsim.dsp.interference import spoilt_gates
 from rvpsim.dsp.jit import kernel, reads, writes
 from rvpsim.model.arrays import Doubles, Mask, Samples
 
@@ -50,11 +51,9 @@ def _fill(
     noise_v: float,
 ) -> None:
     terms, pulses = basis.shape
-    spoilt = np.zeros(hits.shape[1], np.uint8)
-    flags = hits.view(np.uint8)
-    for m in range(pulses):
-        for g in range(len(spoilt)):
-            spoilt[g] |= flags[m, g]
+    spoilt = np.zeros(hits.shape[1], np.bool_)
+    for g in spoilt_gates(hits):
+        spoilt[g] = True
     normal, re, im = np.empty((terms, terms)), np.empty(terms), np.empty(terms)
     for place in range(2 * len(gates)):
         i, channel = place // 2, place % 2

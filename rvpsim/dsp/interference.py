@@ -73,10 +73,9 @@ def blank(samples: Samples, hits: Mask) -> Samples:
     return left
 
 
-def blank_in_place(h: Samples, v: Samples | None, hits: Mask) -> Gates:
-    """Put 0 for each hit, and return the gates that have any."""
-    gates = np.empty(h.shape[1], np.int64)
-    return gates[: _blank(h, h if v is None else v, hits, gates)]
+def blank_in_place(h: Samples, v: Samples | None, hits: Mask) -> tuple[Gates, int]:
+    """Put 0 for each hit. Returns the gates that have any, and how many hits there are."""
+    return _blank(h, h if v is None else v, hits)
 
 
 def rescale(core: Floats, hits: Mask, detection: Classes = _NO_CLASSES) -> Gates:
@@ -84,8 +83,7 @@ def rescale(core: Floats, hits: Mask, detection: Classes = _NO_CLASSES) -> Gates
 
     Returns the gates that have no pair left, and so no velocity. Those that a `detection` calls pooled stay.
     """
-    lost = np.empty(core.shape[1], np.int64)
-    return lost[: _rescale(core, hits, detection, lost)]
+    return _rescale(core, hits, detection)
 
 
 @helper
@@ -189,38 +187,55 @@ def _find(
                     hits[m, g] |= burst[g + shift] & u8(usable[g])
 
 
-@kernel(*[writes("complex64", 2)] * 2, reads("boolean", 2), writes("int64"))
-def _blank(h: Samples, v: Samples, hits: Mask, gates: Gates) -> int:
-    flags, spoilt, count = hits.view(np.uint8), np.zeros(len(gates), np.uint8), 0
+@helper
+def spoilt_gates(hits: Any) -> Any:
+    """The gates that have any hit."""
+    flags, size = hits.view(np.uint8), hits.shape[1]
+    spoilt, gates, count = np.zeros(size + 8, np.uint8), np.empty(size, np.int64), 0
     for m in range(len(flags)):
-        for g in range(len(gates)):
+        for g in range(size):
             spoilt[g] |= flags[m, g]
-    for g in range(len(gates)):
-        if spoilt[g]:
-            gates[count], count = g, count + 1
-    for m in range(len(flags)):
-        for g in gates[:count]:
-            if flags[m, u64(g)]:
+    eights = spoilt[: len(spoilt) // 8 * 8].view(np.uint64)
+    for eight in range(len(eights)):
+        for g in range(8 * eight, 8 * eight + 8 if eights[eight] else 0):
+            if spoilt[g]:
+                gates[count], count = g, count + 1
+    return gates[:count]
+
+
+@kernel(*[writes("complex64", 2)] * 2, reads("boolean", 2))
+def _blank(h: Samples, v: Samples, hits: Mask) -> tuple[Gates, int]:
+    gates, count = spoilt_gates(hits), 0
+    for m in range(len(hits)):
+        for g in gates:
+            if hits[m, u64(g)]:
                 h[m, u64(g)] = v[m, u64(g)] = 0
-    return count
+                count += 1
+    return gates, count
 
 
-@kernel(writes("float32", 2), reads("boolean", 2), reads("int8"), writes("int64"))
-def _rescale(core: Floats, found: Mask, detection: Classes, lost: Gates) -> int:
-    hits, (pulses, gates) = found.view(np.uint8), found.shape
-    samples, pairs, count = np.empty(gates, np.int16), np.zeros(gates, np.int16), 0
-    for g in range(gates):
-        samples[g] = hits[0, g]
-    for m in range(1, pulses):
-        for g in range(gates):
-            samples[g] = i16(samples[g] + hits[m, g])
-            pairs[g] = i16(pairs[g] + (hits[m - 1, g] | hits[m, g]))
-    for g in range(gates):
-        if samples[g] and not (len(detection) and detection[g] == _POOLED):
-            for row in (PH, PV, RHV_RE, RHV_IM):
-                core[row, g] *= f32(pulses) / f32(max(pulses - samples[g], 1))
-            for row in (RH_RE, RH_IM, RV_RE, RV_IM):
-                core[row, g] *= f32(pulses - 1) / f32(max(pulses - 1 - pairs[g], 1))
-            lost[count] = g
-            count += pairs[g] == pulses - 1
-    return count
+@kernel(reads("float32", 2))
+def usable_gates(core: Floats) -> Mask:
+    """Those whose samples are finite."""
+    usable = np.empty(core.shape[1], np.bool_)
+    for g in range(len(usable)):
+        usable[g] = core[PH, g] + core[PV, g] < f32(math.inf)
+    return usable
+
+
+@kernel(writes("float32", 2), reads("boolean", 2), reads("int8"))
+def _rescale(core: Floats, hits: Mask, detection: Classes) -> Gates:
+    pulses, gates, count = len(hits), spoilt_gates(hits), 0
+    for g in gates:
+        if len(detection) and detection[g] == _POOLED:
+            continue
+        samples, pairs = int(hits[0, g]), 0
+        for m in range(1, pulses):
+            samples, pairs = samples + hits[m, u64(g)], pairs + (hits[m - 1, u64(g)] | hits[m, u64(g)])
+        for row in (PH, PV, RHV_RE, RHV_IM):
+            core[row, g] *= f32(pulses) / f32(max(pulses - samples, 1))
+        for row in (RH_RE, RH_IM, RV_RE, RV_IM):
+            core[row, g] *= f32(pulses - 1) / f32(max(pulses - 1 - pairs, 1))
+        if pairs == pulses - 1:
+            gates[count], count = g, count + 1
+    return gates[:count]  # type: ignore[no-any-return]

@@ -24,16 +24,18 @@ def wanted_gates(detection: Classes, side: int) -> Places:
     """The significant gates, and `side` on each side of a POOLED one, in runs of `BLOCK`."""
     gates = len(detection)
     places, wanted = np.empty(gates, np.uint32), np.empty(gates, np.bool_)
+    first, last = np.int32(gates), np.int32(0)
     for g in range(gates):
         wanted[g] = is_echo(detection[g])
+        first, last = min(first, np.int32(g if wanted[g] else gates)), max(last, np.int32(g * wanted[g]))
     end = 0
-    for g in range(gates):
+    for g in range(first, last + 1):
         if detection[u64(g)] == _POOLED:
             for near in range(u64(max(g - side, end)), u64(min(g + side + 1, gates))):
                 wanted[near] = True
             end = g + side + 1
-    g = count = 0
-    while g < gates:
+    g, count = max(first - side, 0), 0
+    while g < min(last + side + 1, gates):
         if not wanted[u64(g)]:
             g += 1
             continue

@@ -116,11 +116,17 @@ def count_classes(detection: Classes) -> tuple[int, ...]:
     return noise, power, recovered, overlaid, non_finite, removed, pooled
 
 
-@kernel(reads("float32"), reads("int8"), "boolean", writes("float32"))
-def take_values(values: Floats, detection: Classes, also_removed: bool, row: Floats) -> None:
-    """Copy finished values into a field: at significant gates, and at REMOVED ones if asked."""
-    for g in range(len(row)):
-        row[g] = values[g] if is_echo(detection[g]) | (also_removed & (detection[g] == _REMOVED)) else row[g]
+@kernel(reads("float32"), reads("int8"), "boolean", writes("float32", 2), "int64")
+def take_values(values: Floats, detection: Classes, also_removed: bool, fields: Floats, row: int) -> None:
+    """Copy finished values into a row of the fields: at significant gates, and at REMOVED ones if asked."""
+    gates, other = len(detection), _REMOVED if also_removed else _POWER
+    whole = gates - gates % WIDTH
+    for g in range(0, whole, WIDTH):
+        found, at = get(detection, g), row * gates + g
+        put(fields, at, where(is_echo(found) | (found == other), get(values, g), get(fields, at)))
+    for g in range(whole, gates):
+        if is_echo(detection[g]) or detection[g] == other:
+            fields[row, g] = values[g]
 
 
 @kernel(reads("float32", 2), writes("int8"), writes("float32", 2), writes("float32"), *["float64"] * 7)

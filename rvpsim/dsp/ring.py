@@ -92,12 +92,12 @@ def judge_rings(
         own[g] = usable[g]
     _add_runs(padded, fours, reach + guard + 1, rings, _MARGIN, gates)
     for g in range(gates):
-        margin[g] = levels[np.uint32(margin[g])]
+        margin[g] = levels[np.uint32(np.int32(margin[g]))]
     for g in range(gates):
         a, b, c, d = rings[_R_RE, g], rings[_R_IM, g], rings[_C_RE, g], rings[_C_IM, g]
         coherence = f32(LAG_WEIGHT) * math.sqrt(a * a + b * b) + f32(CROSS_WEIGHT) * math.sqrt(c * c + d * d)
         censored = ((detection[g] == _NOISE) | (detection[g] == _REMOVED)) & (usable[g] > 0)
-        margin[g] = coherence - margin[g] if censored else f32(-1)
+        margin[g] = min(coherence - margin[g], f32(math.inf if censored else -1))  # With no masked loads.
     return rings
 
 

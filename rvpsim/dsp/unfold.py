@@ -115,6 +115,16 @@ def unfold(
     return Unfolded(placed, classes, unplaced)
 
 
+@kernel(reads("float32"), reads("int32"))
+def move(values: Floats, sources: NDArray[np.int32]) -> Floats:
+    """The value of each gate's source, or NaN where it has none."""
+    moved = np.full(len(sources), f32(math.nan), np.float32)
+    for g, source in enumerate(sources):
+        if source >= 0:
+            moved[g] = values[source]
+    return moved
+
+
 def unfold_flops(gates: int, output_gates: int) -> int:
     """Operations a radial: 4 to weigh each trip of each gate, and 16 a gate to pick and scale the winner."""
     return 4 * output_gates + 16 * gates

@@ -149,6 +149,14 @@ def get(typing: Any, array: Any, index: Any) -> Any:
     return result(array, types.intp), emit
 
 
+class _WholeStore(ir.StoreInstr):  # type: ignore[misc]
+    """A volatile store. LLVM would mask one that keeps some old values, which is ten times slower on AMD."""
+
+    def descr(self, buf: list[str]) -> None:
+        super().descr(buf)
+        buf[-1] = buf[-1].replace("store ", "store volatile ", 1)
+
+
 @operation
 def put(typing: Any, array: Any, index: Any, values: Any) -> Any:
     """Store gates there, or one value in all."""
@@ -156,6 +164,7 @@ def put(typing: Any, array: Any, index: Any, values: Any) -> Any:
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         stored = _as(context, builder, args[2], values, wide)
-        builder.store(stored, address(context, builder, signature, args, wide.stored), align=1)
+        store = builder.store(stored, address(context, builder, signature, args, wide.stored), align=1)
+        store.__class__ = _WholeStore
 
     return types.none(array, types.intp, values), emit

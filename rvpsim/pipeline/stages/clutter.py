@@ -10,7 +10,7 @@ from rvpsim.censor.sums import SumDetector
 from rvpsim.dsp.clutter import remove_terms
 from rvpsim.dsp.clutter_choice import choice_flops, choose_terms
 from rvpsim.dsp.clutter_design import Design, design_for
-from rvpsim.dsp.columns import Gates, Terms, copies, take
+from rvpsim.dsp.columns import Gates, Terms, copies, nonzero, take
 from rvpsim.dsp.core import PH, PV, RH_RE, RV_RE, core_flops, core_functions
 from rvpsim.dsp.hidden_hits import find_hidden_hits
 from rvpsim.dsp.jit import kernel, reads, writes
@@ -48,7 +48,7 @@ class FilterClutter(Stage):
             plan, work.h, work.v, *work.censor_noise, work.hits, reach, everywhere, work.core
         )
         work.removed, work.unfiltered = terms, work.core
-        gates = terms.nonzero()[0]
+        gates = nonzero(terms)
         work.flops += choice_flops(plan, dual, reach, len(gates))
         if not len(gates):
             return

@@ -6,8 +6,8 @@ import numpy as np
 
 from rvpsim.censor import Detector
 from rvpsim.dsp.columns import Gates, gather
-from rvpsim.dsp.core import PH, PV, core_flops, core_functions
-from rvpsim.dsp.interference import FLOPS_PER_SAMPLE, blank_in_place, find_hits, rescale
+from rvpsim.dsp.core import PH, core_flops, core_functions
+from rvpsim.dsp.interference import FLOPS_PER_SAMPLE, blank_in_place, find_hits, rescale, usable_gates
 from rvpsim.model.fields import Detection
 from rvpsim.model.options import Options
 from rvpsim.model.result import is_significant
@@ -26,7 +26,7 @@ class FilterInterference(Stage):
 
     def run(self, work: Work) -> None:
         h, v, core = work.h, work.v, work.core
-        usable = core[PH] + core[PV] < math.inf
+        usable = usable_gates(core)
         # Heavy interference raises the estimate of the noise, which in turn hides the weaker hits.
         for _ in range(_ROUNDS):
             noise = work.noise_h, work.noise_v or 0.0
@@ -34,12 +34,12 @@ class FilterInterference(Stage):
             hits = find_hits(h, v, work.noise_h, work.noise_v, usable, left)
             work.flops += FLOPS_PER_SAMPLE * hits.size
             left_h, left_v = left[0], None if v is None else left[1]
-            gates = blank_in_place(left_h, left_v, hits)
+            gates, count = blank_in_place(left_h, left_v, hits)
             if not len(gates) and work.h is h:
                 return
             work.hits, work.h, work.v, work.core = hits, left_h, left_v, core.copy()
             _correlate_again(work, gates)
-            if not self._measures_noise(work) or np.count_nonzero(hits) <= _MORE_THAN_NOISE * hits.size:
+            if not self._measures_noise(work) or count <= _MORE_THAN_NOISE * hits.size:
                 return
             blanked, work.core = work.core, work.core.copy()
             rescale(work.core, hits)

@@ -2,8 +2,10 @@
 
 import numpy as np
 
+from rvpsim.censor import Detector
 from rvpsim.dsp.moments import moment_flops, moments, take_values
 from rvpsim.model.fields import MOMENTS
+from rvpsim.model.options import Options
 from rvpsim.pipeline.work import Stage, Work
 
 _UNCENSORED = ("DBTH", "CCORH")
@@ -11,6 +13,10 @@ _UNCENSORED = ("DBTH", "CCORH")
 
 
 class Moments(Stage):
+    def __init__(self, options: Options, detector: Detector) -> None:
+        super().__init__(options, detector)
+        self._rows = {name: row for row, name in enumerate((*MOMENTS, *options.extra_fields))}
+
     def run(self, work: Work) -> None:
         radial, extra = work.radial, self.options.extra_fields
         dbz0 = self.options.dbz0 if radial.dbz0 is None else radial.dbz0
@@ -18,9 +24,9 @@ class Moments(Stage):
             work.core, work.detection, radial, work.noise_h, work.noise_v, dbz0, len(extra)
         )
         work.flops += moment_flops(work.v is not None) * len(work.detection)
-        if extra or work.values:
+        if extra:
             work.moments[len(MOMENTS) :] = np.nan
-            for row, name in zip(work.moments, (*MOMENTS, *extra), strict=True):
-                if name in work.values:
-                    values = np.ascontiguousarray(work.values[name], np.float32)
-                    take_values(values, work.detection, name in _UNCENSORED, row)
+        for name, given in work.values.items():
+            if name in self._rows:
+                values = np.ascontiguousarray(given, np.float32)
+                take_values(values, work.detection, name in _UNCENSORED, work.moments, self._rows[name])

@@ -10,7 +10,7 @@ from rvpsim.censor import Detector
 from rvpsim.censor.pooled import pooled_rates
 from rvpsim.dsp import ring
 from rvpsim.dsp.clutter import polynomials
-from rvpsim.dsp.columns import BLOCK, Gates, gather
+from rvpsim.dsp.columns import BLOCK, Gates, gather, nonzero
 from rvpsim.dsp.core import PH, PV, core_flops, core_functions
 from rvpsim.dsp.gate_correlation import gate_correlation
 from rvpsim.dsp.interference import rescale
@@ -60,7 +60,7 @@ class Pool(Stage):
         if tests is None:
             return work.notes.append(NO_ROOM)
         parts = [(work.h, work.h if work.v is None else work.v, _EVERY_GATE)]
-        filtered, core = _NO_GATES if work.removed is None else work.removed.nonzero()[0], _NO_CORE
+        filtered, core = _NO_GATES if work.removed is None else nonzero(work.removed), _NO_CORE
         if len(filtered):
             parts.insert(0, _refilled(work, filtered, correlation))
             core = core_functions(parts[0][0], parts[0][1] if dual else None)

@@ -5,6 +5,7 @@ from functools import lru_cache
 import numpy as np
 
 from rvpsim.dsp.clutter import polynomials
+from rvpsim.dsp.columns import nonzero
 from rvpsim.dsp.notch import response, restore
 from rvpsim.model.arrays import Floats
 from rvpsim.model.result import is_significant
@@ -15,8 +16,10 @@ class RestoreNotch(Stage):
     def run(self, work: Work) -> None:
         if work.removed is None:
             return
-        gates = work.removed.nonzero()[0]
+        gates = nonzero(work.removed)
         gates = gates[is_significant(work.detection[gates])]
+        if not len(gates):
+            return
         terms, radial = work.removed[gates], work.radial
         for count in set(terms.tobytes()):
             table, noise = _response(radial.pulses, count), (work.noise_h, work.noise_v or 0.0)

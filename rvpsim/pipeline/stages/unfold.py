@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from rvpsim.dsp.unfold import survey, unfold, unfold_flops, why_folded
+from rvpsim.dsp.unfold import move, survey, unfold, unfold_flops, why_folded
 from rvpsim.model.arrays import Floats
 from rvpsim.model.fields import Detection
 from rvpsim.model.surveillance import WIDTHS
@@ -34,7 +34,9 @@ def _move_values(work: Work, sources: NDArray[np.int32], shares: Floats) -> None
     """Take finished values to their true range. Powers keep their share, and reflectivities get its term."""
     info, moved = work.radial, work.values
     for name, values in moved.items():
-        moved[name] = np.append(values, np.float32(np.nan))[sources]
+        moved[name] = move(np.ascontiguousarray(values, np.float32), sources)
+    if moved.keys().isdisjoint(("SNRH", "DBZH", "DBTH")):
+        return
     placed = np.flatnonzero(sources >= 0)
     change_db = 10 * np.log10(shares[placed])
     if "SNRH" in moved:

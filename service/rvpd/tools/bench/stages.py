@@ -4,6 +4,7 @@ import time
 from collections import Counter
 from functools import partial
 from itertools import cycle
+from statistics import mean
 
 from rvpd.settings import OPERATIONAL, load_settings
 from rvpd.tools.bench import Rows
@@ -46,11 +47,8 @@ def operational() -> Rows:
             *(partial(on_next, p.process, cycle(radials)) for p in (default, live))
         )
         column = {f"{stage} us": 1e6 * total / _ROUNDS / len(radials) for stage, total in seconds.items()}
-        columns[name] = column | {
-            "whole call us": 1e6 * live_s,
-            "default call us": 1e6 * default_s,
-            "times the default": live_s / default_s,
-        }
-    return [
-        {"stage": row} | {name: column[row] for name, column in columns.items()} for row in columns["doppler"]
-    ]
+        columns[name] = column | {"whole call us": 1e6 * live_s, "default call us": 1e6 * default_s}
+    columns["mean"] = {row: mean(each[row] for each in columns.values()) for row in columns["doppler"]}
+    for column in columns.values():
+        column["times the default"] = column["whole call us"] / column["default call us"]
+    return [{"stage": row} | {name: each[row] for name, each in columns.items()} for row in columns["mean"]]
