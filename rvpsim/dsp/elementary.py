@@ -13,6 +13,7 @@ from rvpsim.dsp.wide import from_bits, to_bits, to_float, where
 
 f32: Any = np.float32
 """Constants need this cast in a kernel: a bare literal widens the whole expression to float64."""
+i32: Any = np.int32
 
 _SQRT_HALF_BITS = int(np.float32(math.sqrt(0.5)).view(np.int32))
 _MANTISSA_BITS = 23

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rvpsim.dsp.columns import BLOCK, u64
-from rvpsim.dsp.elementary import f32
+from rvpsim.dsp.elementary import f32, i32
 from rvpsim.dsp.jit import kernel, reads, writes
 from rvpsim.dsp.moments import is_echo
 from rvpsim.dsp.simd import load, multiply_add, prefetch, store_pairs, swap_pairs, zeros
@@ -24,10 +24,10 @@ def wanted_gates(detection: Classes, side: int) -> Places:
     """The significant gates, and `side` on each side of a POOLED one, in runs of `BLOCK`."""
     gates = len(detection)
     places, wanted = np.empty(gates, np.uint32), np.empty(gates, np.bool_)
-    first, last = np.int32(gates), np.int32(0)
+    first, last = i32(gates), i32(0)
     for g in range(gates):
         wanted[g] = is_echo(detection[g])
-        first, last = min(first, np.int32(g if wanted[g] else gates)), max(last, np.int32(g * wanted[g]))
+        first, last = min(first, i32(g if wanted[g] else gates)), max(last, i32(g * wanted[g]))
     end = 0
     for g in range(first, last + 1):
         if detection[u64(g)] == _POOLED:

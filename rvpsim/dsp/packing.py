@@ -4,18 +4,14 @@ They span −4 to 3.999 and step by 2⁻²⁴ near zero. Both directions are pla
 vectorised where a table look-up would not be.
 """
 
-from typing import Any
-
 import numpy as np
 
-from rvpsim.dsp.elementary import f32
+from rvpsim.dsp.elementary import f32, i32
 from rvpsim.dsp.jit import kernel, reads, writes
 from rvpsim.errors import InputError
 from rvpsim.model.arrays import Floats, Samples, Words
 
 LARGEST, SMALLEST, STEP = 4095 / 1024, -4.0, 2.0**-24
-
-i32: Any = np.int32
 
 
 def unpack(words: Words, out: Samples | None = None, gain: float = 1.0) -> Samples:

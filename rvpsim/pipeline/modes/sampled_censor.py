@@ -47,7 +47,7 @@ class SampledCensor(SumDetector):
         sampling = Sampling(self._kind, info.pulses, removed)
         return [sampled_case(sampling, self._pfa(info.pulses), dual, self.options.weights)]
 
-    def _limits(
+    def limits(
         self, pulses: int, threshold_db: float, noise_h: float, noise_v: float | None, removed: int
     ) -> tuple[float, ...]:
         sampling, weights, level = Sampling(self._kind, pulses, removed), self.options.weights, NEVER
