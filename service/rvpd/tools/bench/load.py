@@ -16,12 +16,15 @@ import zmq
 from rvpd.client.sender import Sender, encode
 
 DWELL_S = (17 * 3106.7e-6 + 52 * 986.7e-6) / 2
+CLUTTER_DB = 40
 
 
 @contextmanager
-def load(endpoint: str, encoding: str, radars: int, radials: int, paced: bool) -> Iterator[int]:
+def load(
+    endpoint: str, encoding: str, radars: int, radials: int, paced: bool, clutter: bool = False
+) -> Iterator[int]:
     """Run the generator, and give its process id. It stops by itself after `radials`."""
-    arguments = endpoint, encoding, radars, radials, int(paced)
+    arguments = endpoint, encoding, radars, radials, int(paced), int(clutter)
     with subprocess.Popen([sys.executable, "-P", "-m", __name__, *map(str, arguments)]) as process:
         try:
             yield process.pid
@@ -29,10 +32,11 @@ def load(endpoint: str, encoding: str, radars: int, radials: int, paced: bool) -
             process.kill()
 
 
-def _generate(endpoint: str, encoding: Any, radars: int, radials: int, paced: bool) -> None:
-    from rvpsim.emulator import Emulator, load_scene
+def _generate(endpoint: str, encoding: Any, radars: int, radials: int, paced: bool, clutter: bool) -> None:
+    from rvpsim.emulator import Emulator, Impairments, load_scene
 
-    emulator, cuts = Emulator(load_scene("storm")), []
+    impairments = Impairments(clutter_db=CLUTTER_DB) if clutter else Impairments()
+    emulator, cuts = Emulator(load_scene("storm"), impairments=impairments), []
     for index in (40, 400):
         header, *samples = encode(emulator.radial(index), encoding)
         cuts.append((msgpack.unpackb(header), [zmq.Frame(frame, copy=False) for frame in samples]))
@@ -52,4 +56,6 @@ def _generate(endpoint: str, encoding: Any, radars: int, radials: int, paced: bo
 
 
 if __name__ == "__main__":
-    _generate(sys.argv[1], sys.argv[2], int(sys.argv[3]), int(sys.argv[4]), sys.argv[5] == "1")
+    _generate(
+        sys.argv[1], sys.argv[2], int(sys.argv[3]), int(sys.argv[4]), *(flag == "1" for flag in sys.argv[5:])
+    )

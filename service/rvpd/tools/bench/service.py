@@ -18,11 +18,19 @@ from rvpd.tools.bench.load import DWELL_S, load
 from rvpd.tools.launch import COMMAND, LocalDaemon
 from rvpd.transport.endpoints import bind
 
-ENCODINGS, WORKERS = ("complex64", "rvp16"), (1, 2)
+ENCODINGS = "complex64", "rvp16"
+SETTINGS = {"default": (), "operational": ("--config", "operational", "--overload", "block")}
+"""A flood must be pushed back, not dropped, for every radial to be counted. The second gets clutter."""
 RADARS, ROUNDS = 8, 5
-NETWORK_RADARS = 160
+PACED = (
+    (1, "complex64", "default"),
+    (70, "complex64", "default"),
+    (200, "rvp16", "default"),
+    (25, "complex64", "operational"),
+)
 SPLIT_CUT = 720
 PATIENCE_S = 30
+_BARE = "bare", 0
 
 
 class Run(NamedTuple):
@@ -34,32 +42,35 @@ class Run(NamedTuple):
 def daemon() -> Rows:
     rows = []
     with ExitStack() as stack:
-        daemons = {count: stack.enter_context(LocalDaemon("--workers", count)) for count in WORKERS}
+        daemons = {
+            (settings, count): stack.enter_context(LocalDaemon(*SETTINGS[settings], "--workers", count))
+            for settings, count in (("default", 1), ("default", 2), ("operational", 2))
+        }
         for encoding in ENCODINGS:
-            rounds = [
-                [_bare(encoding), *(through(each, encoding, RADARS) for each in daemons.values())]
-                for _ in range(ROUNDS)
-            ]
-            for column, workers in enumerate((0, *WORKERS)):
-                runs = [each[column] for each in rounds]
-                rate = statistics.median(run.radials_per_s for run in runs)
-                ratios = [each[column].radials_per_s / each[0].radials_per_s for each in rounds]
-                row = {"encoding": encoding, "workers": workers or "bare", "radials_per_s": rate}
+            runs: dict[tuple[str, int], list[Run]] = {case: [] for case in (_BARE, *daemons)}
+            for _ in range(ROUNDS):
+                runs[_BARE].append(_bare(encoding))
+                for case, served in daemons.items():
+                    runs[case].append(through(served, encoding, RADARS, clutter=case[0] == "operational"))
+            for (settings, count), own in runs.items():
+                rate = statistics.median(run.radials_per_s for run in own)
+                ratios = [a.radials_per_s / b.radials_per_s for a, b in zip(own, runs[_BARE], strict=True)]
+                row = {"encoding": encoding, "settings": settings, "workers": count, "radials_per_s": rate}
                 row |= {"of_bare": statistics.median(ratios), "radars": rate * DWELL_S}
                 for party in ("source", "daemon", "workers", "reader"):
-                    row[f"{party}_cpu_us"] = statistics.median(run.cpu_us.get(party, 0) for run in runs)
+                    row[f"{party}_cpu_us"] = statistics.median(run.cpu_us.get(party, 0) for run in own)
                 rows.append(row)
     return rows
 
 
 def paced() -> Rows:
     rows = []
-    for radars, encoding in ((1, "complex64"), *((NETWORK_RADARS, encoding) for encoding in ENCODINGS)):
+    for radars, encoding, settings in PACED:
         radials = radars * SPLIT_CUT
         with (
-            LocalDaemon() as served,
+            LocalDaemon(*SETTINGS[settings]) as served,
             served.subscribe() as subscriber,
-            load(served.ingest, encoding, radars, radials, paced=True),
+            load(served.ingest, encoding, radars, radials, paced=True, clutter=settings == "operational"),
         ):
             timings = [_next(subscriber).timing]
             start_s = time.monotonic()
@@ -70,6 +81,7 @@ def paced() -> Rows:
             {
                 "radars": radars,
                 "encoding": encoding,
+                "settings": settings,
                 "radials": radials,
                 # Below 1, the daemon pushed back and the source fell behind.
                 "pace": (radials - 1) * DWELL_S / radars / taken_s,
@@ -107,11 +119,13 @@ def rest() -> Rows:
     return [figures]
 
 
-def through(served: LocalDaemon, encoding: str, radars: int, each: int = 2 * SPLIT_CUT) -> Run:
+def through(
+    served: LocalDaemon, encoding: str, radars: int, each: int = 2 * SPLIT_CUT, clutter: bool = False
+) -> Run:
     """Flood a daemon, and time what a subscriber gets."""
     with served.subscribe() as subscriber:
         parties = {"daemon": [psutil.Process(served.pid)], "workers": served.workers()}
-        return _measure(served.ingest, encoding, radars, each, lambda: _next(subscriber), parties)
+        return _measure(served.ingest, encoding, radars, each, lambda: _next(subscriber), parties, clutter)
 
 
 def resident_mb(served: LocalDaemon) -> list[float]:
@@ -135,10 +149,11 @@ def _measure(
     each: int,
     receive: Callable[[], object],
     parties: Mapping[str, Sequence[Any]],
+    clutter: bool = False,
 ) -> Run:
     radials = radars * each
     warm_up = radials // 20
-    with load(endpoint, encoding, radars, radials, paced=False) as source:
+    with load(endpoint, encoding, radars, radials, paced=False, clutter=clutter) as source:
         parties = {"source": [psutil.Process(source)], "reader": [psutil.Process(os.getpid())], **parties}
         for _ in range(warm_up):
             receive()
@@ -152,7 +167,7 @@ def _measure(
 
 def _next(subscriber: Subscriber) -> Message:
     message = subscriber.receive(PATIENCE_S)
-    if message is None or message.missed:
+    if message is None or message.lost:
         raise OSError("the benchmark's subscriber did not get every radial; is the machine busy?")
     return message
 
