@@ -41,7 +41,7 @@ def widened(values: Any, gates: int) -> Any:
 
 
 @helper
-def _add(h: Any, v: Any, core: Any, held: Any, start: Any, stop: int, first: int, last: int) -> None:
+def add_pulses(h: Any, v: Any, core: Any, held: Any, start: Any, stop: int, first: int, last: int) -> None:
     """Add some pulses to the sums of some gates, which wait in `held` until the last pulse."""
     # A vector of gates at a time, with I and Q left interleaved. Lane by lane, a·b holds the two terms of
     # Re(a*·b), and a·swap(b) those of Im(a*·b), so each pair is joined only once, after the last pulse.
@@ -95,12 +95,12 @@ def correlate_into(h: Samples, v: Samples, core: Floats) -> None:
     # of page addresses. Either way, a few pulses at a time are twice as fast, and add up in the same order.
     group = 4 if gates % 256 == 0 else 24 if pulses > 96 else pulses
     if pulses <= group:
-        _add(h, v, core, core, -skew, gates, 0, pulses)
+        add_pulses(h, v, core, core, -skew, gates, 0, pulses)
         return
     held = np.empty(_TILE * 2 * _SUMS, np.float32)
     for start in range(-skew, gates, _TILE):
         for first in range(0, pulses, group):
-            _add(h, v, core, held, start, min(start + _TILE, gates), first, min(first + group, pulses))
+            add_pulses(h, v, core, held, start, min(start + _TILE, gates), first, min(first + group, pulses))
 
 
 def core_flops(pulses: int, dual: bool) -> int:

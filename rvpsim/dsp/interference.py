@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from rvpsim.dsp.columns import BLOCK, Gates, channel_scales, u64
-from rvpsim.dsp.core import PH, PV, RH_IM, RH_RE, RHV_IM, RHV_RE, RV_IM, RV_RE
+from rvpsim.dsp.core import PH, PV, RH_IM, RH_RE, RHV_IM, RHV_RE, RV_IM, RV_RE, add_pulses, core_functions
 from rvpsim.dsp.elementary import f32
 from rvpsim.dsp.jit import helper, kernel, reads, writes
 from rvpsim.dsp.simd import load, multiply_add, scale_add, store, store_pairs, zeros
@@ -76,6 +76,15 @@ def blank(samples: Samples, hits: Mask) -> Samples:
 def blank_in_place(h: Samples, v: Samples | None, hits: Mask) -> tuple[Gates, int]:
     """Put 0 for each hit. Returns the gates that have any, and how many hits there are."""
     return _blank(h, h if v is None else v, hits)
+
+
+def correlate_again(core: Floats, h: Samples, v: Samples | None, gates: Gates) -> Floats:
+    """A copy of the core functions, in which some gates, given in order, have those of these samples."""
+    if h.shape[1] >= BLOCK:
+        return _correlate_again(core, h, h if v is None else v, gates, PV if v is None else len(core))
+    mended = core.copy()
+    mended[:, gates] = core_functions(h, v)[:, gates]
+    return mended
 
 
 def rescale(core: Floats, hits: Mask, detection: Classes = _NO_CLASSES) -> Gates:
@@ -212,6 +221,18 @@ def _blank(h: Samples, v: Samples, hits: Mask) -> tuple[Gates, int]:
                 h[m, u64(g)] = v[m, u64(g)] = 0
                 count += 1
     return gates, count
+
+
+@kernel(reads("float32", 2), *[reads("complex64", 2)] * 2, reads("int64"), "int64")
+def _correlate_again(core: Floats, h: Samples, v: Samples, gates: Gates, rows: int) -> Floats:
+    mended, blocks, done = core.copy(), np.empty(core.shape, np.float32), 0
+    for g in gates:
+        if g >= done:
+            add_pulses(h, v, blocks, blocks, g, g + 1, 0, len(h))
+            done = g + BLOCK
+        for row in range(rows):
+            mended[row, g] = blocks[row, g]
+    return mended
 
 
 @kernel(reads("float32", 2))

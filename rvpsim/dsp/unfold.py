@@ -137,7 +137,10 @@ def _nearby(levels: Any, g: Any, gates: Any, first_level: Any, levels_a_gate: An
     while target < gates:
         index = math.floor(first_level + levels_a_gate * target + 0.5)
         if 0 <= index < len(levels) and levels[index]:
-            total += _LEVEL_POWERS[levels[max(index - 2, 0) : index + 3].max()]
+            highest = levels[index]  # An array's `max` would make numba load BLAS at every start.
+            for level in levels[max(index - 2, 0) : index + 3]:
+                highest = max(highest, level)
+            total += _LEVEL_POWERS[highest]
         trip += 1
         target = g + int(trip * trip_gates + 0.5)
     return total

@@ -5,9 +5,15 @@ import math
 import numpy as np
 
 from rvpsim.censor import Detector
-from rvpsim.dsp.columns import Gates, gather
-from rvpsim.dsp.core import PH, core_flops, core_functions
-from rvpsim.dsp.interference import FLOPS_PER_SAMPLE, blank_in_place, find_hits, rescale, usable_gates
+from rvpsim.dsp.core import PH, core_flops
+from rvpsim.dsp.interference import (
+    FLOPS_PER_SAMPLE,
+    blank_in_place,
+    correlate_again,
+    find_hits,
+    rescale,
+    usable_gates,
+)
 from rvpsim.model.fields import Detection
 from rvpsim.model.options import Options
 from rvpsim.model.result import is_significant
@@ -37,8 +43,9 @@ class FilterInterference(Stage):
             gates, count = blank_in_place(left_h, left_v, hits)
             if not len(gates) and work.h is h:
                 return
-            work.hits, work.h, work.v, work.core = hits, left_h, left_v, core.copy()
-            _correlate_again(work, gates)
+            work.hits, work.h, work.v = hits, left_h, left_v
+            work.core = correlate_again(core, left_h, left_v, gates)
+            work.flops += core_flops(len(h), v is not None) * len(gates)
             if not self._measures_noise(work) or count <= _MORE_THAN_NOISE * hits.size:
                 return
             blanked, work.core = work.core, work.core.copy()
@@ -70,10 +77,3 @@ class Rescale(Stage):
         if len(lost):
             lost = lost[is_significant(work.detection[lost])]
             work.detection[lost], work.core[PH, lost] = Detection.NON_FINITE.value, math.nan
-
-
-def _correlate_again(work: Work, gates: Gates) -> None:
-    if len(gates):
-        part, dual = gather(work.h, work.v, gates), work.v is not None
-        work.core[:, gates] = core_functions(part[0], part[1] if dual else None)[:, : len(gates)]
-        work.flops += core_flops(len(work.h), dual) * len(gates)
