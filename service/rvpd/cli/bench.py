@@ -16,7 +16,7 @@ app = command()
 @app.command()
 def bench(
     sections: Annotated[list[str] | None, typer.Argument(help=f"Any of {', '.join(SECTIONS)}.")] = None,
-    everything: Annotated[bool, typer.Option("--all", help="Every section: about ten minutes.")] = False,
+    everything: Annotated[bool, typer.Option("--all", help="Every section: about 15 minutes.")] = False,
     as_json: JsonFlag = False,
 ) -> None:
     """Measure speed on this machine, which should be otherwise idle. By default, the first four sections."""

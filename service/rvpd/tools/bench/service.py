@@ -24,9 +24,9 @@ SETTINGS = {"default": (), "operational": ("--config", "operational", "--overloa
 RADARS, ROUNDS = 8, 5
 PACED = (
     (1, "complex64", "default"),
-    (70, "complex64", "default"),
+    (50, "complex64", "default"),
     (200, "rvp16", "default"),
-    (25, "complex64", "operational"),
+    (20, "complex64", "operational"),
 )
 SPLIT_CUT = 720
 PATIENCE_S = 30
