@@ -18,14 +18,16 @@ from rvpd.tools.bench.load import DWELL_S, load
 from rvpd.tools.launch import COMMAND, LocalDaemon
 from rvpd.transport.endpoints import bind
 
-ENCODINGS = "complex64", "rvp16"
+ENCODINGS, WORKERS = ("complex64", "rvp16"), (1, 2)
 SETTINGS = {"default": (), "operational": ("--config", "operational", "--overload", "block")}
 """A flood must be pushed back, not dropped, for every radial to be counted. The second gets clutter."""
 RADARS, ROUNDS = 8, 5
+NETWORK_RADARS = 200
+"""The WSR-88D network has 160, and this leaves a margin."""
 PACED = (
     (1, "complex64", "default"),
     (50, "complex64", "default"),
-    (200, "rvp16", "default"),
+    (NETWORK_RADARS, "rvp16", "default"),
     (20, "complex64", "operational"),
 )
 SPLIT_CUT = 720
@@ -44,7 +46,7 @@ def daemon() -> Rows:
     with ExitStack() as stack:
         daemons = {
             (settings, count): stack.enter_context(LocalDaemon(*SETTINGS[settings], "--workers", count))
-            for settings, count in (("default", 1), ("default", 2), ("operational", 2))
+            for settings, count in (*(("default", count) for count in WORKERS), ("operational", 2))
         }
         for encoding in ENCODINGS:
             runs: dict[tuple[str, int], list[Run]] = {case: [] for case in (_BARE, *daemons)}
