@@ -5,8 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from rvpsim.dsp.elementary import f32
-from rvpsim.dsp.jit import helper, kernel, reads, writes
+from rvpsim.dsp.jit import kernel, reads, writes
 from rvpsim.dsp.simd import LANES
 from rvpsim.model.arrays import Samples
 
@@ -18,9 +17,6 @@ Terms = NDArray[np.int8]
 
 BLOCK = LANES // 2
 """The gates whose samples fill a vector."""
-
-TILE = 256
-"""So many floats of each row stay in the first cache together."""
 
 u64: Any = np.uint64
 """An unsigned index needs no test for wrapping, which would stop a loop from being vectorised."""
@@ -87,20 +83,3 @@ def _gather(h: Samples, v: Samples, gates: Gates, part: Samples) -> None:
         for i in range(part.shape[2]):
             g = u64(gates[u64(min(i, len(gates) - 1))])
             part[0, m, i], part[1, m, i] = h[m, g], v[m, g]
-
-
-@helper
-def accumulate(a: Any, i: int, b: Any, start: int, out: Any, row: int, at: int, width: int) -> None:
-    """`out[row, at : at + width] += a[i] @ b[:, start : start + width]`."""
-    count, first, to = a.shape[1], u64(start), u64(at)
-    # Four rows at a time, or the loop would spend its time loading and storing the sums.
-    for k in range(0, count - 3, 4):
-        w0, w1, w2, w3 = f32(a[i, k]), f32(a[i, k + 1]), f32(a[i, k + 2]), f32(a[i, k + 3])
-        for j in range(u64(width)):
-            c = first + j
-            total = out[row, to + j] + w0 * b[k, c] + w1 * b[k + 1, c]
-            out[row, to + j] = total + w2 * b[k + 2, c] + w3 * b[k + 3, c]
-    for k in range(count - count % 4, count):
-        w0 = f32(a[i, k])
-        for j in range(u64(width)):
-            out[row, to + j] += w0 * b[k, first + j]

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from rvpsim.dsp.columns import Gates, Terms
-from rvpsim.dsp.interference import spoilt_gates
+from rvpsim.dsp.interference import spoilt_flags
 from rvpsim.dsp.jit import kernel, reads, writes
 from rvpsim.model.arrays import Doubles, Mask, Samples
 
@@ -51,9 +51,7 @@ def _fill(
     noise_v: float,
 ) -> None:
     terms, pulses = basis.shape
-    spoilt = np.zeros(hits.shape[1], np.bool_)
-    for g in spoilt_gates(hits):
-        spoilt[g] = True
+    spoilt = spoilt_flags(hits)
     normal, re, im = np.empty((terms, terms)), np.empty(terms), np.empty(terms)
     for place in range(2 * len(gates)):
         i, channel = place // 2, place % 2

@@ -9,9 +9,9 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from rvpsim.dsp.columns import Gates, channel_scales
+from rvpsim.dsp.columns import Gates
 from rvpsim.dsp.elementary import f32
-from rvpsim.dsp.interference import HIT_LEVELS, HIT_SLOPE, NOISE_MEDIANS, WINDOW
+from rvpsim.dsp.interference import HIT_SLOPE, WINDOW, hit_limits
 from rvpsim.dsp.jit import helper, kernel, reads, writes
 from rvpsim.model.arrays import Doubles, Floats, Mask, Samples
 from rvpsim.model.radial import MIN_PULSES
@@ -42,8 +42,7 @@ def find_hidden_hits(
     Each gate of `h` and `v` has lost so many `terms` of `basis`, fitted around the hits known so far. Once
     the gates returned are filtered again, another search may find more.
     """
-    dual, found = v is not None, np.zeros(len(terms), np.bool_)
-    limits = *channel_scales(noise_h, noise_v if dual else None), HIT_LEVELS[dual], NOISE_MEDIANS[dual]
+    limits, found = hit_limits(v is not None, noise_h, noise_v), np.zeros(len(terms), np.bool_)
     _search(basis, terms, suspects, h, h if v is None else v, *limits, hits, found)
     return found.nonzero()[0]
 

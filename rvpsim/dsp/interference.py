@@ -60,10 +60,14 @@ def find_hits(
     p > 5 + 25·(q − 1), or lies within 3 gates of where ln(p / q) averages over 1 along 15 gates of its pulse.
     A `copy` shaped (2, pulses, gates) is filled with the samples on the way, which costs little.
     """
-    dual, hits = v is not None, np.zeros(h.shape, np.bool_)
-    limits = *channel_scales(noise_h, noise_v if dual else None), HIT_LEVELS[dual], NOISE_MEDIANS[dual]
-    _find(h, h if v is None else v, *limits, usable, hits, copy)
+    hits = np.zeros(h.shape, np.bool_)
+    _find(h, h if v is None else v, *hit_limits(v is not None, noise_h, noise_v), usable, hits, copy)
     return hits
+
+
+def hit_limits(dual: bool, noise_h: float, noise_v: float | None) -> tuple[float, float, float, float]:
+    """The scales of H and V, the level of a hit in noise, and the median of noise."""
+    return *channel_scales(noise_h, noise_v if dual else None), HIT_LEVELS[dual], NOISE_MEDIANS[dual]
 
 
 def blank(samples: Samples, hits: Mask) -> Samples:
@@ -197,13 +201,19 @@ def _find(
 
 
 @helper
-def spoilt_gates(hits: Any) -> Any:
-    """The gates that have any hit."""
+def spoilt_flags(hits: Any) -> Any:
+    """1 for each gate that has any hit, and then 8 zeros, so that they can be read 8 at a time."""
     flags, size = hits.view(np.uint8), hits.shape[1]
-    spoilt, gates, count = np.zeros(size + 8, np.uint8), np.empty(size, np.int64), 0
+    spoilt = np.zeros(size + 8, np.uint8)
     for m in range(len(flags)):
         for g in range(size):
             spoilt[g] |= flags[m, g]
+    return spoilt
+
+
+@helper
+def _spoilt_gates(hits: Any) -> Any:
+    spoilt, gates, count = spoilt_flags(hits), np.empty(hits.shape[1], np.int64), 0
     eights = spoilt[: len(spoilt) // 8 * 8].view(np.uint64)
     for eight in range(len(eights)):
         for g in range(8 * eight, 8 * eight + 8 if eights[eight] else 0):
@@ -214,7 +224,7 @@ def spoilt_gates(hits: Any) -> Any:
 
 @kernel(*[writes("complex64", 2)] * 2, reads("boolean", 2))
 def _blank(h: Samples, v: Samples, hits: Mask) -> tuple[Gates, int]:
-    gates, count = spoilt_gates(hits), 0
+    gates, count = _spoilt_gates(hits), 0
     for m in range(len(hits)):
         for g in gates:
             if hits[m, u64(g)]:
@@ -246,7 +256,7 @@ def usable_gates(core: Floats) -> Mask:
 
 @kernel(writes("float32", 2), reads("boolean", 2), reads("int8"))
 def _rescale(core: Floats, hits: Mask, detection: Classes) -> Gates:
-    pulses, gates, count = len(hits), spoilt_gates(hits), 0
+    pulses, gates, count = len(hits), _spoilt_gates(hits), 0
     for g in gates:
         if len(detection) and detection[g] == _POOLED:
             continue

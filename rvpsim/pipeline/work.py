@@ -66,6 +66,11 @@ class Work:
     def observation(self) -> Observation:
         return Observation(self.radial, self.h, self.v, self.core, *self.censor_noise)
 
+    def changed_gates(self) -> Mask:
+        """Those whose samples the clutter filter or the interference filter has touched."""
+        changed = np.zeros(self.h.shape[1], np.bool_) if self.hits is None else self.hits.any(axis=0)
+        return np.asarray(changed if self.removed is None else changed | (self.removed > 0))
+
     def result(self, options: Options) -> Result:
         if NO_DBZ0 in self.notes and options.dbz0 != KOUN_DBZ0:  # The settings give what the source lacks.
             self.notes.remove(NO_DBZ0)

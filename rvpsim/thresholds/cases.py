@@ -49,7 +49,7 @@ class UniformSurface:
         for pulses, pfa, ratio in product(_SURFACE_PULSES, rates, ratios):
             level = solve(NoiseSum(pulses, ratio), pfa, rng, _SURFACE_PRECISION)
             trust = level.value / level.error
-            place = *self._place(pulses, pfa), self._ratio_place(np.array(ratio or 1.0))
+            place = *self._place(pulses, pfa), ratio_place(np.array(ratio or 1.0))
             row = chebyshev.chebvander3d(*place, [size - 1 for size in self._shape]).ravel()
             rows.append(trust * row / math.sqrt(pulses))
             values.append(trust * math.log(level.value / (1 + (ratio or 0))))
@@ -58,7 +58,7 @@ class UniformSurface:
     def levels(self, solution: Solution, pulses: int, pfa: float, ratios: Doubles) -> Doubles:
         """THR / Nh at each Nv / Nh. With one channel the ratios make no difference."""
         series = chebyshev.chebval2d(*self._place(pulses, pfa), np.reshape(solution, self._shape))
-        scaled = chebyshev.chebval(self._ratio_place(ratios), series) / math.sqrt(pulses)
+        scaled = chebyshev.chebval(ratio_place(ratios), series) / math.sqrt(pulses)
         return np.asarray(np.exp(scaled) * (1 + ratios * self.dual))
 
     def _place(self, pulses: int, pfa: float) -> tuple[float, float]:
@@ -66,8 +66,16 @@ class UniformSurface:
         first, last = MAX_PULSES**-0.5, MIN_PULSES**-0.5
         return 2 * (pulses**-0.5 - first) / (last - first) - 1, 2 * (rarity - least) / (most - least) - 1
 
-    def _ratio_place(self, ratios: Doubles) -> Doubles:
-        return 2 * abs(1 - ratios) / (1 + ratios) / _imbalance(MIN_RATIO) - 1
+
+def ratio_place(ratios: Doubles) -> Doubles:
+    """Each Nv / Nh as the variable of a Chebyshev series: its imbalance, scaled to run from −1 to 1."""
+    return 2 * abs(1 - ratios) / (1 + ratios) / _imbalance(MIN_RATIO) - 1
+
+
+def ratios_at(places: Doubles) -> Doubles:
+    """The Nv / Nh, at most 1, that has each `ratio_place`."""
+    imbalances = (places + 1) / 2 * _imbalance(MIN_RATIO)
+    return np.asarray((1 - imbalances) / (1 + imbalances))
 
 
 @dataclass(frozen=True)

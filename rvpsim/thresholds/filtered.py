@@ -10,7 +10,7 @@ from numpy.polynomial import chebyshev
 from rvpsim.model.arrays import Doubles
 from rvpsim.model.options import MAX_PFA, MIN_PFA
 from rvpsim.model.radial import MIN_PULSES
-from rvpsim.thresholds.cases import UniformSurface
+from rvpsim.thresholds.cases import UniformSurface, ratio_place, ratios_at
 from rvpsim.thresholds.problem import MIN_RATIO, NoiseSum
 from rvpsim.thresholds.store import Solution, Store
 
@@ -20,7 +20,6 @@ _KEPT = (3, 4, 5, 7, 10, 15, 24, 44, 90, 200)
 _REMOVED = (1, 2, 4, 8, 16, 32, MOST_REMOVED)
 _LONG_DWELLS = ((636, 4), (620, 20), (576, MOST_REMOVED))
 _LEAST_RARE, _RAREST = (math.sqrt(-math.log(rate)) for rate in (MAX_PFA, MIN_PFA / 2))
-_MOST_IMBALANCE = (1 - MIN_RATIO) / (1 + MIN_RATIO)
 _PRECISION = 0.02
 _DEGREE = 5
 _NODES = chebyshev.chebpts2(11)
@@ -70,12 +69,11 @@ class FilteredSurface:
         kept, nodes = pulses - removed, self._ratios(_NODES)
         logs = np.log(_chernoff(kept, removed, pfa, nodes) / _chernoff(kept, 0, pfa, nodes))
         logs += self._series(kept, removed, pfa, _NODES) @ solution / math.sqrt(kept)
-        places = 2 * abs(1 - ratios) / (1 + ratios) / _MOST_IMBALANCE - 1
+        places = ratio_place(ratios)
         return np.asarray(np.exp(chebyshev.chebval(places, chebyshev.chebfit(_NODES, logs, len(_NODES) - 1))))
 
     def _ratios(self, places: Doubles) -> Doubles:
-        imbalances = (places + 1) / 2 * _MOST_IMBALANCE
-        return np.asarray((1 - imbalances) / (1 + imbalances) * self.dual)
+        return ratios_at(places) * self.dual
 
     def _series(self, kept: int, removed: int, pfa: float, places: Doubles) -> Doubles:
         """The series' terms, with a row for each imbalance."""

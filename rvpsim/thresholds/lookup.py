@@ -23,6 +23,7 @@ from rvpsim.thresholds.problem import (
     check_weights,
     default_pfa,
     noise_ratio,
+    weights_in_use,
 )
 from rvpsim.thresholds.store import Store
 from rvpsim.thresholds.table import Coefficients, load_table, published
@@ -98,8 +99,7 @@ class SumThresholds:
     def case(self, pulses: int, dual: bool, removed: int = 0) -> SumCurve | None:
         """What the store must have for such a radial, beyond what always ships."""
         check_pulses(pulses, removed)
-        alpha, beta, gamma = map(float, self._weights)
-        weights = (alpha, beta, gamma) if dual else (1.0, beta, 1.0)
+        weights = weights_in_use(self._weights, dual)
         if weights == UNIFORM and (not removed or FilteredSurface.covers(pulses, removed)):
             return None
         return SumCurve(int(pulses), self.pfa(pulses, removed), dual, weights, int(removed))

@@ -96,6 +96,12 @@ def noise_ratio(noise_h: float, noise_v: float | None) -> float | None:
     return min(max(ratio, MIN_RATIO), MAX_RATIO)
 
 
+def weights_in_use(weights: Weights, dual: bool) -> Weights:
+    """As floats. One channel has only the lag term's, so the others are made 1, and need no case apart."""
+    alpha, beta, gamma = map(float, weights)
+    return (alpha, beta, gamma) if dual else (1.0, beta, 1.0)
+
+
 def check_pulses(pulses: int, removed: int = 0) -> None:
     if not isinstance(pulses, int | np.integer) or not MIN_PULSES <= pulses <= MAX_PULSES:
         raise InputError(f"pulses must be a whole number from {MIN_PULSES} to {MAX_PULSES}, not {pulses!r}")

@@ -13,15 +13,14 @@ from numpy.polynomial import chebyshev
 from rvpsim.model.arrays import Doubles
 from rvpsim.model.options import MAX_PFA, MIN_PFA
 from rvpsim.model.radial import MAX_PULSES, MIN_PULSES
-from rvpsim.thresholds.cases import SumCurve
-from rvpsim.thresholds.problem import MAX_RATIO, MIN_RATIO, UNIFORM, Weights, default_pfa
+from rvpsim.thresholds.cases import SumCurve, ratio_place, ratios_at
+from rvpsim.thresholds.problem import MAX_RATIO, MIN_RATIO, UNIFORM, Weights, default_pfa, weights_in_use
 from rvpsim.thresholds.sampling import Kind, Sampling, power_level
 from rvpsim.thresholds.store import Solution, Store, dump_solutions
 
 _FITTED_PULSES = (8, 9, 11, 14, 17, 24, 33, 50, 81, 160, 401)
 _KEPT, _SHARES = (8, 9, 11, 14, 19, 28, 48, 90), (0.02, 0.08, 0.18, 0.3, 0.43, 0.56, 0.68, 0.75)
 _RARITIES = np.sqrt(-np.log([MAX_PFA, MIN_PFA]))
-_MOST_IMBALANCE = (1 - MIN_RATIO) / (1 + MIN_RATIO)
 LOG_RATIOS = np.linspace(math.log(MIN_RATIO), math.log(MAX_RATIO), 513)
 
 
@@ -57,7 +56,7 @@ class SampledSurface:
         x, y, z = np.broadcast_arrays(
             np.interp(pulses**-0.5, [MAX_PULSES**-0.5, _FITTED_PULSES[0] ** -0.5], [-1, 1]),
             _rate_place(pfa),
-            _ratio_place(ratios),
+            ratio_place(ratios),
         )
         return np.asarray(chebyshev.chebvander3d(x, y, z, [4, 3, 4 * self.dual]))
 
@@ -101,7 +100,7 @@ class FilteredWindowSurface:
         kept, share = sampling.pulses - sampling.removed, sampling.removed / sampling.pulses
         size = np.interp(kept**-0.5, [_KEPT[-1] ** -0.5, _KEPT[0] ** -0.5], [-1, 1])
         rest = chebyshev.chebvander3d(size, 2 * share / _SHARES[-1] - 1, _rate_place(pfa), [4, 5, 3])
-        return np.asarray(np.kron(chebyshev.chebvander(_ratio_place(ratios), 3 * self.dual), rest))
+        return np.asarray(np.kron(chebyshev.chebvander(ratio_place(ratios), 3 * self.dual), rest))
 
 
 @dataclass(frozen=True)
@@ -127,8 +126,7 @@ def sampled_case(
     sampling: Sampling, pfa: float, dual: bool, weights: Weights
 ) -> SampledSurface | FilteredWindowSurface | SampledCurve:
     """What holds such a sum's threshold."""
-    alpha, beta, gamma = map(float, weights)
-    weights = (alpha, beta, gamma) if dual else (1.0, beta, 1.0)
+    weights = weights_in_use(weights, dual)
     if weights == UNIFORM and not sampling.removed and sampling.pulses >= _FITTED_PULSES[0]:
         return SampledSurface(sampling.kind, dual)
     if weights == UNIFORM and FilteredWindowSurface.covers(sampling):
@@ -153,13 +151,8 @@ def _rate_nodes(count: int) -> Doubles:
     return np.asarray(np.exp(-(np.interp(chebyshev.chebpts2(count), [-1, 1], _RARITIES) ** 2)))
 
 
-def _ratio_place(ratios: Doubles) -> Doubles:
-    return 2 * abs(1 - ratios) / (1 + ratios) / _MOST_IMBALANCE - 1
-
-
 def _ratio_nodes(count: int) -> Doubles:
-    imbalances = _MOST_IMBALANCE * (chebyshev.chebpts2(count) + 1) / 2
-    return np.asarray((1 - imbalances) / (1 + imbalances))
+    return ratios_at(chebyshev.chebpts2(count))
 
 
 def _ship() -> None:

@@ -15,7 +15,6 @@ from rvpsim.errors import InputError
 from rvpsim.model.arrays import Doubles, Floats, Mask, Samples
 from rvpsim.model.options import Options
 from rvpsim.model.radial import LIGHT_SPEED_M_S, MIN_PULSES, RadialInfo
-from rvpsim.pipeline.modes import parts
 from rvpsim.pipeline.work import Work
 
 
@@ -87,7 +86,7 @@ def correlate(work: Work, timing: Timing, options: Options) -> Pairs:
         powers[clean],
         powers[1 - clean],
         abs(sums[clean][0]) / counts[clean] / power_h,
-        parts.changed_gates(work)[:near] | kinds[0].hit | kinds[1].hit,
+        work.changed_gates()[:near] | kinds[0].hit | kinds[1].hit,
     )
 
 

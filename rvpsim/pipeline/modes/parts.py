@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from rvpsim.censor import Detector
 from rvpsim.dsp.core import PH
 from rvpsim.dsp.ring import pool_rows
-from rvpsim.model.arrays import Floats, Mask, Samples
+from rvpsim.model.arrays import Floats, Samples
 from rvpsim.model.fields import Detection
 from rvpsim.model.options import Options
 from rvpsim.model.radial import Radial, RadialInfo
@@ -77,12 +77,6 @@ def even_header(info: RadialInfo, prt_s: float) -> dict[str, Any]:
 
 def channels(work: Work) -> list[Samples]:
     return [work.h] if work.v is None else [work.h, work.v]
-
-
-def changed_gates(work: Work) -> Mask:
-    """The gates whose samples the clutter filter or the interference filter has touched."""
-    changed = np.zeros(work.h.shape[1], np.bool_) if work.hits is None else work.hits.any(axis=0)
-    return np.asarray(changed if work.removed is None else changed | (work.removed > 0))
 
 
 def complex_row(core: Floats, real_row: int) -> Samples:

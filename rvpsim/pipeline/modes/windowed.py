@@ -110,7 +110,7 @@ class Window(parts.Around):
 
     def _estimate(self, work: Work, weighted: tuple[Samples, Samples | None]) -> None:
         """The multi-lag estimators, on the windowed samples."""
-        before, changed = set(work.values), parts.changed_gates(work)
+        before, changed = set(work.values), work.changed_gates()
         plain = work.h, work.v, work.hits, work.removed
         (work.h, work.v), work.hits, work.removed = weighted, None, None
         parts.run(self._estimators, work)

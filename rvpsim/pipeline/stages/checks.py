@@ -108,9 +108,7 @@ class DropFilteredPolarimetry(Stage):
 
     def run(self, work: Work) -> None:
         if "common_noise" in work.faults and "ZDR" in work.values:
-            touched = np.zeros(work.core.shape[1], np.bool_) if work.removed is None else work.removed > 0
-            if work.hits is not None:
-                touched |= work.hits.any(axis=0)
+            touched = work.changed_gates()
             if touched.any():
                 work.notes.append(_FILTERED)
                 for name in _POLARIMETRY:

@@ -11,7 +11,7 @@ from rvpsim.dsp.clutter import polynomials
 from rvpsim.dsp.columns import BLOCK
 from rvpsim.dsp.core import PH, widened
 from rvpsim.dsp.elementary import arctan2, f32
-from rvpsim.dsp.interference import spoilt_gates
+from rvpsim.dsp.interference import spoilt_flags
 from rvpsim.dsp.jit import kernel, reads, writes
 from rvpsim.dsp.lags import H_IM, H_RE, V_IM, V_RE, Places, correlate_lags, lag_flops, wanted_gates
 from rvpsim.dsp.moments import moment_flops, moments
@@ -88,9 +88,7 @@ def _make_good(
 ) -> None:
     """Average over the pairs that interference spared, and give filtered gates white noise again."""
     pulses, gates = hits.shape
-    struck = np.zeros(gates, np.bool_)
-    for g in spoilt_gates(hits):
-        struck[g] = True
+    struck = spoilt_flags(hits)
     for slot, g in enumerate(places):
         for lag in range(len(lags) if g < gates and struck[g] else 0):
             pairs = 0
