@@ -11,7 +11,7 @@ from daemons import daemon_with, same, small, take, until
 from rvpd import Sender
 from rvpd.daemon.choices import Choices
 from rvpd.daemon.publish import MAX_LOGGED_NOTES
-from rvpd.daemon.solving import Solutions
+from rvpd.daemon.solving import Solutions, Solver
 from rvpd.settings import OPERATIONAL, load_settings
 from rvpsim import Processor
 from rvpsim.cache import cache_folder
@@ -90,6 +90,17 @@ def test_every_mode_has_a_fallback_that_needs_no_solving(choices, changes):
         result = worker.process(small(0, pulses=40, **C_BAND, **mode), Context())
         assert result.extra_fields == ("SQIH", "KDP")
         assert any("thresholds are not ready" in note for note in result.notes) == bool(wanted)
+
+
+def test_a_case_stays_pending_while_its_failure_is_logged(monkeypatch):
+    def cannot_spawn(*arguments):
+        raise OSError("no memory")
+
+    solver, seen = Solver({}, None), []
+    monkeypatch.setattr("rvpd.daemon.children.spawn", cannot_spawn)
+    monkeypatch.setattr("rvpd.daemon.solving.log.error", lambda *record: seen.append(solver.pending))
+    solver.want("a case", b"")
+    assert (seen, solver.pending, solver.failures) == ([1], 1, 1)
 
 
 def test_a_killed_solver_is_tried_again_and_needs_no_writable_cache(cold, tmp_path):

@@ -43,6 +43,8 @@ class Solver:
     ) -> None:
         self.solutions = nameless_file()
         self.failures = 0
+        self.pending = 0
+        """Cases not solved yet. It is counted, since a scrape may come while one moves between the queues."""
         self._setup = setup | {"solutions": self.solutions}
         self._watch = watch
         self._asked: set[str] = set()
@@ -52,10 +54,6 @@ class Solver:
         self._process: subprocess.Popen[bytes] | None = None
         self._busy_s = 0.0
 
-    @property
-    def pending(self) -> int:
-        return len(self._queue) + len(self._failed)
-
     def want(self, name: str, case: bytes) -> None:
         """Queue a pickled case. One that finds the queue full is asked for again by a later radial."""
         if name in self._asked or len(self._queue) >= MAX_QUEUED:
@@ -64,6 +62,7 @@ class Solver:
             log.error("not solving %s: %d cases are the most for one run", name, MAX_CASES)
             return
         self._asked.add(name)
+        self.pending += 1
         self._add(_Task(name, case))
 
     def supervise(self, now_s: float) -> None:
@@ -104,6 +103,7 @@ class Solver:
         assert self._process.stdout
         self._busy_s = time.monotonic()
         if self._process.stdout.read(1):
+            self.pending -= 1
             log.info("thresholds are ready for %s", self._queue.popleft().name)
         else:
             ending = self._end()
