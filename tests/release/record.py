@@ -1,18 +1,20 @@
-"""Records a release's contract: run `python tests/release/record.py FOLDER` on a checkout of that release.
+"""Records a release's contract: run `PYTHONPATH=tests python -m release.record FOLDER` on that release.
 
 test_contract.py holds every later commit to each recorded folder, with the same functions.
 """
 
-import ast
 import inspect
 import json
+import pkgutil
 import shutil
+import subprocess
 import sys
 from importlib import import_module
 from pathlib import Path
 
 import numpy as np
 import typer
+from release import seeded_modes
 
 import rvpd
 import rvpsim
@@ -34,23 +36,27 @@ SETUPS = {
 """The processors whose results are recorded."""
 
 
-def defined_names(package):
-    """By module, the public names that its own source defines."""
-    root = Path(package.__file__).parent
-    for path in sorted(root.rglob("*.py")):
-        parts = (package.__name__, *path.relative_to(root).with_suffix("").parts)
-        module, names = ".".join(parts).removesuffix(".__init__"), []
-        for node in ast.parse(path.read_text(encoding="utf-8")).body:
-            if isinstance(node, ast.FunctionDef | ast.ClassDef):
-                names.append(node.name)
-            elif isinstance(node, ast.Assign | ast.AnnAssign):
-                found = (
-                    n for n in ast.walk(node) if isinstance(n, ast.Name) and isinstance(n.ctx, ast.Store)
-                )
-                names += [n.id for n in found]
-        known = import_module(module)
-        names += getattr(known, "__all__", [])
-        yield module, sorted({n for n in names if n[0] != "_" and n != "log" and hasattr(known, n)})
+DOCUMENTED = {
+    "rvpd.tools.launch": ["LocalDaemon"],
+    "rvpsim.formats.labelled": ["as_tree"],
+    "rvpsim.formats.sources": ["open_emulator", "open_source"],
+}
+"""The names that the manual gives, beyond those in a package's `__all__`."""
+
+COMMAND_LINES = ["", "--version", "nonsense", "serve --check", "serve --check --pfa 7", "process absent.iwrf"]
+"""Those whose exit codes are recorded."""
+
+
+def offered_names(package):
+    """Every module, with the names in it that a release offers.
+
+    The scripts that make the manual's figures are left out. They belong to the tests.
+    """
+    for found in [None, *pkgutil.walk_packages(package.__path__, f"{package.__name__}.")]:
+        name = found.name if found else package.__name__
+        module = import_module(name)
+        if not (name.startswith("rvpsim.study.") and "__main__" in inspect.getsource(module)):
+            yield name, sorted([*getattr(module, "__all__", []), *DOCUMENTED.get(name, [])])
 
 
 def arguments(function):
@@ -86,6 +92,13 @@ def flags():
             spellings = (flag for p in command.params for flag in p.opts + p.secondary_opts)
             found[f"{name} {sub}".strip()] = sorted(flag for flag in spellings if flag[0] == "-")
     return found
+
+
+def exit_codes():
+    command = [sys.executable, "-m", "rvpd"]
+    return {
+        line: subprocess.run(command + line.split(), capture_output=True).returncode for line in COMMAND_LINES
+    }
 
 
 def settings():
@@ -124,9 +137,10 @@ def record(folder):
         "names": {
             module: {key: value for name in names for key, value in describe(module, name).items()}
             for package in (rvpsim, rvpd)
-            for module, names in defined_names(package)
+            for module, names in offered_names(package)
         },
         "flags": flags(),
+        "exit codes": exit_codes(),
         "settings": settings(),
         "header": header,
         "metrics": [name for name in metrics if "le=" not in name and "build_info{" not in name],
@@ -137,6 +151,7 @@ def record(folder):
         '{"names": {\n' + ",\n".join(lines) + "\n},\n" + ",\n".join(rest) + "\n}\n"
     )
     np.savez_compressed(folder / "results", **{k: v for s in SETUPS for k, v in seeded_results(s).items()})
+    seeded_modes.record(folder)
 
     shutil.copy(Path(rvpsim.__file__).parents[1] / "config" / "rvpsim.toml", folder / "settings.toml")
     table = import_module("rvpsim.thresholds.table")

@@ -8,13 +8,15 @@ from pathlib import Path
 import netCDF4
 import numpy as np
 import pytest
-from release import record
+from release import record, seeded_modes
 
 from rvpd.settings import load_settings
 from rvpsim import Processor
 from rvpsim.formats import read_radials, write_cfradial
 
 RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("*/contract.json"))
+WITH_MODES = Path(__file__).with_name("4582b21")
+"""The first release that had more than one mode."""
 
 
 @pytest.fixture(params=RELEASES, ids=lambda folder: folder.name)
@@ -65,6 +67,10 @@ def test_every_command_has_its_flags(contract):
     assert {name: lost for name, old in contract["flags"].items() if (lost := {*old} - {*now[name]})} == {}
 
 
+def test_commands_end_with_the_same_exit_codes():
+    assert record.exit_codes() == json.loads((WITH_MODES / "contract.json").read_text())["exit codes"]
+
+
 def test_every_setting_has_its_default(contract):
     now = record.settings()
     assert {key: now[key] for key in contract["settings"]} == contract["settings"]
@@ -86,6 +92,16 @@ def test_seeded_radials_give_the_same_results(folder, setup):
     np.testing.assert_array_equal(now[f"{setup} detection"], stored[f"{setup} detection"])
     np.testing.assert_allclose(now[f"{setup} moments"], stored[f"{setup} moments"], rtol=1e-4, atol=5e-3)
     np.testing.assert_allclose(now[f"{setup} noise"], stored[f"{setup} noise"], rtol=1e-5)
+
+
+@pytest.mark.parametrize("settings", seeded_modes.SETTINGS)
+@pytest.mark.parametrize("mode", seeded_modes.MODES)
+def test_every_mode_gives_the_same_results_under_each_impairment(mode, settings):
+    for impairment, (detection, moments, said) in seeded_modes.recorded(WITH_MODES, mode, settings):
+        now = seeded_modes.outcome(mode, settings, impairment)
+        np.testing.assert_array_equal(now[0], detection, impairment)
+        np.testing.assert_allclose(now[1], moments, rtol=1e-3, atol=2e-2, err_msg=impairment)
+        assert now[2] == said | {"noise_h": pytest.approx(said["noise_h"], rel=1e-5)}, impairment
 
 
 def test_a_settings_file_and_a_threshold_table_load(folder, contract):
