@@ -2,6 +2,8 @@ PYTHON ?= python3
 BIN := .venv/bin
 # CI gives constraints.txt. Without it, pip takes the newest versions.
 CONSTRAINTS ?=
+# Runs one of the scripts that make the manual's figures, as in $(FIGURES).clutter.
+FIGURES := OMP_NUM_THREADS=1 PYTHONPATH=tests $(BIN)/python -u -m qualification.figures
 
 .PHONY: demo test lint bench soak soak-docker constraints
 .DEFAULT_GOAL := demo

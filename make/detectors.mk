@@ -24,13 +24,13 @@ pooled: .venv/.all .venv/.dev
 	for rate in 0.001 0.03 0.1; do \
 		$(BIN)/rvpsim evaluate curves --detector pooled --width-m-s 2 --zdr-db 1 --edge-pfa $$rate || exit; \
 	done
-	$(BIN)/python -m rvpsim.study.pooling
-	$(BIN)/python -m rvpsim.study.rings
+	$(FIGURES).pooling
+	$(FIGURES).rings
 	$(BIN)/pytest -qs tests/censor/test_pooled.py -k real_receiver
 	$(BIN)/rvpsim demo --speed 0 --out build/recovered.png
-	$(if $(LEVEL2),$(BIN)/python -m rvpsim.study.weakened $(LEVEL2) 20 build/ktlx.png)
+	$(if $(LEVEL2),$(FIGURES).weakened_storm $(LEVEL2) 20 build/ktlx.png)
 
 # The figures of docs/estimators.md. The check against Py-ART needs RVPSIM_TEST_DATA.
 estimators: .venv/.dev
-	$(BIN)/python -m rvpsim.study.estimators
-	$(BIN)/pytest -qs tests/dsp/test_extra_fields.py -k py_art
+	$(FIGURES).estimators
+	$(BIN)/pytest -qs tests/pipeline/steps/test_extra_fields.py -k py_art

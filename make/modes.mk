@@ -2,7 +2,7 @@
 
 # The figures of docs/modes.md. TABLES picks some, as in TABLES="sz2 cost".
 modes: .venv/.all
-	OMP_NUM_THREADS=1 PYTHONPATH=tests $(BIN)/python -u tests/modes/figures.py $(TABLES)
+	$(FIGURES).modes $(TABLES)
 
 # Remake rvpsim/thresholds/data/modes.solved.json.
 mode-thresholds: .venv/.all

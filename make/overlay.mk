@@ -4,4 +4,4 @@
 # LEVEL2 names a NEXRAD Level II file of VCP 212. Without it, the built-in storm is drawn.
 overlay: .venv/.all
 	mkdir -p build
-	$(BIN)/python -m rvpsim.study.overlay $(or $(LEVEL2),storm) build/sz2.png
+	$(FIGURES).overlay $(or $(LEVEL2),storm) build/sz2.png

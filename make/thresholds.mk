@@ -11,7 +11,7 @@ thresholds: .venv/.all
 verify-thresholds: .venv/.all
 	$(THRESHOLDS) verify
 	$(THRESHOLDS) verify --generated 200 --precision 0.007 --tolerance 0.05 --seed 1
-	$(BIN)/python -m rvpsim.study.rates
+	$(FIGURES).filtered_fit
 	$(THRESHOLDS) solve --pfa 1e-3 --solver conditional --solver cross-entropy --solver plain --precision 0.02
 	for case in "--pulses 3 --ratio 0.1 --pfa 1e-8" "--single" "--removed 5" "--weights 1.5,1.5,2" "" "--pulses 52"; do \
 		$(THRESHOLDS) solve $$case --solver conditional --solver cross-entropy || exit; \

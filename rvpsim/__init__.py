@@ -6,12 +6,12 @@ from rvpsim.lazy import lazy_exports
 
 if TYPE_CHECKING:
     from rvpsim.errors import InputError
-    from rvpsim.formats.labelled import process_sweep
     from rvpsim.model.fields import Detection
     from rvpsim.model.radial import Radial, RadialInfo
     from rvpsim.model.result import Result
     from rvpsim.pipeline.processor import Processor
     from rvpsim.thresholds import threshold
+    from rvpsim.workflows.process_sweep import process_sweep
 
 __version__ = "0.2.0"
 __all__ = [
@@ -33,6 +33,6 @@ __getattr__ = lazy_exports(
     Radial="model.radial",
     RadialInfo="model.radial",
     Result="model.result",
-    process_sweep="formats.labelled",
+    process_sweep="workflows.process_sweep",
     threshold="thresholds",
 )

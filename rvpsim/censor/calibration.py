@@ -11,7 +11,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.optimize import brentq
 
-from rvpsim.censor.trials import Channels, TrialCase, Trials, mix
+from rvpsim.censor.trial_signals import Channels, TrialCase, Trials, mix
 from rvpsim.emulator.synthesis import noise_samples
 from rvpsim.errors import InputError
 from rvpsim.model.arrays import Doubles, Floats, Mask, Samples

@@ -10,7 +10,7 @@ from functools import cached_property, reduce
 
 import numpy as np
 
-from rvpsim.censor.trials import Channels, TrialCase, TrialDetector, correlation, mix, turns
+from rvpsim.censor.trial_signals import Channels, TrialCase, TrialDetector, correlation, mix, turns
 from rvpsim.model.arrays import Doubles, Floats, Samples
 from rvpsim.model.radial import RadialInfo
 from rvpsim.thresholds.store import Solution

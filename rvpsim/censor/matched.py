@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rvpsim.censor.bank import Balance, Bank, Filter, bank_flops
-from rvpsim.censor.trials import Channels, TrialCase, TrialDetector, correlation, mix, turns
+from rvpsim.censor.filter_bank import Balance, Bank, Filter, bank_flops
+from rvpsim.censor.trial_signals import Channels, TrialCase, TrialDetector, correlation, mix, turns
 from rvpsim.model.arrays import Doubles, Floats, Samples
 from rvpsim.model.radial import RadialInfo
 from rvpsim.thresholds.store import Solution

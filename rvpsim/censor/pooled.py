@@ -8,7 +8,7 @@ import math
 from typing import NamedTuple
 
 from rvpsim.censor.sums import UniformSum
-from rvpsim.dsp.ring import ring_flops
+from rvpsim.dsp.pooling import ring_flops
 from rvpsim.model.options import Options
 from rvpsim.model.radial import RadialInfo
 from rvpsim.thresholds.lookup import SumThresholds

@@ -4,7 +4,7 @@ from pathlib import Path
 
 from rvpsim.censor.likelihood import LikelihoodRatio
 from rvpsim.censor.matched import Matched
-from rvpsim.censor.trials import TrialCase
+from rvpsim.censor.trial_signals import TrialCase
 from rvpsim.emulator.scans import KOUN, VCPS, Dwell, cuts
 from rvpsim.model.options import Options
 from rvpsim.model.radial import RadialInfo

@@ -6,9 +6,9 @@ from abc import abstractmethod
 import numpy as np
 
 from rvpsim.censor import Detector, Observation
-from rvpsim.dsp.core import PH, PV, RH_IM, RH_RE, RHV_IM, RHV_RE, RV_IM, RV_RE
-from rvpsim.dsp.elementary import f32
-from rvpsim.dsp.jit import kernel, reads, writes
+from rvpsim.dsp.core_functions import PH, PV, RH_IM, RH_RE, RHV_IM, RHV_RE, RV_IM, RV_RE
+from rvpsim.jit.elementary import f32
+from rvpsim.jit.kernels import kernel, reads, writes
 from rvpsim.model.arrays import Classes, Floats
 from rvpsim.model.options import Options
 from rvpsim.model.radial import RadialInfo

@@ -1,6 +1,6 @@
 """The removal of isolated detections along range."""
 
-from rvpsim.dsp.jit import helper, kernel, writes
+from rvpsim.jit.kernels import helper, kernel, writes
 from rvpsim.model.arrays import Classes
 from rvpsim.model.fields import Detection
 

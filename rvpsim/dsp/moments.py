@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from rvpsim.dsp.core import PH, PV, RH_IM, RH_RE, RHV_IM, RHV_RE, RV_IM, RV_RE, widened
-from rvpsim.dsp.elementary import arctan2, f32, log
-from rvpsim.dsp.jit import helper, kernel, reads, writes
-from rvpsim.dsp.wide import WIDTH, any_gate, get, put, where
+from rvpsim.dsp.core_functions import PH, PV, RH_IM, RH_RE, RHV_IM, RHV_RE, RV_IM, RV_RE, widened
+from rvpsim.jit.elementary import arctan2, f32, log
+from rvpsim.jit.gate_vectors import WIDTH, any_gate, get, put, where
+from rvpsim.jit.kernels import helper, kernel, reads, writes
 from rvpsim.model.arrays import Classes, Floats
 from rvpsim.model.fields import ROWS, Detection
 from rvpsim.model.radial import RadialInfo

@@ -5,9 +5,9 @@ from functools import lru_cache
 
 import numpy as np
 
-from rvpsim.dsp.elementary import f32, log
-from rvpsim.dsp.jit import helper, kernel, reads, writes
-from rvpsim.dsp.lags import AHEAD_IM, AHEAD_RE, BEHIND_IM, BEHIND_RE, H_IM, H_RE, V_IM, V_RE
+from rvpsim.dsp.higher_lags import AHEAD_IM, AHEAD_RE, BEHIND_IM, BEHIND_RE, H_IM, H_RE, V_IM, V_RE
+from rvpsim.jit.elementary import f32, log
+from rvpsim.jit.kernels import helper, kernel, reads, writes
 from rvpsim.model.arrays import Floats
 
 WIDTH_LAGS, RATIO_LAGS = 4, 12

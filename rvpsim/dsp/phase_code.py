@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
 
-from rvpsim.dsp import products
-from rvpsim.dsp.columns import Gates, take
-from rvpsim.dsp.core import PH, PV, RH_IM, RH_RE, RV_IM, RV_RE, core_functions
+from rvpsim.dsp import sample_products
+from rvpsim.dsp.core_functions import PH, PV, RH_IM, RH_RE, RV_IM, RV_RE, core_functions
+from rvpsim.dsp.gate_subsets import Gates, take
 from rvpsim.model.arrays import Doubles, Floats, Mask, Samples
 from rvpsim.model.radial import EARLIER_PHASES
 
@@ -51,7 +51,7 @@ def coherences(channels: list[Samples], gates: Gates, code: Samples) -> Floats:
     """|R(1)| of H plus V in those gates under each row of a code, shaped (rows, gates)."""
     pairs = code.shape[1] - 1
     steps = code[:, :-1].conj() * code[:, 1:] / np.float32(pairs)
-    return np.asarray(np.abs(steps @ take(products.lagged(channels, 1, pairs), gates)))
+    return np.asarray(np.abs(steps @ take(sample_products.lagged(channels, 1, pairs), gates)))
 
 
 def notch_share(trips_apart: NDArray[np.integer]) -> Floats:
@@ -86,13 +86,15 @@ def weak_trip(
     left: list[Samples] = []
     phase_noise = 0.0
     for samples in channels:
-        windowed = products.scaled(samples, gates, weights, zeros)
+        windowed = sample_products.scaled(samples, gates, weights, zeros)
         probed = take(windowed, probes) if not left and len(probes) > 1 else None
         spectrum = fft.fft(windowed, axis=0, overwrite_x=True)
-        rest = fft.ifft(products.scaled(spectrum, each, _notches(pulses), notches), axis=0, overwrite_x=True)
+        rest = fft.ifft(
+            sample_products.scaled(spectrum, each, _notches(pulses), notches), axis=0, overwrite_x=True
+        )
         if probed is not None:
             phase_noise = _phase_noise(probed, take(rest, probes))
-        left.append(products.scaled(rest, each, steps, strong * TRIPS + weak))
+        left.append(sample_products.scaled(rest, each, steps, strong * TRIPS + weak))
     core = core_functions(left[0], left[1] if len(left) > 1 else None)
     lag = np.hypot(core[RH_RE] + core[RV_RE], core[RH_IM] + core[RV_IM])
     still = sum(abs(window.astype(np.float32) @ x) ** 2 for x in left) / (pulses * (pulses - notched))
@@ -109,7 +111,7 @@ def _notches(pulses: int) -> Samples:
 
 def _phase_noise(strong: Samples, rest: Samples) -> float:
     """A pulse's error multiplies the strong echo of every gate alike, whereas weak trips differ by gate."""
-    scale = len(rest) / products.summed(rest, rest).real
+    scale = len(rest) / sample_products.summed(rest, rest).real
     errors, powers = rest * strong.conj() * scale, (strong.real**2 + strong.imag**2) * scale
     by_pulse, levels = errors.sum(axis=1), powers.sum(axis=1)
     together, apart = np.vdot(by_pulse, by_pulse).real, np.vdot(errors, errors).real

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from rvpsim.formats.samples import Layout
+from rvpsim.formats.sample_encodings import Layout
 
 ALTERNATING = (
     "the pulses' H and V flags do not fit the stated mode, so alternating polarisation cannot be read"

@@ -6,8 +6,8 @@ from dataclasses import replace
 from typing import Any
 
 from rvpsim.errors import InputError
-from rvpsim.formats.options import check_description
 from rvpsim.formats.pulses import Setup
+from rvpsim.formats.read_options import check_description
 from rvpsim.model import assumed
 from rvpsim.model.radial import DEFAULTS, RadialInfo
 

@@ -9,15 +9,18 @@ from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
 from rvpsim.errors import InputError, unknown
-from rvpsim.formats import iwrf, iwrf_writer, rvp8, rvp8_writer
-from rvpsim.formats.array_sweeps import with_sweeps
 from rvpsim.formats.arrays.containers import opener
 from rvpsim.formats.arrays.radials import ARRAY_OPTIONS, array_radials
-from rvpsim.formats.assemble import assemble
-from rvpsim.formats.files import atomic
-from rvpsim.formats.options import ReadOptions
+from rvpsim.formats.assembly.array_sweeps import with_sweeps
+from rvpsim.formats.assembly.radials import assemble
+from rvpsim.formats.byte_stream import Complaints, Stream, open_stream
+from rvpsim.formats.iwrf import reader as iwrf
+from rvpsim.formats.iwrf import writer as iwrf_writer
+from rvpsim.formats.output_files import atomic
 from rvpsim.formats.pulses import Pulse
-from rvpsim.formats.stream import Complaints, Stream, open_stream
+from rvpsim.formats.read_options import ReadOptions
+from rvpsim.formats.rvp8 import reader as rvp8
+from rvpsim.formats.rvp8 import writer as rvp8_writer
 from rvpsim.model.radial import Radial
 
 _START_BYTES = 32
@@ -50,7 +53,7 @@ def read_radials(
     """The radials of an RVP8, IWRF or array file, plain or in gzip or bzip2, read as they are asked for.
 
     Several paths are read as one recording, in the order of their first times. Samples are in √mW and noise
-    in mW. `options` are the fields of `rvpsim.formats.options.ReadOptions`. Warnings go to `warn`, or else to
+    in mW. `options` are the fields of `ReadOptions`. Warnings go to `warn`, or else to
     the log. `progress` is told how many bytes have been read. `origins` is filled with where each value came
     from. A file that cannot be used raises `InputError`, after the radials that come before the fault.
     """
@@ -75,7 +78,7 @@ def write_timeseries(
     """Write radials as an "rvp8" or an "iwrf" file, and return how many. Samples are taken to be in √mW.
 
     IWRF's `encoding` is float32 (the default), scaled16, dbm-phase, packed16 or scaled32.
-    `omit` names fields to leave out, as other producers do: see `rvpsim.formats.omissions`.
+    `omit` names fields to leave out, as other producers do: see `rvpsim.formats.writer_omissions`.
     """
     if format not in FORMATS:
         raise unknown("format", format, FORMATS)

@@ -2,39 +2,81 @@
 
 from typing import Any
 
-NO_DBZ0 = "reflectivity is not calibrated: the source gives no dbz0, so a default stands in (--dbz0)"
-NO_SITE = "the site is not known (--latitude-deg, --longitude-deg, --altitude-m)"
-NO_NOISE = (
-    "the source gives no noise, so it is estimated from the samples; where echo fills a radial, "
-    "reflectivity is not calibrated and reads low (--noise-h-dbm, --noise-v-dbm)"
-)
-NO_NOISE_V = "the source gives no noise for V, so it is estimated from the samples (--noise-v-dbm)"
-ZERO_START = "the first gate's range is 0, which may only mean that the source left it unset (--first-gate-m)"
-MAYBE_FOLDED = (
-    "a short-PRT sweep from within a volume has no surveillance sweep before it, so it is processed as "
-    "surveillance, and echo beyond its unambiguous range is folded (--join, --waveform)"
-)
-NO_POLARISATION = (
-    "the source does not say which polarisation was transmitted, so two channels are taken as H and V sent "
-    "together, and one as H; if not, ZDR, PHIDP and RHOHV mean nothing"
-)
-NO_RECEIVERS = (
-    "the source does not say how alternating H and V were received: H's receiver is taken to be first"
-)
-POLAR_BITS = (
-    "H is taken to be sent where iPolarBits is odd; if a site inverts that, ZDR and PHIDP are reversed"
-)
-V_RECEIVER = "the second receiver is taken to be V's"
-MOVING = (
-    "the radar is on a vehicle, ship or aircraft: angles, site and velocity are not corrected for its motion"
-)
-GAIN_RATIO = "the file's fGdrOffset is not applied to ZDR, since its sign is not documented (--zdr-offset-db)"
-SUN_SCAN = "this is a scan of the sun, and not of weather"
-NO_PULSE_COUNT = "the source gives no usable pulse count, so radials have 32 (--pulses)"
-NOT_SUPER = "super-resolution does not apply to blocks of one PRT, nor to an antenna at rest"
+from rvpsim.model.notes import FROM_SOURCE, Note
 
-REMEDIES = {ZERO_START: "first_gate_m", GAIN_RATIO: "zdr_offset_db"}
+NO_DBZ0 = Note(
+    "no_dbz0",
+    "reflectivity is not calibrated: the source gives no dbz0, so a default stands in (--dbz0)",
+)
+NO_SITE = Note(
+    "no_site",
+    "the site is not known (--latitude-deg, --longitude-deg, --altitude-m)",
+)
+NO_NOISE = Note(
+    "no_noise",
+    "the source gives no noise, so it is estimated from the samples; where echo fills a radial, "
+    "reflectivity is not calibrated and reads low (--noise-h-dbm, --noise-v-dbm)",
+)
+NO_NOISE_V = Note(
+    "no_noise_v",
+    "the source gives no noise for V, so it is estimated from the samples (--noise-v-dbm)",
+)
+ZERO_START = Note(
+    "zero_start",
+    "the first gate's range is 0, which may only mean that the source left it unset (--first-gate-m)",
+)
+MAYBE_FOLDED = Note(
+    "maybe_folded",
+    "a short-PRT sweep from within a volume has no surveillance sweep before it, so it is processed as "
+    "surveillance, and echo beyond its unambiguous range is folded (--join, --waveform)",
+)
+NO_POLARISATION = Note(
+    "no_polarisation",
+    "the source does not say which polarisation was transmitted, so two channels are taken as H and V sent "
+    "together, and one as H; if not, ZDR, PHIDP and RHOHV mean nothing",
+)
+NO_RECEIVERS = Note(
+    "no_receivers",
+    "the source does not say how alternating H and V were received: H's receiver is taken to be first",
+)
+POLAR_BITS = Note(
+    "polar_bits",
+    "H is taken to be sent where iPolarBits is odd; if a site inverts that, ZDR and PHIDP are reversed",
+)
+V_RECEIVER = Note(
+    "v_receiver",
+    "the second receiver is taken to be V's",
+)
+MOVING = Note(
+    "moving",
+    "the radar is on a vehicle, ship or aircraft: angles, site and velocity are not corrected for its motion",
+)
+GAIN_RATIO = Note(
+    "gain_ratio",
+    "the file's fGdrOffset is not applied to ZDR, since its sign is not documented (--zdr-offset-db)",
+)
+SUN_SCAN = Note(
+    "sun_scan",
+    "this is a scan of the sun, and not of weather",
+)
+NO_PULSE_COUNT = Note(
+    "no_pulse_count",
+    "the source gives no usable pulse count, so radials have 32 (--pulses)",
+)
+NOT_SUPER = Note(
+    "not_super",
+    "super-resolution does not apply to blocks of one PRT, nor to an antenna at rest",
+)
+
+REMEDIES: dict[str, str] = {ZERO_START: "first_gate_m", GAIN_RATIO: "zdr_offset_db"}
 """The key of a description that, given by the user, makes a reader's note needless."""
+
+_BY_TEXT = {str(note): note for note in list(globals().values()) if isinstance(note, Note)}
+
+
+def source_note(text: str) -> Note:
+    """One of a radial's `source_notes` with its code, which the wire does not carry."""
+    return text if isinstance(text, Note) else _BY_TEXT.get(text) or Note(FROM_SOURCE, text)
 
 
 def missing(header: dict[str, Any], dual: bool) -> list[str]:

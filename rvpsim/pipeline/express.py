@@ -13,12 +13,12 @@ from numpy.typing import NDArray
 
 from rvpsim.censor import Detector
 from rvpsim.censor.sums import SumDetector, classify_into
-from rvpsim.dsp.core import PV, core_flops, correlate_into
-from rvpsim.dsp.jit import kernel, reads, writes
+from rvpsim.dsp.core_functions import PV, core_flops, correlate_into
 from rvpsim.dsp.moments import moment_arguments, moment_flops, moments_into
-from rvpsim.dsp.screen import screen
-from rvpsim.dsp.unfold import survey_into
-from rvpsim.dsp.wide import WIDTH
+from rvpsim.dsp.range_unfolding import survey_into
+from rvpsim.dsp.receiver.quick_look import screen
+from rvpsim.jit.gate_vectors import WIDTH
+from rvpsim.jit.kernels import kernel, reads, writes
 from rvpsim.model.arrays import Classes, Doubles, Floats, Samples
 from rvpsim.model.fields import MOMENTS
 from rvpsim.model.options import Options

@@ -9,7 +9,7 @@ from rvpsim.model.options import Options
 from rvpsim.model.radial import Radial, RadialInfo
 from rvpsim.model.result import Result
 from rvpsim.pipeline import modes, stages
-from rvpsim.pipeline.history import Context, RadarMemory
+from rvpsim.pipeline.history.radar_memory import Context, RadarMemory
 from rvpsim.pipeline.work import Stage, Work
 from rvpsim.thresholds.store import Case, Store
 

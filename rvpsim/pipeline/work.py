@@ -12,7 +12,7 @@ from rvpsim.model.assumed import NO_DBZ0
 from rvpsim.model.options import KOUN_DBZ0, Options
 from rvpsim.model.radial import Radial, RadialInfo
 from rvpsim.model.result import NoiseSource, Result
-from rvpsim.pipeline.history import Context
+from rvpsim.pipeline.history.radar_memory import Context
 from rvpsim.thresholds.store import Case
 
 

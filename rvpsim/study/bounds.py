@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import i0e, logsumexp
 
 from rvpsim.censor.calibration import tail_threshold
-from rvpsim.censor.trials import correlation, turns
+from rvpsim.censor.trial_signals import correlation, turns
 from rvpsim.model.arrays import Doubles
 from rvpsim.study.scenario import Gates, Scenario
 

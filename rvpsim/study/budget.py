@@ -11,14 +11,14 @@ from typing import Any
 import numpy as np
 
 from rvpsim.censor.likelihood import trial_flops
-from rvpsim.dsp.core import core_flops
+from rvpsim.dsp.core_functions import core_flops
 from rvpsim.dsp.moments import moment_flops
 from rvpsim.emulator.scans import GATE_SPACING_M, KOUN, Dwell, cuts
 from rvpsim.emulator.synthesis import noise_samples
 from rvpsim.errors import InputError
 from rvpsim.model.options import DETECTORS, Options, for_detector
 from rvpsim.model.radial import Radial, RadialInfo
-from rvpsim.pipeline.history import Context
+from rvpsim.pipeline.history.radar_memory import Context
 from rvpsim.pipeline.processor import Processor
 
 RVP8_GFLOPS = 8.0

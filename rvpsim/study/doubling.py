@@ -16,15 +16,15 @@ import numpy as np
 from rvpsim.emulator.radar import FARTHEST_ECHO_M
 from rvpsim.emulator.synthesis import Echo, noise_samples
 from rvpsim.errors import InputError
-from rvpsim.formats.sources import open_emulator, open_source, source_kind
 from rvpsim.model.arrays import Doubles, Mask
 from rvpsim.model.fields import SNRH_ROW
 from rvpsim.model.options import for_detector
 from rvpsim.model.radial import LIMITS, Radial, RadialInfo
 from rvpsim.model.result import Result
-from rvpsim.pipeline.history import RadarMemory
+from rvpsim.pipeline.history.radar_memory import RadarMemory
 from rvpsim.pipeline.processor import Processor
 from rvpsim.thresholds.problem import UNIFORM, generator
+from rvpsim.workflows.sources import open_emulator, open_source, source_kind
 
 Truth = Callable[[RadialInfo, Doubles], Echo]
 """The weather at true ranges along a radial, as `Emulator.truth` gives it."""

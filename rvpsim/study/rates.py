@@ -1,30 +1,22 @@
 """The false-alarm rate of a detector as configured: worked out, and counted."""
 
-import math
 from collections.abc import Callable
 from typing import Any
 
-import numpy as np
 from scipy.special import gammainc, gammaincc
 
 from rvpsim.censor import make_detector
-from rvpsim.dsp.clutter_design import design_for
+from rvpsim.dsp.clutter.design import design_for
 from rvpsim.emulator.synthesis import noise_samples
 from rvpsim.errors import InputError
-from rvpsim.model.arrays import Doubles
-from rvpsim.model.options import MAX_PFA, MIN_PFA, Options
-from rvpsim.model.radial import MAX_GATES, MIN_PULSES, Radial, RadialInfo, Waveform
+from rvpsim.model.options import Options
+from rvpsim.model.radial import MAX_GATES, Radial, RadialInfo, Waveform
 from rvpsim.pipeline.processor import Processor
-from rvpsim.thresholds.filtered import MOST_REMOVED, FilteredSurface
-from rvpsim.thresholds.lookup import generated_threshold
 from rvpsim.thresholds.power import filtered_threshold_db
 from rvpsim.thresholds.problem import (
     KOUN_PRT_S,
     KOUN_WAVELENGTH_M,
-    MAX_RATIO,
-    MIN_RATIO,
     Estimate,
-    NoiseSum,
     check_pulses,
     generator,
     noise_ratio,
@@ -102,35 +94,8 @@ def count_false_alarms(
     return alarms
 
 
-def verify_filtered(count: int, seed: int = 0, precision: float = 0.01, most_pulses: int = 256) -> Doubles:
-    """The true rate over the one asked for, at random places of the shipped fit for filtered noise."""
-    from rvpsim.thresholds.solve.conditional import false_alarm_rate
-
-    rng, ratios = generator(seed), list[float]()
-
-    def log_uniform(low: float, high: float) -> float:
-        return math.exp(rng.uniform(math.log(low), math.log(high)))
-
-    while len(ratios) < count:
-        pulses, removed = round(log_uniform(4, most_pulses)), round(log_uniform(1, MOST_REMOVED))
-        if pulses - removed >= MIN_PULSES and FilteredSurface.covers(pulses, removed):
-            ratio = None if len(ratios) % 4 == 3 else log_uniform(MIN_RATIO, MAX_RATIO)
-            noise, pfa = NoiseSum(pulses, ratio, removed=removed), log_uniform(MIN_PFA / 2, MAX_PFA)
-            level = generated_threshold(pulses, ratio, pfa, removed)
-            ratios.append(false_alarm_rate(noise, level, rng, precision).value / pfa)
-    return np.array(ratios)
-
-
 def count_agrees(alarms: int, gates: int, stated: Estimate) -> bool:
     """Whether the stated rate gives a count this far out, on its side, at least one time in 2000."""
     least, most = (gates * max(stated.value + sign * 2 * stated.error, 0) for sign in (-1, 1))
     as_many = gammainc(alarms, most) if alarms else 1.0
     return bool(min(as_many, gammaincc(alarms + 1, least)) >= 5e-4)
-
-
-if __name__ == "__main__":
-    errors = 100 * abs(verify_filtered(100, seed=1) - 1)
-    print(
-        f"the fit for filtered noise misses its rate by under {np.quantile(errors, 0.95):.1f} % at 95 of 100"
-    )
-    print(f"places, and by {errors.max():.1f} % at worst")

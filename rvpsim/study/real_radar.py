@@ -1,17 +1,17 @@
-"""The figures of docs/noise.md, from synthetic radials. `make real-radar` prints them."""
+"""Experiments on synthetic radials with a real radar's faults: wrong noise, the sun and ground clutter."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from rvpsim.dsp.clutter import default_order, remove_polynomial
+from rvpsim.dsp.clutter.regression import default_order, remove_polynomial
 from rvpsim.emulator import Echo, Emulator, Impairments, load_scene
 from rvpsim.emulator.synthesis import echo_samples, noise_samples
 from rvpsim.model.arrays import Doubles
 from rvpsim.model.radial import Radial, RadialInfo
-from rvpsim.pipeline.history import Context
+from rvpsim.pipeline.history.radar_memory import Context
 from rvpsim.pipeline.processor import Processor
 
 RATIO = 0.8269
@@ -125,26 +125,3 @@ def weather_bias(
 
     filtering = Processor(clutter=mode, clutter_restore=restore)
     return Bias(*(means(filtering, weather, clutter) - means(Processor(), weather)).tolist())
-
-
-def _report() -> Iterator[str]:
-    plain = Processor()
-    nominal, error = false_alarms(plain, SURVEILLANCE, true_noise(1500))
-    yield f"hybrid with the true noise: PFA {nominal:.3g} ± {error:.1g}"
-    for storm in STORMS:
-        found = estimates(storm, 1500)
-        errors_db = 10 * np.log10(found / true_noise(1))
-        bias, spread = errors_db.mean(axis=0).round(3), errors_db.std(axis=0).round(3)
-        ratio = false_alarms(plain, SURVEILLANCE, found)[0] / nominal
-        yield f"storm {storm}: bias {bias} dB, spread {spread} dB, PFA {ratio:.2f} × that"
-    for faults in (
-        Impairments(),
-        Impairments(noise_header_error_db=-0.35),
-        Impairments(noise_ripple_db=0.5, sun_azimuth_deg=170),
-    ):
-        yield f"{faults}: {flood(faults, 8)}"
-
-
-if __name__ == "__main__":
-    for line in _report():
-        print(line, flush=True)

@@ -13,7 +13,7 @@ from rvpsim.model.arrays import Doubles, Mask, Samples
 from rvpsim.model.options import DEFAULT_PFA, Options
 from rvpsim.model.radial import MAX_GATES, Radial, RadialInfo
 from rvpsim.model.result import Result
-from rvpsim.pipeline.history import Context
+from rvpsim.pipeline.history.radar_memory import Context
 from rvpsim.pipeline.processor import Processor
 from rvpsim.thresholds.problem import KOUN_RATIO, KOUN_WAVELENGTH_M, check_pfa, generator, noise_ratio
 

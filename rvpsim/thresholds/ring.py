@@ -13,7 +13,7 @@ from scipy.linalg import eigvalsh_tridiagonal
 from scipy.optimize import brentq
 from scipy.special import ndtr
 
-from rvpsim.dsp.ring import CROSS_WEIGHT, LAG_WEIGHT, SIDE
+from rvpsim.dsp.pooling import CROSS_WEIGHT, LAG_WEIGHT, SIDE
 from rvpsim.model.arrays import Doubles, Floats
 
 FEWEST_SAMPLES = 12
@@ -49,7 +49,7 @@ def guard_gates(correlation: RangeNoise) -> int:
 
 @lru_cache(maxsize=4096)
 def own_threshold(pulses: int, pole: float, rate: float) -> float:
-    """The level that the energy out of `rvpsim.dsp.ring`'s one-pole filter reaches at `rate` in noise."""
+    """The level that the energy out of `rvpsim.dsp.pooling`'s one-pole filter reaches at `rate` in noise."""
     inverse = np.full(pulses, 1 + pole**2)  # The inverse of the form's matrix is tridiagonal.
     inverse[[0, -1]] = 1
     values = 1 / eigvalsh_tridiagonal(inverse, np.full(pulses - 1, -pole), lapack_driver="sterf")

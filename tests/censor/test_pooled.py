@@ -9,9 +9,9 @@ from numpy.lib.stride_tricks import sliding_window_view
 from signals import IPIX, converter_noise, correlated
 
 from rvpsim import InputError, Processor
-from rvpsim.dsp import ring
+from rvpsim.dsp import pooling as ring
 from rvpsim.model.fields import Detection
-from rvpsim.pipeline.history import Context
+from rvpsim.pipeline.history.radar_memory import Context
 from rvpsim.pipeline.stages import pool
 from rvpsim.thresholds.ring import own_threshold
 from support import PRT_S, RATIO, WAVELENGTH_M, core_twin, noise_radial, radial, weather, white

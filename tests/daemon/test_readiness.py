@@ -15,7 +15,7 @@ from rvpd.daemon.solving import Solutions, Solver
 from rvpd.settings import OPERATIONAL, load_settings
 from rvpsim import Processor
 from rvpsim.cache import cache_folder
-from rvpsim.pipeline.history import Context
+from rvpsim.pipeline.history.radar_memory import Context
 from support import rvpsim
 
 C_BAND = {"prt_s": 1e-3, "wavelength_m": 0.053, "waveform": "doppler"}
@@ -134,7 +134,7 @@ def test_a_killed_solver_is_tried_again_and_needs_no_writable_cache(cold, tmp_pa
 def test_kernels_work_with_no_writable_cache_and_say_so(tmp_path, monkeypatch):
     (tmp_path / "file").touch()
     monkeypatch.setenv("RVPSIM_CACHE_DIR", str(tmp_path / "file" / "cache"))
-    code = "import numpy; from rvpsim.dsp.packing import *; print(unpack(pack(numpy.array([1 - 2j]))))"
+    code = "import numpy; from rvpsim.dsp.rvp16 import *; print(unpack(pack(numpy.array([1 - 2j]))))"
     run = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
     assert run.stdout == "[1.-2.j]\n"
     assert "kernels are compiled at every start" in run.stderr

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from rvpsim import Processor
-from rvpsim.dsp.core import core_functions
+from rvpsim.dsp.core_functions import core_functions
 from support import RATIO, core_twin, moments_twin, radial, weather, white
 
 TOLERANCE = {

@@ -6,7 +6,7 @@ from echoes import Echo, clutter, even
 
 from rvpsim import Processor
 from rvpsim.model.fields import Detection
-from rvpsim.pipeline.history import Context
+from rvpsim.pipeline.history.radar_memory import Context
 from support import PRT_S, RATIO, radial, weather
 
 NAMES = "WRADH", "RHOHV", "ZDR"

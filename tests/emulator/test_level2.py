@@ -12,7 +12,7 @@ from daemons import daemon_with, take
 from rvpsim import InputError, Processor
 from rvpsim.emulator import Emulator, load_scene
 from rvpsim.formats import read_radials, write_timeseries
-from rvpsim.formats.sources import open_source
+from rvpsim.workflows.sources import open_source
 from support import RVPSIM, data_file
 
 

@@ -1,6 +1,6 @@
 """The emulator's SZ-2 and the processor's were written apart, and must agree."""
 
-from rvpsim.study.overlay import overlay
+from qualification.figures.overlay import overlay
 
 
 def test_sz2_gives_most_overlaid_gates_of_the_storm_their_own_velocity():

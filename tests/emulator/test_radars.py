@@ -5,7 +5,7 @@ import pytest
 
 from rvpsim import InputError, Processor
 from rvpsim.emulator import Emulator, load_scene
-from rvpsim.formats.sources import open_emulator, open_source
+from rvpsim.workflows.sources import open_emulator, open_source
 
 C = 299_792_458.0
 

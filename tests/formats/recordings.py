@@ -7,10 +7,10 @@ from io import BytesIO
 import numpy as np
 
 from rvpsim.formats import read_radials
-from rvpsim.formats.assemble import assemble
-from rvpsim.formats.iwrf import read_pulses
-from rvpsim.formats.options import ReadOptions
-from rvpsim.formats.stream import Complaints, Stream
+from rvpsim.formats.assembly.radials import assemble
+from rvpsim.formats.byte_stream import Complaints, Stream
+from rvpsim.formats.iwrf.reader import read_pulses
+from rvpsim.formats.read_options import ReadOptions
 from rvpsim.model.assumed import NO_SITE
 
 START_S, CLOCK_MHZ, GATES = 1_369_079_161, 72.0, 5

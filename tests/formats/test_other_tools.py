@@ -8,8 +8,8 @@ import xradar
 from matplotlib.figure import Figure
 
 from rvpsim.formats import write_timeseries
-from rvpsim.formats.batch import Job, run
-from rvpsim.formats.sources import open_emulator
+from rvpsim.workflows.batch import Job, run
+from rvpsim.workflows.sources import open_emulator
 
 RADAR = {"radar_model": "x-band", "prt_s": 1.4e-3, "pulses": 17, "gate_spacing_m": 2500, "gates": 30}
 RADAR |= {"slew_deg_s": 10, "jitter_deg": 0.01, "loss_db": -20}

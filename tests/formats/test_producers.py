@@ -7,8 +7,8 @@ from formats.recordings import START_S, iwrf, live, read, rvp8, spans, train, wi
 
 from rvpsim import InputError, Processor
 from rvpsim.formats import read_radials
-from rvpsim.formats.batch import Job, run
 from rvpsim.model import assumed
+from rvpsim.workflows.batch import Job, run
 
 both = pytest.mark.parametrize("build", [rvp8, iwrf])
 MISSING = ("f", -9999)

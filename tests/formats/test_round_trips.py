@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from rvpsim.formats import read_radials, write_timeseries
-from rvpsim.formats.sources import open_emulator, open_source
+from rvpsim.workflows.sources import open_emulator, open_source
 
 MODES = [
     {"mode": "sz2", "pulses": 50},

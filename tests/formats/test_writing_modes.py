@@ -9,7 +9,7 @@ import pytest
 
 from rvpsim import InputError
 from rvpsim.formats import read_radials, write_timeseries
-from rvpsim.formats.sources import open_emulator, open_source
+from rvpsim.workflows.sources import open_emulator, open_source
 from support import rvpsim
 
 PROCESSING, CALIBRATION, PULSE = 0x05, 0x08, 0x0C

@@ -1,4 +1,4 @@
-"""Seeded results of every mode, on default and operational settings, with each of the emulator's impairments."""
+"""Seeded results of every mode, on default and operational settings, with each emulated impairment."""
 
 import json
 from functools import cache

@@ -7,7 +7,7 @@ import pytest
 
 from rvpsim import InputError, Processor
 from rvpsim.emulator.scans import Dwell
-from rvpsim.pipeline.history import Context
+from rvpsim.pipeline.history.radar_memory import Context
 from rvpsim.study.budget import scan_dwells, work_out_budget
 from support import PRT_S, noise_radial, rvpsim
 

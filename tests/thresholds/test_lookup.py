@@ -11,9 +11,9 @@ import numpy as np
 import pytest
 from ground import C, ground, scene
 
+from qualification.figures.filtered_fit import verify_filtered
 from rvpsim import InputError, Processor, threshold
 from rvpsim.model.options import Options
-from rvpsim.study.rates import verify_filtered
 from rvpsim.thresholds.cases import SumCurve
 from rvpsim.thresholds.lookup import NOT_HELD, SumThresholds, generated_threshold
 from rvpsim.thresholds.power import power_pfa

@@ -16,7 +16,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rvpsim.errors import InputError
-from rvpsim.formats.files import NETCDF_LOCK
+from rvpsim.formats.output_files import NETCDF_LOCK
 from rvpsim.lazy import require
 
 Slices = tuple[slice, ...]

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from rvpsim.errors import InputError, unknown
 from rvpsim.formats.arrays.containers import Variable, plain
-from rvpsim.formats.options import ReadOptions
+from rvpsim.formats.read_options import ReadOptions
 from rvpsim.model.arrays import Samples
 from rvpsim.model.values import axis_named
 

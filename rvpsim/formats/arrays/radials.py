@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 from rvpsim.errors import InputError, MissingExtraError
 from rvpsim.formats.arrays.containers import Variable, opener
 from rvpsim.formats.arrays.cube import Cube, find, values_of
-from rvpsim.formats.options import ReadOptions
-from rvpsim.formats.stream import Complaints
+from rvpsim.formats.byte_stream import Complaints
+from rvpsim.formats.read_options import ReadOptions
 from rvpsim.lazy import require
 from rvpsim.model.radial import DEFAULTS, MAX_PULSES, Radial
 from rvpsim.model.values import check_units

@@ -8,7 +8,7 @@ from collections.abc import Callable
 from typing import Any, NamedTuple, Protocol
 
 from rvpsim.model.radial import RadialInfo
-from rvpsim.pipeline.modes.neighbour import LastVelocities
+from rvpsim.pipeline.history.last_velocities import LastVelocities
 
 
 class Memory(Protocol):

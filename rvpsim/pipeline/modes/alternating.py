@@ -7,8 +7,8 @@ whose Rhv is the correlation across one PRT. Velocity, width, PHIDP and RHOHV ne
 import numpy as np
 
 from rvpsim.censor import Detector
-from rvpsim.dsp.core import PH, PV, RH_RE, RHV_RE, RV_RE
-from rvpsim.dsp.products import summed
+from rvpsim.dsp.core_functions import PH, PV, RH_RE, RHV_RE, RV_RE
+from rvpsim.dsp.sample_products import summed
 from rvpsim.model.arrays import Floats, Mask, Samples
 from rvpsim.model.options import Options
 from rvpsim.model.radial import Radial, RadialInfo

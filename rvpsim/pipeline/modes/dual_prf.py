@@ -6,8 +6,8 @@ from rvpsim.censor import Detector
 from rvpsim.model.arrays import Floats
 from rvpsim.model.fields import ROWS
 from rvpsim.model.options import Options
+from rvpsim.pipeline.history.last_velocities import NO_VELOCITY, STEPS, TRACE
 from rvpsim.pipeline.modes import two_prts, uniform
-from rvpsim.pipeline.modes.neighbour import NO_VELOCITY, STEPS, TRACE
 from rvpsim.pipeline.work import Stage, Work
 
 _NEARBY = np.ones(5, np.float32)

@@ -2,12 +2,13 @@
 
 import numpy as np
 
-from rvpsim.dsp import phase_code, products
-from rvpsim.dsp.columns import Gates
-from rvpsim.dsp.core import PH, PV, RH_IM, RH_RE, RHV_IM, RHV_RE, RV_IM, RV_RE
+from rvpsim.dsp import phase_code
+from rvpsim.dsp import sample_products as products
+from rvpsim.dsp.core_functions import PH, PV, RH_IM, RH_RE, RHV_IM, RHV_RE, RV_IM, RV_RE
+from rvpsim.dsp.gate_subsets import Gates
 from rvpsim.dsp.moments import moments
 from rvpsim.dsp.phase_code import TRIPS
-from rvpsim.dsp.unfold import DISAGREE_NEARBY_DB, OVERLAY_DB
+from rvpsim.dsp.range_unfolding import DISAGREE_NEARBY_DB, OVERLAY_DB
 from rvpsim.model.arrays import Floats, Mask, Samples
 from rvpsim.model.fields import ROWS, Detection
 from rvpsim.model.result import is_significant

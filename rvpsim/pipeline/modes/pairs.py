@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rvpsim.dsp.clutter import filter_gates
-from rvpsim.dsp.clutter_design import polynomials_at
-from rvpsim.dsp.core import RH_IM, RH_RE, RV_IM, RV_RE, core_functions
-from rvpsim.dsp.interference import blank, find_hits
-from rvpsim.dsp.products import summed
+from rvpsim.dsp.clutter.design import polynomials_at
+from rvpsim.dsp.clutter.regression import filter_gates
+from rvpsim.dsp.core_functions import RH_IM, RH_RE, RV_IM, RV_RE, core_functions
+from rvpsim.dsp.interference.hits import blank, find_hits
+from rvpsim.dsp.sample_products import summed
 from rvpsim.errors import InputError
 from rvpsim.model.arrays import Doubles, Floats, Mask, Samples
 from rvpsim.model.options import Options

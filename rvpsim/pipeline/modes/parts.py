@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rvpsim.censor import Detector
-from rvpsim.dsp.core import PH
-from rvpsim.dsp.ring import pool_rows
+from rvpsim.dsp.core_functions import PH
+from rvpsim.dsp.pooling import pool_rows
 from rvpsim.model.arrays import Floats, Samples
 from rvpsim.model.fields import Detection
 from rvpsim.model.options import Options

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from rvpsim.censor import Detector
-from rvpsim.dsp.core import PH, PV, RH_RE, RV_RE, core_flops
+from rvpsim.dsp.core_functions import PH, PV, RH_RE, RV_RE, core_flops
 from rvpsim.model.arrays import Floats, Mask
 from rvpsim.model.fields import Detection
 from rvpsim.model.options import Options

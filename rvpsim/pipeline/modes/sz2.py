@@ -7,11 +7,12 @@ strongest trip, by the surveillance radial, and goes through the usual stages. O
 import numpy as np
 
 from rvpsim.censor import Detector, Observation
-from rvpsim.dsp import phase_code, products
-from rvpsim.dsp.columns import put
-from rvpsim.dsp.core import PH, PV, RH_RE, RV_RE, core_flops, core_functions
+from rvpsim.dsp import phase_code
+from rvpsim.dsp import sample_products as products
+from rvpsim.dsp.core_functions import PH, PV, RH_RE, RV_RE, core_flops, core_functions
+from rvpsim.dsp.gate_subsets import put
 from rvpsim.dsp.phase_code import TRIPS
-from rvpsim.dsp.unfold import why_folded
+from rvpsim.dsp.range_unfolding import why_folded
 from rvpsim.model.arrays import Mask, Samples
 from rvpsim.model.fields import Detection
 from rvpsim.model.options import Options

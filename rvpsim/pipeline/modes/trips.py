@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rvpsim.dsp.columns import Gates
+from rvpsim.dsp.gate_subsets import Gates
 from rvpsim.dsp.phase_code import TRIPS
 from rvpsim.model.arrays import Floats
 from rvpsim.model.radial import MAX_GATES, RadialInfo

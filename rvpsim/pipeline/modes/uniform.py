@@ -1,7 +1,7 @@
 """Evenly spaced pulses, with H and V sent together or one channel alone."""
 
 from rvpsim.censor import Detector
-from rvpsim.dsp.core import core_flops, core_functions
+from rvpsim.dsp.core_functions import core_flops, core_functions
 from rvpsim.model.options import Options
 from rvpsim.pipeline.express import Express, is_basic
 from rvpsim.pipeline.work import Stage, Work

@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from rvpsim.censor import Detector
-from rvpsim.dsp import notch
-from rvpsim.dsp.clutter_design import design_for
-from rvpsim.dsp.columns import Gates, take
-from rvpsim.dsp.core import PH, PV, RH_IM, RH_RE, RV_IM, RV_RE, core_flops, core_functions
+from rvpsim.dsp.clutter import notch_restoration as notch
+from rvpsim.dsp.clutter.design import design_for
+from rvpsim.dsp.core_functions import PH, PV, RH_IM, RH_RE, RV_IM, RV_RE, core_flops, core_functions
+from rvpsim.dsp.gate_subsets import Gates, take
 from rvpsim.dsp.moments import moments
 from rvpsim.model.arrays import Floats, Mask, Samples
 from rvpsim.model.fields import ROWS, Detection

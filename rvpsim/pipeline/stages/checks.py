@@ -3,22 +3,22 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from rvpsim.dsp import screen as signs
-from rvpsim.dsp.blanking import is_test_tone, mark_blanked
-from rvpsim.dsp.clipping import clipping_level
-from rvpsim.dsp.common_noise import common_noise
-from rvpsim.dsp.core import PH, PV, RHV_IM, RHV_RE
-from rvpsim.dsp.dc_offset import dc_offset
-from rvpsim.dsp.gate_correlation import gate_correlation
-from rvpsim.dsp.kurtosis import noise_kurtosis
+from rvpsim.dsp.core_functions import PH, PV, RHV_IM, RHV_RE
 from rvpsim.dsp.moments import moments
-from rvpsim.dsp.noise_bound import noise_bound
-from rvpsim.dsp.screen import screen
+from rvpsim.dsp.noise.gate_correlation import gate_correlation
+from rvpsim.dsp.noise.kurtosis import noise_kurtosis
+from rvpsim.dsp.noise.upper_bound import noise_bound
+from rvpsim.dsp.receiver import quick_look as signs
+from rvpsim.dsp.receiver.blanking import is_test_tone, mark_blanked
+from rvpsim.dsp.receiver.clipping import clipping_level
+from rvpsim.dsp.receiver.common_noise import common_noise
+from rvpsim.dsp.receiver.dc_offset import dc_offset
+from rvpsim.dsp.receiver.quick_look import screen
 from rvpsim.model.arrays import Floats, Samples
 from rvpsim.model.fields import ROWS, Detection
 from rvpsim.model.kurtosis import Kurtosis
-from rvpsim.pipeline.history import Context
-from rvpsim.pipeline.tails import OVER_STATED, OVER_STATED_DB, TAILS, Evidence
+from rvpsim.pipeline.history.noise_tails import OVER_STATED, OVER_STATED_DB, TAILS, Evidence
+from rvpsim.pipeline.history.radar_memory import Context
 from rvpsim.pipeline.work import Stage, Work
 
 NOTES = {

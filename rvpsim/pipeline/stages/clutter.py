@@ -7,19 +7,19 @@ import numpy as np
 
 from rvpsim.censor import Detector, Observation
 from rvpsim.censor.sums import SumDetector
-from rvpsim.dsp.clutter import remove_terms
-from rvpsim.dsp.clutter_choice import choice_flops, choose_terms
-from rvpsim.dsp.clutter_design import Design, design_for
-from rvpsim.dsp.columns import Gates, Terms, copies, nonzero, take
-from rvpsim.dsp.core import PH, PV, RH_RE, RV_RE, core_flops, core_functions
-from rvpsim.dsp.hidden_hits import find_hidden_hits
-from rvpsim.dsp.jit import kernel, reads, writes
+from rvpsim.dsp.clutter.choice import choice_flops, choose_terms
+from rvpsim.dsp.clutter.design import Design, design_for
+from rvpsim.dsp.clutter.regression import remove_terms
+from rvpsim.dsp.core_functions import PH, PV, RH_RE, RV_RE, core_flops, core_functions
+from rvpsim.dsp.gate_subsets import Gates, Terms, copies, nonzero, take
+from rvpsim.dsp.interference.hidden_hits import find_hidden_hits
+from rvpsim.jit.kernels import kernel, reads, writes
 from rvpsim.model.arrays import Classes, Doubles, Floats
 from rvpsim.model.fields import SIGNIFICANT, Detection
 from rvpsim.model.options import Options
 from rvpsim.model.radial import Radial, RadialInfo
 from rvpsim.model.result import is_significant
-from rvpsim.pipeline.history import Context
+from rvpsim.pipeline.history.radar_memory import Context
 from rvpsim.pipeline.work import Stage, Work
 from rvpsim.thresholds.power import filtered_threshold_db
 from rvpsim.thresholds.store import Case

@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from rvpsim.dsp.core import PH, RH_IM, RH_RE
-from rvpsim.dsp.elementary import f32, log
-from rvpsim.dsp.jit import kernel, reads, writes
+from rvpsim.dsp.core_functions import PH, RH_IM, RH_RE
 from rvpsim.dsp.moments import calibration, range_db
+from rvpsim.jit.elementary import f32, log
+from rvpsim.jit.kernels import kernel, reads, writes
 from rvpsim.model.arrays import Classes, Floats
 from rvpsim.model.fields import Detection
 from rvpsim.pipeline.work import Stage, Work

@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from rvpsim.censor import Detector
-from rvpsim.dsp.core import PH, core_flops
-from rvpsim.dsp.interference import (
+from rvpsim.dsp.core_functions import PH, core_flops
+from rvpsim.dsp.interference.hits import (
     FLOPS_PER_SAMPLE,
     blank_in_place,
     correlate_again,

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from rvpsim.dsp.jit import kernel, reads, writes
+from rvpsim.jit.kernels import kernel, reads, writes
 from rvpsim.model.arrays import Floats
 from rvpsim.model.fields import DBZH_ROW, MOMENTS, ROWS
 from rvpsim.pipeline.work import Stage, Work

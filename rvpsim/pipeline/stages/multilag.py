@@ -7,15 +7,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rvpsim.dsp import multilag
-from rvpsim.dsp.clutter import polynomials
-from rvpsim.dsp.columns import BLOCK
-from rvpsim.dsp.core import PH, widened
-from rvpsim.dsp.elementary import arctan2, f32
-from rvpsim.dsp.interference import spoilt_flags
-from rvpsim.dsp.jit import kernel, reads, writes
-from rvpsim.dsp.lags import H_IM, H_RE, V_IM, V_RE, Places, correlate_lags, lag_flops, wanted_gates
+from rvpsim.dsp.clutter.regression import polynomials
+from rvpsim.dsp.core_functions import PH, widened
+from rvpsim.dsp.gate_subsets import BLOCK
+from rvpsim.dsp.higher_lags import H_IM, H_RE, V_IM, V_RE, Places, correlate_lags, lag_flops, wanted_gates
+from rvpsim.dsp.interference.hits import spoilt_flags
 from rvpsim.dsp.moments import moment_flops, moments
-from rvpsim.dsp.ring import SIDE, pool_rows
+from rvpsim.dsp.pooling import SIDE, pool_rows
+from rvpsim.jit.elementary import arctan2, f32
+from rvpsim.jit.kernels import kernel, reads, writes
 from rvpsim.model.arrays import Classes, Floats
 from rvpsim.model.fields import ROWS
 from rvpsim.pipeline.work import Stage, Work

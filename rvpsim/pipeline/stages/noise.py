@@ -5,15 +5,15 @@ from statistics import median
 from typing import NamedTuple
 
 from rvpsim.censor import Detector
-from rvpsim.dsp.core import PH, PV
-from rvpsim.dsp.gate_correlation import gate_correlation
-from rvpsim.dsp.noise import Estimate, estimate_noise, measure_noise, noise_flops
-from rvpsim.dsp.noise_bound import spectral_bound
+from rvpsim.dsp.core_functions import PH, PV
+from rvpsim.dsp.noise.estimate import Estimate, estimate_noise, measure_noise, noise_flops
+from rvpsim.dsp.noise.gate_correlation import gate_correlation
+from rvpsim.dsp.noise.upper_bound import spectral_bound
 from rvpsim.model.arrays import Floats, Samples
 from rvpsim.model.options import Options
 from rvpsim.model.radial import Radial
 from rvpsim.model.result import NoiseSource
-from rvpsim.pipeline.history import Context
+from rvpsim.pipeline.history.radar_memory import Context
 from rvpsim.pipeline.work import Stage, Work
 from rvpsim.thresholds.problem import MAX_RATIO
 

@@ -8,13 +8,13 @@ import numpy as np
 
 from rvpsim.censor import Detector
 from rvpsim.censor.pooled import pooled_rates
-from rvpsim.dsp import ring
-from rvpsim.dsp.clutter import polynomials
-from rvpsim.dsp.columns import BLOCK, Gates, gather, nonzero
-from rvpsim.dsp.core import PH, PV, core_flops, core_functions
-from rvpsim.dsp.gate_correlation import gate_correlation
-from rvpsim.dsp.interference import rescale
-from rvpsim.dsp.refill import DRAWS, replace_terms
+from rvpsim.dsp import pooling as ring
+from rvpsim.dsp.clutter.notch_noise import DRAWS, replace_terms
+from rvpsim.dsp.clutter.regression import polynomials
+from rvpsim.dsp.core_functions import PH, PV, core_flops, core_functions
+from rvpsim.dsp.gate_subsets import BLOCK, Gates, gather, nonzero
+from rvpsim.dsp.interference.hits import rescale
+from rvpsim.dsp.noise.gate_correlation import gate_correlation
 from rvpsim.model.arrays import Floats, Samples
 from rvpsim.model.options import Options
 from rvpsim.model.radial import MAX_GATES

@@ -4,9 +4,9 @@ from functools import lru_cache
 
 import numpy as np
 
-from rvpsim.dsp.clutter import polynomials
-from rvpsim.dsp.columns import nonzero
-from rvpsim.dsp.notch import response, restore
+from rvpsim.dsp.clutter.notch_restoration import response, restore
+from rvpsim.dsp.clutter.regression import polynomials
+from rvpsim.dsp.gate_subsets import nonzero
 from rvpsim.model.arrays import Floats
 from rvpsim.model.result import is_significant
 from rvpsim.pipeline.work import Stage, Work

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from rvpsim.dsp.unfold import move, survey, unfold, unfold_flops, why_folded
+from rvpsim.dsp.range_unfolding import move, survey, unfold, unfold_flops, why_folded
 from rvpsim.model.arrays import Floats
 from rvpsim.model.fields import Detection
 from rvpsim.model.surveillance import WIDTHS

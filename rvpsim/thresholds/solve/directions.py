@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from scipy.optimize import brentq, minimize_scalar
 from scipy.special import i0e, logsumexp, softmax
 
-from rvpsim.dsp.core import PH, PV, RH_IM, RH_RE, RHV_IM, RHV_RE, RV_IM, RV_RE, core_functions
+from rvpsim.dsp.core_functions import PH, PV, RH_IM, RH_RE, RHV_IM, RHV_RE, RV_IM, RV_RE, core_functions
 from rvpsim.emulator.synthesis import noise_samples
 from rvpsim.model.arrays import Doubles, Samples
 from rvpsim.thresholds.problem import NoiseSum, kept_space

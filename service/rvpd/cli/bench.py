@@ -24,7 +24,7 @@ def bench(
     for name in chosen:
         if name not in SECTIONS:
             raise unknown("section", name, SECTIONS)
-    from rvpsim.dsp.simd import INSTRUCTIONS
+    from rvpsim.jit.lane_vectors import INSTRUCTIONS
 
     processor = f"{platform.machine()} with {INSTRUCTIONS}"
     machine = f"{os.cpu_count()} cores, {processor}, Python {platform.python_version()}"

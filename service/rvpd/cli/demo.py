@@ -31,7 +31,7 @@ def demo(
     """
     from rvpd.settings import load_settings
     from rvpd.tools.demo import compare, draw_comparison, run_chain, summarise
-    from rvpsim.formats.sources import open_source, source_kind
+    from rvpsim.workflows.sources import open_source, source_kind
 
     options = load_settings(config, **flags).processing()
     kind = None if "://" in source else source_kind(source)

@@ -14,8 +14,8 @@ from rvpd.cli.groups import READING, Given, with_groups
 from rvpsim.lazy import require
 
 if TYPE_CHECKING:
-    from rvpsim.study.inspection.noise import NoiseReport
-    from rvpsim.study.inspection.report import Inspection
+    from rvpsim.workflows.inspection.noise import NoiseReport
+    from rvpsim.workflows.inspection.report import Inspection
 
 app = command()
 
@@ -41,8 +41,8 @@ def inspect(
 
     It exits 0 whatever the verdict, and 2 if the file cannot be read.
     """
-    from rvpsim.study.inspection.picture import draw_inspection
-    from rvpsim.study.inspection.report import inspect_file
+    from rvpsim.workflows.inspection.picture import draw_inspection
+    from rvpsim.workflows.inspection.report import inspect_file
 
     picture = out or (Path(f"{file.stem}.inspect.png") if plot else None)
     if picture:

@@ -68,7 +68,7 @@ def listen(
 
     with ExitStack() as stack:
         if out is not None:
-            from rvpsim.formats.sweep_folder import SweepFolder
+            from rvpsim.formats.export.sweep_folder import SweepFolder
 
             source = f"rvpsim daemon at {endpoint}"
             folder = SweepFolder(out, source, lambda path, rays: say(f"Wrote {path} ({rays} rays)"))

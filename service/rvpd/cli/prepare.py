@@ -70,7 +70,7 @@ def pulse_counts(text: str) -> list[int]:
 
 
 def _recorded(source: str, counts: list[int], reading: Given) -> Iterator[tuple[RadialInfo, bool]]:
-    from rvpsim.formats.sources import open_source
+    from rvpsim.workflows.sources import open_source
 
     for count in counts or [0]:
         for radial in open_source(source, pulses=count or None, **reading):

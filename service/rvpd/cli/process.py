@@ -57,8 +57,8 @@ def process(
     """
     from rvpd.settings import load_settings
     from rvpd.tools import runners
-    from rvpsim.formats.batch import Existing, Job, output_paths
-    from rvpsim.formats.options import ReadOptions
+    from rvpsim.formats.read_options import ReadOptions
+    from rvpsim.workflows.batch import Existing, Job, output_paths
 
     if resume and overwrite:
         raise InputError("give --resume or --overwrite, not both")

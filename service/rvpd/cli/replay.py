@@ -47,7 +47,7 @@ def replay(
     """
     from rvpd.client.pacing import paced
     from rvpd.client.sender import Sender
-    from rvpsim.formats.sources import check_options, open_source, source_kind
+    from rvpsim.workflows.sources import check_options, open_source, source_kind
 
     if "://" in source:
         from rvpd.client.bridge import SCHEME, live_radials

@@ -48,7 +48,7 @@ def simulate(
 ) -> None:
     """Write the emulator's synthetic time series to a file. A whole volume takes gigabytes."""
     from rvpsim.formats import write_timeseries
-    from rvpsim.formats.sources import open_source, source_kind
+    from rvpsim.workflows.sources import open_source, source_kind
 
     file_format = file_format or ("iwrf" if out.suffix in (".iwrf_ts", ".iwrf") else "rvp8")
     endless = radials is not None and source_kind(source) == "scene"

@@ -8,11 +8,11 @@ from typing import Any
 
 from rvpd.transport.endpoints import split_address
 from rvpsim.errors import InputError
-from rvpsim.formats import iwrf
-from rvpsim.formats.assemble import assemble
-from rvpsim.formats.options import ReadOptions
+from rvpsim.formats.assembly.radials import assemble
+from rvpsim.formats.byte_stream import Complaints, Stream
+from rvpsim.formats.iwrf import reader as iwrf
 from rvpsim.formats.pulses import Pulse
-from rvpsim.formats.stream import Complaints, Stream
+from rvpsim.formats.read_options import ReadOptions
 from rvpsim.model.radial import Radial
 
 SCHEME = "iwrf://"

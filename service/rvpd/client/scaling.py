@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from rvpsim.dsp.jit import kernel, reads, writes
-from rvpsim.dsp.packing import LARGEST, STEP
+from rvpsim.dsp.rvp16 import LARGEST, STEP
 from rvpsim.errors import InputError
+from rvpsim.jit.kernels import kernel, reads, writes
 from rvpsim.model.arrays import Doubles, Floats
 from rvpsim.model.radial import LIMITS, Radial
 

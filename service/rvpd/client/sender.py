@@ -38,7 +38,7 @@ def encode(radial: Radial, encoding: Encoding | None = None) -> list[Any]:
     scale = 1.0
     if header["encoding"] == "rvp16":
         from rvpd.client.scaling import scale_for
-        from rvpsim.dsp.packing import pack
+        from rvpsim.dsp.rvp16 import pack
 
         scale = scale_for(radial)
         channels = [pack(samples if scale == 1 else samples * (1 / scale)) for samples in channels]

@@ -14,7 +14,7 @@ from rvpd.daemon.solving import Solutions
 from rvpsim.errors import InputError
 from rvpsim.model.radial import EARLIER_PHASES, Radial
 from rvpsim.model.result import Result
-from rvpsim.pipeline.history import Context
+from rvpsim.pipeline.history.radar_memory import Context
 from rvpsim.pipeline.modes import MODES
 from rvpsim.pipeline.processor import Processor
 from rvpsim.thresholds.store import Case, NotReadyError, Solution, Store

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from rvpsim.model.radial import RadialInfo
-from rvpsim.pipeline.history import Context
+from rvpsim.pipeline.history.radar_memory import Context
 
 OFFSET = struct.Struct("<Q")
 

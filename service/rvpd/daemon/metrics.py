@@ -19,7 +19,7 @@ from rvpd.daemon.radars import Radar
 from rvpd.daemon.stats import BUCKETS_S, Histogram, Stats
 from rvpsim import __version__
 from rvpsim.model.fields import Detection
-from rvpsim.pipeline.history import GAUGES
+from rvpsim.pipeline.history.radar_memory import GAUGES
 
 _COUNTERS = {
     "radials_received": ("received", "Messages taken from the ingest socket."),

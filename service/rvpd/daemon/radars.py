@@ -7,7 +7,7 @@ from typing import Any
 
 from rvpd.daemon.jobs import Job
 from rvpsim.model.result import FAULTS
-from rvpsim.pipeline.history import RadarMemory
+from rvpsim.pipeline.history.radar_memory import RadarMemory
 
 
 @dataclass(slots=True, eq=False)

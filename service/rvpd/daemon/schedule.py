@@ -13,7 +13,7 @@ from rvpd.settings import Settings
 from rvpd.transport.wire import RejectedError
 from rvpsim.model.options import Options
 from rvpsim.model.radial import RadialInfo
-from rvpsim.pipeline.history import RadarMemory
+from rvpsim.pipeline.history.radar_memory import RadarMemory
 
 MAX_UNSERVED = 256
 _MAX_GAP = 2**32

@@ -18,12 +18,12 @@ from rvpd.daemon.choices import Choices
 from rvpd.daemon.jobs import DONE, FAILED, FATAL, OFFSET, READY, REFUSED, WANTED, read_order
 from rvpd.daemon.solving import Solutions
 from rvpsim.dsp.moments import count_classes
-from rvpsim.dsp.packing import unpack
+from rvpsim.dsp.rvp16 import unpack
 from rvpsim.errors import InputError
 from rvpsim.model.arrays import Samples
 from rvpsim.model.radial import Radial
 from rvpsim.model.result import summary_values
-from rvpsim.pipeline.history import keepsake
+from rvpsim.pipeline.history.radar_memory import keepsake
 from rvpsim.thresholds.store import Case
 
 HOLD_S = 0.001

@@ -15,8 +15,8 @@ from dataclasses import replace
 from functools import partial
 
 from rvpsim.errors import InputError
-from rvpsim.formats.batch import Job, Outcome, run
 from rvpsim.lazy import require
+from rvpsim.workflows.batch import Job, Outcome, run
 
 SCHEDULER_TIMEOUT_S = 10
 

@@ -11,7 +11,7 @@ import numpy as np
 from rvpd.tools.bench import Rows
 from rvpd.tools.bench.timing import interleaved
 from rvpd.tools.launch import COMMAND
-from rvpsim.dsp.packing import pack, unpack
+from rvpsim.dsp.rvp16 import pack, unpack
 from rvpsim.emulator import Emulator, load_scene
 from rvpsim.formats import read_radials, write_timeseries
 

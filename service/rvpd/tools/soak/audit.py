@@ -13,7 +13,7 @@ from rvpd.tools.soak.alarms import Alarms
 from rvpd.tools.soak.source import Sent, Source
 from rvpsim.errors import InputError
 from rvpsim.model.result import Result
-from rvpsim.pipeline.history import RadarMemory
+from rvpsim.pipeline.history.radar_memory import RadarMemory
 from rvpsim.pipeline.processor import Processor
 
 _NOTICE_S = 0.25

@@ -4,9 +4,9 @@ from collections.abc import Iterator
 from itertools import count
 from typing import Any, NamedTuple
 
-from rvpsim.formats.sources import open_emulator
 from rvpsim.model.options import Options
 from rvpsim.model.radial import Radial
+from rvpsim.workflows.sources import open_emulator
 
 USES = 4
 """Synthesis costs more than processing, so a radial's samples serve for this many neighbours."""

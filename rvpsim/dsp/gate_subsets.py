@@ -1,0 +1,85 @@
+"""Work on some of a radial's gates: pack them side by side, so that loops over them can be vectorised."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rvpsim.jit.kernels import kernel, reads, writes
+from rvpsim.jit.lane_vectors import LANES
+from rvpsim.model.arrays import Samples
+
+Gates = NDArray[np.int64]
+"""The indices of some gates. Kernels do not check them."""
+
+Terms = NDArray[np.int8]
+"""How many polynomial terms each gate of a radial loses to the clutter filter."""
+
+BLOCK = LANES // 2
+"""The gates whose samples fill a vector."""
+
+u64: Any = np.uint64
+"""An unsigned index needs no test for wrapping, which would stop a loop from being vectorised."""
+
+
+def nonzero(terms: Terms) -> Gates:
+    """The gates that lose any. NumPy finds them three times as fast among booleans."""
+    return terms.astype(np.bool_).nonzero()[0]
+
+
+def take(samples: Samples, gates: Gates) -> Samples:
+    """`samples[:, gates]`, in C order."""
+    part = np.empty((len(samples), len(gates)), np.complex64)
+    _take(samples.view(np.int64), gates, part.view(np.int64))
+    return part
+
+
+def put(samples: Samples, gates: Gates, part: Samples) -> None:
+    """`samples[:, gates] = part`."""
+    _put(samples.view(np.int64), gates, part.view(np.int64))
+
+
+def gather(h: Samples, v: Samples | None, gates: Gates) -> Samples:
+    """Those gates of both channels, shaped (2, pulses, gates), and then the last again up to a whole block.
+
+    With one channel, H stands for V.
+    """
+    part = np.empty((2, len(h), -(-len(gates) // BLOCK) * BLOCK), np.complex64)
+    _gather(h, h if v is None else v, gates, part)
+    return part
+
+
+def channel_scales(noise_h: float, noise_v: float | None) -> tuple[float, float]:
+    """The factors on H and V samples that make their powers add up to 1 in noise."""
+    return (noise_h**-0.5, 0.0) if noise_v is None else ((2 * noise_h) ** -0.5, (2 * noise_v) ** -0.5)
+
+
+def copies(h: Samples, v: Samples | None) -> tuple[Samples, Samples | None]:
+    """Both channels, to write to. As one allocation, they are not handed back to the system when freed."""
+    if v is None:
+        return h.copy(), None
+    both = np.empty((2, *h.shape), np.complex64)
+    both[0], both[1] = h, v
+    return both[0], both[1]
+
+
+@kernel(reads("int64", 2), reads("int64"), writes("int64", 2))
+def _take(whole: Gates, gates: Gates, part: Gates) -> None:
+    for m in range(len(whole)):
+        for i in range(len(gates)):
+            part[m, i] = whole[m, u64(gates[i])]
+
+
+@kernel(writes("int64", 2), reads("int64"), reads("int64", 2))
+def _put(whole: Gates, gates: Gates, part: Gates) -> None:
+    for m in range(len(whole)):
+        for i in range(len(gates)):
+            whole[m, u64(gates[i])] = part[m, i]
+
+
+@kernel(*[reads("complex64", 2)] * 2, reads("int64"), writes("complex64", 3))
+def _gather(h: Samples, v: Samples, gates: Gates, part: Samples) -> None:
+    for m in range(len(h)):
+        for i in range(part.shape[2]):
+            g = u64(gates[u64(min(i, len(gates) - 1))])
+            part[0, m, i], part[1, m, i] = h[m, g], v[m, g]

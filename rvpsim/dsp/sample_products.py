@@ -1,0 +1,45 @@
+"""Products of samples, for the modes whose sums are not the core functions."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rvpsim.dsp.gate_subsets import Gates, u64
+from rvpsim.jit.kernels import kernel, reads, writes
+from rvpsim.model.arrays import Samples
+
+
+def summed(first: Samples, second: Samples) -> Samples:
+    """Σ first*·second over the pulses that both have, for each gate of C-ordered samples."""
+    total = np.zeros((1, first.shape[1]), np.complex64)
+    _add_products(first, second, total)
+    return np.asarray(total[0])
+
+
+def lagged(channels: list[Samples], lag: int, rows: int) -> Samples:
+    """x*(m)·x(m + lag) of H plus V. Pulse m is added to row m modulo `rows`, so one row is the sum."""
+    total = np.zeros((rows, channels[0].shape[1]), np.complex64)
+    for samples in channels:
+        _add_products(samples, samples[lag:], total)
+    return total
+
+
+def scaled(samples: Samples, gates: Gates, table: Samples, columns: NDArray[np.int64]) -> Samples:
+    """`samples[:, gates] * table[:, columns]`, in C order."""
+    part = np.empty((len(samples), len(gates)), np.complex64)
+    _scale(samples, gates, table, columns, part)
+    return part
+
+
+@kernel(reads("complex64", 2), reads("complex64", 2), writes("complex64", 2))
+def _add_products(first: Samples, second: Samples, total: Samples) -> None:
+    for m in range(min(len(first), len(second))):
+        row = m % len(total)
+        for g in range(total.shape[1]):
+            total[row, g] += first[m, g].conjugate() * second[m, g]
+
+
+@kernel(reads("complex64", 2), reads("int64"), reads("complex64", 2), reads("int64"), writes("complex64", 2))
+def _scale(samples: Samples, gates: Gates, table: Samples, columns: Gates, part: Samples) -> None:
+    for m in range(len(samples)):
+        for i in range(len(gates)):
+            part[m, i] = samples[m, u64(gates[i])] * table[m, u64(columns[i])]

@@ -1,0 +1,1 @@
+"""Pulses to radials, and radials to sweeps, whichever format the pulses came from."""

@@ -1,0 +1,205 @@
+"""Pulses to radials: samples decoded, and a description from the source, the options and the pulses."""
+
+import math
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+from rvpsim.errors import InputError
+from rvpsim.formats.assembly import phase_code
+from rvpsim.formats.assembly.antenna_path import Ray
+from rvpsim.formats.assembly.dwells import Cutter, Dwell
+from rvpsim.formats.assembly.sweeps import Label, find_sweeps
+from rvpsim.formats.assembly.value_origins import trace_pulses
+from rvpsim.formats.assembly.waveforms import DOPPLER_PRT_RATIO as DOPPLER_PRT_RATIO
+from rvpsim.formats.assembly.waveforms import SURVEILLANCE_PRT_S as SURVEILLANCE_PRT_S
+from rvpsim.formats.assembly.waveforms import Waveforms
+from rvpsim.formats.byte_stream import Complaints
+from rvpsim.formats.pulses import PHASE_CODED, STAGGERED, Pulse, Setup, same_prt
+from rvpsim.formats.read_options import ReadOptions
+from rvpsim.formats.sample_encodings import decode
+from rvpsim.model import assumed
+from rvpsim.model.radial import Radial
+
+_NEEDED = ("wavelength_m", "first_gate_m", "gate_spacing_m")
+_GATES_KEPT = 0.98
+_FIXED_STEP_DEG, _STEADY_PRT = 0.09, 5e-4
+
+
+def assemble(
+    pulses: Iterable[Pulse],
+    options: ReadOptions,
+    complaints: Complaints,
+    origins: dict[str, str] | None = None,
+) -> Iterator[Radial]:
+    """The radials of a train of pulses, numbered from 0. A live one comes as soon as its last pulse has."""
+    builder = _Builder(options, complaints, origins)
+    rays = _rays(Cutter(options, complaints).dwells(pulses))
+    for (dwell, direction), label in find_sweeps(rays, complaints):
+        try:
+            radial = builder.radial(dwell, direction, label)
+        except InputError as error:
+            complaints.refuse(error)
+            continue
+        yield radial
+
+
+def _rays(dwells: Iterable[Dwell]) -> Iterator[Ray]:
+    jumps, fixed_deg, commands = 0, None, 0
+    for dwell in dwells:
+        pulses = dwell.pulses
+        first, last = pulses[0], pulses[-1]
+        setup, header = first.setup, first.setup.header
+        azimuth, swing_az = _mean_and_swing([pulse.azimuth_deg for pulse in pulses])
+        elevation, swing_el = _mean_and_swing([pulse.elevation_deg for pulse in pulses])
+        direction = [azimuth, elevation]
+        if dwell.centre_deg is not None:
+            direction[dwell.centre_axis] = dwell.centre_deg
+        stated_deg = header.get("fixed_angle_deg")
+        if stated_deg is not None and stated_deg == last.setup.header.get("fixed_angle_deg"):
+            # Some producers copy the measured angle into the fixed one, which then announces nothing.
+            copied = min(abs(math.remainder(stated_deg - angle, 360)) for angle in first[3:5]) < 1e-3
+            moved = fixed_deg is not None and abs(stated_deg - fixed_deg) > _FIXED_STEP_DEG
+            commands += moved and not (copied or setup.marks_sweeps)
+            fixed_deg = stated_deg
+        yield Ray(
+            item=(dwell, direction),
+            size=len(pulses) * (len(first.data) + 1024),
+            time_s=(first.time_ns + last.time_ns) / 2e9,
+            angles=direction,
+            prt_s=max(first.prt_s, pulses[1].prt_s),
+            swing=(swing_az, swing_el),
+            key=(setup.sweep_key, commands),
+            volume=header.get("volume", 0),
+            sweep=header.get("sweep", 0),
+            mode=dwell.sweep_mode,
+            numbered=setup.marks_sweeps,
+            final=setup.described or assumed.SUN_SCAN in setup.notes,
+            flagged=header.get("antenna_transition", False),
+            jumped=dwell.unmarked_sweeps != jumps,
+        )
+        jumps = dwell.unmarked_sweeps
+
+
+def _mean_and_swing(degrees: list[float]) -> tuple[float, float]:
+    """The mean of an angle over a dwell, and how far it moved, by its halves so that jitter counts little."""
+    if max(degrees) - min(degrees) > 180:
+        degrees = [degrees[0] + math.remainder(angle - degrees[0], 360) for angle in degrees]
+    half = len(degrees) // 2
+    return sum(degrees) / len(degrees), 2 * (sum(degrees[-half:]) - sum(degrees[:half])) / half
+
+
+class _Builder:
+    def __init__(self, options: ReadOptions, complaints: Complaints, origins: dict[str, str] | None) -> None:
+        self._options, self._overrides = options, options.overrides()
+        self._complaints, self._origins = complaints, origins
+        self._waveforms = Waveforms()
+        self._setup: Setup | None = None
+        self._stated: tuple[dict[str, Any], list[str]] = {}, []
+        self._before: list[Pulse] = []
+        self._prts_s: list[float] = []
+        self._seq = 0
+
+    def radial(self, dwell: Dwell, direction: list[float], label: Label) -> Radial:
+        pulses, setup = dwell.pulses, dwell.pulses[0].setup
+        if setup is not self._setup:
+            self._stated, self._setup = self._describe(setup), setup
+        header, notes = self._stated[0] | self._timing(dwell), self._stated[1].copy()
+        header |= {
+            "time_ns": pulses[0].time_ns,
+            "azimuth_deg": round(direction[0], 5) % 360,
+            "elevation_deg": round(math.remainder(direction[1], 360), 5),
+            "volume": label.volume,
+            "sweep": label.sweep,
+            "sweep_mode": label.sweep_mode,
+            "end_of_sweep": pulses[-1].ends_sweep and self._complaints.live,
+        }
+        if label.antenna_transition:
+            header["antenna_transition"] = True
+        if label.sweep_mode == "rhi" != dwell.sweep_mode and not setup.described:
+            header.pop("fixed_angle_deg", None)  # It was read as an elevation.
+        if setup.layout.alternating:
+            header["v_first"] = pulses[0].vertical
+        if self._options.super_resolution:
+            windowed = dwell.chosen_by == "angle"
+            header["window"] = "hann" if windowed else header.get("window")
+            notes += [assumed.NOT_SUPER] * (not windowed and not label.antenna_transition)
+        plain = not (dwell.staggered or setup.layout.alternating)
+        code = phase_code.sz_phases(pulses, self._before) if plain else None
+        if code:
+            header["tx_phases_deg"] = code
+        elif phase_code.is_coded(pulses):
+            notes.append(PHASE_CODED)
+        self._before = pulses
+        h, v = self._samples(dwell, header, code)
+        if "waveform" not in header:
+            batch_prt_s = None if "other_prt_s" in header else dwell.other_prt_s
+            header["waveform"] = self._waveforms.guess(header, batch_prt_s)
+            notes += [assumed.MAYBE_FOLDED] * (not batch_prt_s and self._waveforms.may_be_folded(header))
+        notes += [assumed.NO_PULSE_COUNT] * (dwell.chosen_by == "default")
+        if notes:
+            header["source_notes"] = tuple(notes)
+        radial = Radial(h=h, v=v, seq=self._seq, **header)
+        for note in notes:
+            self._complaints.note(note)
+        if self._origins is not None:
+            trace_pulses(self._origins, radial, dwell, self._options)
+        self._seq += 1
+        return radial
+
+    def _describe(self, setup: Setup) -> tuple[dict[str, Any], list[str]]:
+        """What the source and the options say of all radials with one setup, and the notes on it."""
+        stated, overrides = setup.header, self._overrides
+        header = {key: value for key, value in (stated | overrides).items() if value is not None}
+        for key in _NEEDED:
+            if key not in header:
+                raise InputError(f"does not state {key}: give it with --{key.replace('_', '-')}")
+        if "noise_h" in overrides and "dbz0" not in overrides and "dbz0" in header:
+            # The file's dbz0 is the reflectivity of an echo as strong as the file's noise.
+            header["dbz0"] += 10 * math.log10(
+                header["noise_h"] / (stated.get("noise_h") or header["noise_h"])
+            )
+        if not setup.layout.dual:
+            header.pop("noise_v", None)
+        if header.get("prt_mode") == "fixed":
+            del header["prt_mode"]
+        notes = [note for note in setup.notes if assumed.REMEDIES.get(note) not in overrides]
+        return header, notes + assumed.missing(header, setup.layout.dual)
+
+    def _timing(self, dwell: Dwell) -> dict[str, Any]:
+        intervals_s = [pulse.prt_s for pulse in dwell.pulses[:-1]]
+        if dwell.staggered:
+            first_s, second_s = self._prt_s(intervals_s[::2]), self._prt_s(intervals_s[1::2])
+            if not same_prt(1.5 * min(first_s, second_s), max(first_s, second_s)):
+                raise InputError(STAGGERED)
+            return {"prt_s": first_s, "prt_mode": "staggered", "other_prt_s": second_s}
+        prt_s, other_s = self._prt_s(intervals_s), dwell.other_prt_s
+        if other_s and dwell.dual_prf:
+            known = (one for one in self._prts_s if same_prt(one, other_s))
+            return {"prt_s": prt_s, "prt_mode": "dual", "other_prt_s": next(known, float(f"{other_s:.7g}"))}
+        return {"prt_s": prt_s}
+
+    def _prt_s(self, intervals_s: list[float]) -> float:
+        """Their mean. Jitter does not make it differ from one radial to the next."""
+        steady = min(intervals_s) == max(intervals_s)
+        prt_s = float(f"{intervals_s[0] if steady else sum(intervals_s) / len(intervals_s):.7g}")
+        for known_s in self._prts_s:
+            if known_s == prt_s or (not steady and abs(known_s - prt_s) < _STEADY_PRT * prt_s):
+                return known_s
+        self._prts_s = [prt_s, *self._prts_s[:3]]
+        return prt_s
+
+    def _samples(
+        self, dwell: Dwell, header: dict[str, Any], code: tuple[float, ...] | None
+    ) -> tuple[Any, Any]:
+        counts = [pulse.gates for pulse in dwell.pulses]
+        gates = None
+        if dwell.staggered:
+            long = int(header["prt_s"] < header["other_prt_s"])
+            counts, short = counts[long::2], min(counts[1 - long :: 2])
+            gates = min(counts)
+            if short < gates:
+                header["short_gates"] = short
+        if min(counts) < _GATES_KEPT * max(counts) - 2:
+            message = "a radial has pulses of %d to %d gates, and ends with the shortest"
+            self._complaints.warn(message, min(counts), max(counts))
+        return decode(dwell.pulses, self._options.legacy_packing, code and code[-len(counts) :], gates)

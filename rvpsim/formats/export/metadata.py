@@ -1,0 +1,224 @@
+"""What is said of a spool's volume, sweeps, rays and fields, in CfRadial's names. Unknown numbers are NaN."""
+
+import json
+from collections.abc import Iterable, Mapping
+from datetime import UTC, datetime
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rvpsim import __version__
+from rvpsim.formats.export.spool import NO_CLASS, NOISE_SOURCES, Spool, Sweep
+from rvpsim.model.assumed import NO_DBZ0
+from rvpsim.model.fields import DETECTION, FIELDS, Detection
+from rvpsim.model.options import DETECTORS, KOUN_DBZ0
+from rvpsim.model.radial import LIGHT_SPEED_M_S
+
+FILL = -9999.0
+PLATFORM: dict[str, Any] = {"platform_type": "fixed", "instrument_type": "radar", "primary_axis": "axis_z"}
+
+
+class Described(NamedTuple):
+    dims: tuple[str, ...]
+    values: NDArray[Any]
+    attributes: dict[str, Any]
+
+
+Variables = dict[str, Described]
+
+_INSTRUMENT = {"meta_group": "instrument_parameters"}
+_NOISE_UNITS = "In the units of I^2 + Q^2, which are mW for a time-series file"
+_PRT_JITTER = 5e-3
+
+
+def _flags(long_name: str, meanings: Iterable[str]) -> dict[str, Any]:
+    names = [name.lower().replace("-", "_") for name in meanings]
+    values = np.arange(len(names), dtype=np.int8)
+    return {"long_name": long_name, "flag_values": values, "flag_meanings": " ".join(names)}
+
+
+def _angle(name: str, long_name: str) -> dict[str, Any]:
+    names = {"standard_name": f"ray_{name}_angle", "long_name": long_name}
+    return names | {"units": "degrees", "axis": f"radial_{name}_coordinate"}
+
+
+_PER_RAY: dict[str, dict[str, Any]] = {
+    "azimuth": _angle("azimuth", "azimuth_angle_from_true_north"),
+    "elevation": _angle("elevation", "elevation_angle_from_horizontal_plane"),
+    "antenna_transition": _flags("Whether the antenna is moving between sweeps", ("no", "yes")),
+    "prt": {"long_name": "Pulse repetition time", "units": "seconds"} | _INSTRUMENT,
+    "prt_ratio": {"long_name": "The shorter PRT over the longer", "units": "1"} | _INSTRUMENT,
+    "pulse_width": {"long_name": "Pulse width", "units": "seconds", "_FillValue": FILL} | _INSTRUMENT,
+    "nyquist_velocity": {"long_name": "Nyquist velocity", "units": "meters per second"} | _INSTRUMENT,
+    "unambiguous_range": {"long_name": "Unambiguous range", "units": "meters"} | _INSTRUMENT,
+    "n_samples": {"long_name": "Pulses in the ray", "units": "1"} | _INSTRUMENT,
+    "noise_h": {"long_name": "Noise power used in H", "comment": _NOISE_UNITS},
+    "noise_v": {"long_name": "Noise power used in V", "comment": _NOISE_UNITS, "_FillValue": FILL},
+    "snr_threshold": {"long_name": "SNR threshold", "units": "dB"},
+    "noise_source_h": _flags("Where noise_h came from", NOISE_SOURCES),
+    "noise_source_v": _flags("Where noise_v came from", NOISE_SOURCES) | {"_FillValue": NO_CLASS},
+    "ray_detector": _flags("The detector that censored the ray", DETECTORS),
+    "unfolded": _flags("Whether echoes were placed at their true range", ("no", "yes")),
+}
+
+
+def iso(time_ns: int) -> str:
+    return datetime.fromtimestamp(time_ns // 10**9, UTC).strftime("%Y-%m-%dT%H:%M:%SZ")
+
+
+def of_field(name: str) -> dict[str, Any]:
+    if name == DETECTION:
+        return _flags("Detection class", (kind.name for kind in Detection)) | {"units": "1"}
+    field = FIELDS[name]
+    about: dict[str, Any] = {
+        "standard_name": field.standard_name,
+        "long_name": field.long_name,
+        "units": field.units,
+    }
+    if field.valid_range:
+        # Py-ART takes its colour scale from the first two. netCDF4 would mask by them, but for the third.
+        about["valid_min"], about["valid_max"] = np.array(field.valid_range, np.float32)
+        about["valid_range"] = np.array([-1, 1], np.float32) * np.finfo(np.float32).max
+        about["comment"] = "Estimates in weak echo can pass valid_max, and are neither clipped nor masked"
+    return about
+
+
+def stand_ins(spool: Spool, rays: NDArray[Any], given: Mapping[str, Any]) -> list[str]:
+    """What the file holds in place of a missing fact, where no note of its rays says so."""
+    first, found = spool.sweeps[0].first, list[str]()
+    dbz0 = json.loads(given.get("processor_settings", "{}")).get("dbz0", KOUN_DBZ0)
+    if dbz0 == KOUN_DBZ0 and np.isnan(rays["dbz0"]).any() and NO_DBZ0 not in spool.notes:
+        found.append(NO_DBZ0)
+    site = {"latitude": first.latitude_deg, "longitude": first.longitude_deg, "altitude": first.altitude_m}
+    if unknown := [f"{name} 0" for name, value in site.items() if value is None]:
+        found.append(f"the site is not known, and is given as {', '.join(unknown)}")
+    return found
+
+
+def global_attributes(spool: Spool, rays: NDArray[Any], given: Mapping[str, Any]) -> dict[str, Any]:
+    """`given` takes precedence, but its `comment` joins the rays' notes."""
+    first = spool.sweeps[0].first
+    notes = [f"{note} ({count} of {spool.rays} rays)" for note, count in spool.notes.items()]
+    notes += stand_ins(spool, rays, given)
+    return {
+        "Conventions": "CF/Radial instrument_parameters radar_parameters radar_calibration",
+        "version": "1.4",
+        "title": "Censored weather radar moments",
+        "institution": "",
+        "references": "Ivic (2008), Detection Thresholds for Spectral Moments and Polarimetric Variables",
+        "history": f"Written by rvpsim {__version__}",
+        "instrument_name": first.radar,
+        "platform_is_mobile": "false",
+        **given,
+        "comment": "; ".join(filter(None, [given.get("comment"), *notes])),
+    }
+
+
+def of_volume(spool: Spool) -> Variables:
+    first = spool.sweeps[0].first
+    texts = PLATFORM | {"time_coverage_start": iso(spool.start_ns), "time_coverage_end": iso(spool.end_ns)}
+    found = {name: Described((), np.array(text), {}) for name, text in texts.items()}
+    found["volume_number"] = Described((), np.array(first.volume % 2**31, np.int32), {})
+    for name, units, value in (
+        ("latitude", "degrees_north", first.latitude_deg),
+        ("longitude", "degrees_east", first.longitude_deg),
+        ("altitude", "meters", first.altitude_m),
+    ):
+        found[name] = Described((), np.array(value or 0.0), {"standard_name": name, "units": units})
+    for channel in "hv" if first.beam_width_deg else "":
+        about = {"long_name": "Half-power beam width", "units": "degrees", "meta_group": "radar_parameters"}
+        found[f"radar_beam_width_{channel}"] = Described(
+            (), np.array(first.beam_width_deg, np.float32), about
+        )
+    hertz = np.array([LIGHT_SPEED_M_S / first.wavelength_m], np.float32)
+    found["frequency"] = Described(("frequency",), hertz, {"units": "s-1"} | _INSTRUMENT)
+    found["range"] = Described(
+        ("range",),
+        (first.first_gate_m + first.gate_spacing_m * np.arange(spool.gates)).astype(np.float32),
+        {
+            "standard_name": "projection_range_coordinate",
+            "long_name": "range_to_measurement_volume",
+            "units": "meters",
+            "axis": "radial_range_coordinate",
+            "spacing_is_constant": "true",
+            "meters_to_center_of_first_gate": np.float32(first.first_gate_m),
+            "meters_between_gates": np.float32(first.gate_spacing_m),
+        },
+    )
+    return found
+
+
+def by_sweep(spool: Spool, values: NDArray[Any]) -> list[NDArray[Any]]:
+    """Views of an array along time."""
+    return np.split(values, np.cumsum([len(sweep.offsets) for sweep in spool.sweeps])[:-1])
+
+
+def of_rays(spool: Spool, rays: NDArray[Any]) -> Variables:
+    found = {name: Described(("time",), rays[name].copy(), about) for name, about in _PER_RAY.items()}
+    for nyquist_m_s in by_sweep(spool, found["nyquist_velocity"].values):
+        if np.ptp(nyquist_m_s) < _PRT_JITTER * nyquist_m_s[0]:  # Py-ART dealiases only if they are equal.
+            nyquist_m_s[:] = nyquist_m_s.max()
+    if np.isnan(rays["pulse_width"]).all():
+        del found["pulse_width"]
+    return found
+
+
+def of_calibration(spool: Spool, rays: NDArray[Any]) -> Variables:
+    """Each distinct calibration that the rays came with, and which ray has which."""
+    vertical = np.repeat(
+        [sweep.first.polarization == "vertical" for sweep in spool.sweeps],
+        [len(sweep.offsets) for sweep in spool.sweeps],
+    )
+    first_dbm, second_dbm = 10 * np.log10([rays["stated_noise_h"], rays["stated_noise_v"]])
+    columns = {
+        "base_dbz_1km_hc": (np.where(vertical, np.nan, rays["dbz0"]), "dBZ"),
+        "base_dbz_1km_vc": (np.where(vertical, rays["dbz0"], np.nan), "dBZ"),
+        "noise_hc": (np.where(vertical, np.nan, first_dbm), "dBm"),
+        "noise_vc": (np.where(vertical, first_dbm, second_dbm), "dBm"),
+        "zdr_correction": (rays["zdr_offset"], "dB"),
+        "system_phidp": (0 - rays["phidp_offset"], "degrees"),
+        "pulse_width": (rays["pulse_width"], "seconds"),
+    }
+    table = np.nan_to_num(np.column_stack([values for values, _ in columns.values()]), nan=FILL)
+    distinct, index = np.unique(table, axis=0, return_inverse=True)
+    group = {"meta_group": "radar_calibration"}
+    found = {"r_calib_index": Described(("time",), index.ravel().astype(np.int32), group)}
+    for (name, (_, units)), values in zip(columns.items(), distinct.T, strict=True):
+        if (values != FILL).any():
+            about = group | {"units": units, "_FillValue": FILL}
+            found[f"r_calib_{name}"] = Described(
+                ("r_calib",), np.where(values == FILL, np.nan, values), about
+            )
+    return found
+
+
+def of_sweeps(spool: Spool, rays: NDArray[Any]) -> Variables:
+    sweeps = spool.sweeps
+    fixed_deg = list(map(_fixed_angle_deg, sweeps, by_sweep(spool, rays)))
+    columns: dict[str, tuple[Any, dict[str, Any]]] = {
+        "sweep_number": (np.arange(len(sweeps), dtype=np.int32), {}),
+        "fixed_angle": (np.array(fixed_deg, np.float32), {"long_name": "Target angle", "units": "degrees"}),
+        "sweep_mode": ([sweep.first.sweep_mode for sweep in sweeps], {}),
+        "prt_mode": ([sweep.first.prt_mode for sweep in sweeps], _INSTRUMENT),
+        "follow_mode": (["none"] * len(sweeps), _INSTRUMENT),
+        "polarization_mode": (
+            [sweep.first.polarization or ("hv_sim" if sweep.dual else "horizontal") for sweep in sweeps],
+            _INSTRUMENT,
+        ),
+        "waveform": ([sweep.first.waveform for sweep in sweeps], {}),
+    }
+    return {
+        name: Described(("sweep",), np.asarray(values), about) for name, (values, about) in columns.items()
+    }
+
+
+def _fixed_angle_deg(sweep: Sweep, rays: NDArray[Any]) -> float:
+    first = sweep.first
+    if first.fixed_angle_deg is not None:
+        return first.fixed_angle_deg
+    rays = rays[rays["antenna_transition"] == first.antenna_transition]
+    if first.sweep_mode != "rhi":
+        return float(np.median(rays["elevation"]))
+    around = (rays["azimuth"] - first.azimuth_deg + 180) % 360 - 180
+    return float(first.azimuth_deg + np.median(around)) % 360

@@ -1,0 +1,118 @@
+"""One pass over a recording: how it is cut and calibrated, what its noise is like, and the verdict."""
+
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+from rvpsim.formats.export.spool import starts_sweep
+from rvpsim.formats.timeseries import read_radials
+from rvpsim.model.radial import Radial, RadialInfo
+from rvpsim.pipeline.modes import mode_of
+from rvpsim.pipeline.processor import Processor
+from rvpsim.workflows.inspection import verdict
+from rvpsim.workflows.inspection.noise import NoiseReport, NoiseTally
+from rvpsim.workflows.inspection.quiet import pick
+
+MIN_SAMPLES = 1000
+_LEAST_QUIET_SHARE = 0.05
+_VALUES = ("pulses", "prt_s", "wavelength_m", "first_gate_m", "gate_spacing_m", "noise_h", "noise_v", "dbz0")
+
+
+@dataclass
+class Inspection:
+    radials: int = 0
+    sweeps: list[dict[str, Any]] = field(default_factory=list)
+    values: dict[str, dict[str, Any]] = field(default_factory=dict)
+    """The first radial's description, with where each value came from."""
+    warnings: list[str] = field(default_factory=list)
+    faults: Counter[str] = field(default_factory=Counter)
+    """How many radials failed each receiver check."""
+    noise: NoiseReport | None = None
+    findings: list[dict[str, str]] = field(default_factory=list)
+    verdict: str = "unknown"
+    """`good`, `trouble`, or `unknown` if there are too few echo-free gates to tell."""
+    settings: dict[str, Any] = field(default_factory=dict)
+
+
+def inspect_file(path: Path, most: int | None = None, **reading: Any) -> tuple[Inspection, NoiseTally]:
+    """The report on up to `most` radials, and the tally that its picture is drawn from."""
+    warnings: list[str] = []
+    origins: dict[str, str] = {}
+    report, tally = inspect_radials(
+        islice(read_radials(path, warn=warnings.append, origins=origins, **reading), most)
+    )
+    report.warnings = [warning.removeprefix(f"{path}: ") for warning in warnings]
+    for name, entry in report.values.items():
+        entry["from"] = origins.get(name)
+    return report, tally
+
+
+def inspect_radials(radials: Iterable[Radial]) -> tuple[Inspection, NoiseTally]:
+    report, quiet, faint, faint_gates = Inspection(), NoiseTally(), NoiseTally(), 0
+    for picked in pick(_described(radials, report)):
+        quiet.add(picked.seen, picked.quiet)
+        faint_gates += int(picked.faint.sum())
+        # Noise that is not white leaves no quiet gate. The faint ones then show what is wrong.
+        if quiet.gates < _LEAST_QUIET_SHARE * faint_gates:
+            faint.add(picked.seen, picked.faint)
+    quiet.report()  # This takes in its last batch.
+    tally = quiet if quiet.gates >= _LEAST_QUIET_SHARE * faint_gates else faint
+    noise = tally.report()
+    report.noise = noise if noise and noise.samples >= MIN_SAMPLES else None
+    findings = list(verdict.of_faults(report.faults, report.radials))
+    if report.noise:
+        findings += verdict.of_noise(report.noise)
+    report.findings = [{"kind": finding.kind, "text": finding.text} for finding in findings]
+    report.settings = {key: value for finding in findings for key, value in finding.settings.items()}
+    troubled = any(finding.kind not in verdict.HARMLESS for finding in findings)
+    report.verdict = "trouble" if troubled else "good" if report.noise else "unknown"
+    return report, tally
+
+
+def _described(radials: Iterable[Radial], report: Inspection) -> Iterator[Radial]:
+    processor, last = Processor("power", unfold=False, noise="estimate"), None
+    rows: dict[str, dict[str, Any]] = {}
+    for radial in radials:
+        if last is None:
+            report.values = {name: {"value": value} for name, value in _values(radial).items()}
+        elif starts_sweep(last, radial):
+            rows = {}
+        if radial.waveform not in rows:
+            report.sweeps.append(rows.setdefault(radial.waveform, {"rays": 0, "transitions": 0}))
+        row = rows[radial.waveform]
+        if row["rays"] == row["transitions"]:
+            row |= _sweep(radial)
+        row["rays"] += 1
+        row["transitions"] += radial.antenna_transition
+        report.radials += 1
+        report.faults.update(processor.process(radial).faults)
+        yield (last := radial)
+
+
+def _values(radial: Radial) -> dict[str, Any]:
+    site = radial.latitude_deg, radial.longitude_deg, radial.altitude_m
+    return {name: getattr(radial, name) for name in (*_VALUES, "zdr_offset_db")} | {
+        "site": None if None in site[:2] else list(site),
+        "sweep": radial.sweep,
+        "sweep_mode": radial.sweep_mode,
+        "waveform": radial.waveform,
+        "polarization": radial.polarization or ("horizontal" if radial.v is None else "hv_sim"),
+        "mode": mode_of(radial),
+    }
+
+
+def _sweep(info: RadialInfo) -> dict[str, Any]:
+    across_deg = info.azimuth_deg if info.sweep_mode == "rhi" else info.elevation_deg
+    return {
+        "sweep_mode": info.sweep_mode,
+        "angle_deg": across_deg if info.fixed_angle_deg is None else info.fixed_angle_deg,
+        "waveform": info.waveform,
+        "mode": mode_of(info),
+        "pulses": info.pulses,
+        "prt_s": info.prt_s,
+        "gates": info.gates,
+        "gate_spacing_m": info.gate_spacing_m,
+    }
