@@ -18,7 +18,7 @@ from rvpd import Sender
 from rvpd.client.probe import Probe
 from rvpd.tools.launch import LocalDaemon
 from rvpsim.model.result import FAULTS
-from rvpsim.pipeline.history.radar_memory import MISMATCH_LIMIT_DB
+from rvpsim.pipeline.history.noise_estimates import MISMATCH_LIMIT_DB
 from support import noise_radial
 
 ROOT = Path(__file__).parents[2]

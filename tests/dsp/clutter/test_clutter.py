@@ -4,8 +4,9 @@ from echoes import Echo, mean_db, misses
 from ground import DOPPLER, SURVEILLANCE, C, S, X, alone, ground, scene
 
 from rvpsim import Detection, Processor
+from rvpsim.dsp.clutter.choice import find_clutter
 from rvpsim.dsp.clutter.design import TOO_LONG, TOO_SHORT
-from rvpsim.dsp.clutter.regression import filter_gates, find_clutter, polynomials, remove_polynomial
+from rvpsim.dsp.clutter.regression import filter_gates, polynomials, remove_polynomial
 from rvpsim.pipeline.stages.clutter import TOO_STRONG
 from rvpsim.study import real_radar as study
 from support import RATIO, noise_radial, radial, weather, white
