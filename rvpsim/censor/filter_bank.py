@@ -14,8 +14,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rvpsim.jit.elementary import f32
-from rvpsim.jit.kernels import helper, kernel, reads, writes
+from rvpsim.jit.kernels import helper, kernel
 from rvpsim.jit.lane_vectors import LANES, load, multiply_add, store_pairs, swap_pairs, zeros
+from rvpsim.jit.signatures import Reads, Reads2D, Reads3D, Writes, Writes3D
 from rvpsim.model.arrays import Doubles, Floats, Samples
 
 _BLOCK = LANES // 2
@@ -118,8 +119,10 @@ def _correlate(block: Floats, first: int, lag: int, sums: Floats, row: int) -> N
     store_pairs(sums, (row + 3) * _BLOCK, v_im, f32(-1), f32(1))
 
 
-@kernel(reads("float32", 2), reads("float32", 2), "intp", "float64", "float64", writes("float32", 3))
-def _lag_sums(h: Floats, v: Floats, start: int, scale_h: float, scale_v: float, lags: Floats) -> None:
+@kernel
+def _lag_sums(
+    h: Reads2D[Floats], v: Reads2D[Floats], start: int, scale_h: float, scale_v: float, lags: Writes3D[Floats]
+) -> None:
     # Eight gates are whitened into a small block, which every lag then reads from the first-level cache.
     pulses, columns = h.shape
     terms, planes, width = lags.shape
@@ -154,8 +157,10 @@ def _lag_sums(h: Floats, v: Floats, start: int, scale_h: float, scale_v: float, 
                     lags[im, _QUADRATURE, g], lags[re, _QUADRATURE, g] = vh_re - hv_re, hv_im - vh_im
 
 
-@kernel(reads("float32", 3), reads("float32"), reads("float32", 2), writes("float32"))
-def _add_trials(spectra: Floats, offsets: Floats, balances: Floats, out: Floats) -> None:
+@kernel
+def _add_trials(
+    spectra: Reads3D[Floats], offsets: Reads[Floats], balances: Reads2D[Floats], out: Writes[Floats]
+) -> None:
     gates = len(out)
     cross = np.empty(gates, np.float32)
     for trial in range(len(offsets)):

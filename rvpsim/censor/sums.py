@@ -8,7 +8,8 @@ import numpy as np
 from rvpsim.censor import Detector, Observation
 from rvpsim.dsp.core_functions import PH, PV, RH_IM, RH_RE, RHV_IM, RHV_RE, RV_IM, RV_RE
 from rvpsim.jit.elementary import f32
-from rvpsim.jit.kernels import kernel, reads, writes
+from rvpsim.jit.kernels import kernel
+from rvpsim.jit.signatures import Reads2D, Writes
 from rvpsim.model.arrays import Classes, Floats
 from rvpsim.model.options import Options
 from rvpsim.model.radial import RadialInfo
@@ -139,10 +140,10 @@ class PowerOrSum(SumDetector):
         return snr, ALWAYS
 
 
-@kernel(reads("float32", 2), writes("int8"), *["float64"] * 7)
+@kernel
 def classify_into(
-    core: Floats,
-    detection: Classes,
+    core: Reads2D[Floats],
+    detection: Writes[Classes],
     by_power: float,
     sure: float,
     floor: float,

@@ -11,7 +11,8 @@ import numpy as np
 from rvpsim.censor import Detector, Observation
 from rvpsim.dsp.core_functions import PH, PV
 from rvpsim.jit.elementary import f32
-from rvpsim.jit.kernels import kernel, reads, writes
+from rvpsim.jit.kernels import kernel
+from rvpsim.jit.signatures import Reads, Reads2D, Writes
 from rvpsim.model.arrays import Classes, Doubles, Floats, Samples
 from rvpsim.model.radial import RadialInfo
 from rvpsim.thresholds.problem import check_pulses, default_pfa
@@ -140,11 +141,11 @@ def _trials(case: TrialCase, solution: Solution) -> Trials:
     return case.trials(solution[2:])
 
 
-@kernel(reads("float32", 2), reads("float32"), writes("int8"), *["float64"] * 4)
+@kernel
 def _classify(
-    core: Floats,
-    statistic: Floats,
-    detection: Classes,
+    core: Reads2D[Floats],
+    statistic: Reads[Floats],
+    detection: Writes[Classes],
     threshold: float,
     by_power: float,
     sure_h: float,

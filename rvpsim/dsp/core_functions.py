@@ -5,8 +5,9 @@ from typing import Any
 import numpy as np
 
 from rvpsim.jit.elementary import f32
-from rvpsim.jit.kernels import helper, kernel, reads, writes
+from rvpsim.jit.kernels import helper, kernel
 from rvpsim.jit.lane_vectors import LANES, load, multiply_add, prefetch, store, store_pairs, swap_pairs, zeros
+from rvpsim.jit.signatures import Reads2D, Writes2D
 from rvpsim.model.arrays import Floats, Samples
 
 PH, RH_RE, RH_IM, PV, RV_RE, RV_IM, RHV_RE, RHV_IM = range(8)
@@ -87,8 +88,8 @@ def add_pulses(h: Any, v: Any, core: Any, held: Any, start: Any, stop: int, firs
         store_pairs(core, RHV_IM * gates + gate, rhv_im, mean, -mean)
 
 
-@kernel(reads("complex64", 2), reads("complex64", 2), writes("float32", 2))
-def correlate_into(h: Samples, v: Samples, core: Floats) -> None:
+@kernel
+def correlate_into(h: Reads2D[Samples], v: Reads2D[Samples], core: Writes2D[Floats]) -> None:
     pulses, gates = h.shape
     skew = np.int64(h.ctypes.data) // h.itemsize % _BLOCK  # Blocks start on cache lines where they can.
     # Rows that are a multiple of 2 kB apart fall in the same cache sets, and very many rows outrun the cache

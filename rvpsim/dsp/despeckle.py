@@ -1,6 +1,7 @@
 """The removal of isolated detections along range."""
 
-from rvpsim.jit.kernels import helper, kernel, writes
+from rvpsim.jit.kernels import helper, kernel
+from rvpsim.jit.signatures import Writes
 from rvpsim.model.arrays import Classes
 from rvpsim.model.fields import Detection
 
@@ -27,8 +28,8 @@ def _is_echo(found: int) -> bool:
     return _POWER <= found <= _OVERLAID or found == _POOLED
 
 
-@kernel(writes("int8"), "int64")
-def _despeckle(detection: Classes, longest: int) -> None:
+@kernel
+def _despeckle(detection: Writes[Classes], longest: int) -> None:
     run = 0
     for g in range(len(detection) + 1):
         if g < len(detection) and _is_echo(detection[g]):

@@ -5,8 +5,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from rvpsim.jit.kernels import kernel, reads, writes
+from rvpsim.jit.kernels import kernel
 from rvpsim.jit.lane_vectors import LANES
+from rvpsim.jit.signatures import Reads, Reads2D, Writes2D, Writes3D
 from rvpsim.model.arrays import Samples
 
 Gates = NDArray[np.int64]
@@ -63,22 +64,22 @@ def copies(h: Samples, v: Samples | None) -> tuple[Samples, Samples | None]:
     return both[0], both[1]
 
 
-@kernel(reads("int64", 2), reads("int64"), writes("int64", 2))
-def _take(whole: Gates, gates: Gates, part: Gates) -> None:
+@kernel
+def _take(whole: Reads2D[Gates], gates: Reads[Gates], part: Writes2D[Gates]) -> None:
     for m in range(len(whole)):
         for i in range(len(gates)):
             part[m, i] = whole[m, u64(gates[i])]
 
 
-@kernel(writes("int64", 2), reads("int64"), reads("int64", 2))
-def _put(whole: Gates, gates: Gates, part: Gates) -> None:
+@kernel
+def _put(whole: Writes2D[Gates], gates: Reads[Gates], part: Reads2D[Gates]) -> None:
     for m in range(len(whole)):
         for i in range(len(gates)):
             whole[m, u64(gates[i])] = part[m, i]
 
 
-@kernel(*[reads("complex64", 2)] * 2, reads("int64"), writes("complex64", 3))
-def _gather(h: Samples, v: Samples, gates: Gates, part: Samples) -> None:
+@kernel
+def _gather(h: Reads2D[Samples], v: Reads2D[Samples], gates: Reads[Gates], part: Writes3D[Samples]) -> None:
     for m in range(len(h)):
         for i in range(part.shape[2]):
             g = u64(gates[u64(min(i, len(gates) - 1))])

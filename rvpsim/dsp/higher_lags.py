@@ -6,8 +6,9 @@ from numpy.typing import NDArray
 from rvpsim.dsp.gate_subsets import BLOCK, u64
 from rvpsim.dsp.moments import is_echo
 from rvpsim.jit.elementary import f32, i32
-from rvpsim.jit.kernels import kernel, reads, writes
+from rvpsim.jit.kernels import kernel
 from rvpsim.jit.lane_vectors import load, multiply_add, prefetch, store_pairs, swap_pairs, zeros
+from rvpsim.jit.signatures import Reads, Reads2D, Writes3D
 from rvpsim.model.arrays import Classes, Floats, Samples
 from rvpsim.model.fields import Detection
 
@@ -19,8 +20,8 @@ _POOLED = Detection.POOLED.value
 Places = NDArray[np.uint32]
 
 
-@kernel(reads("int8"), "int64")
-def wanted_gates(detection: Classes, side: int) -> Places:
+@kernel
+def wanted_gates(detection: Reads[Classes], side: int) -> Places:
     """The significant gates, and `side` on each side of a POOLED one, in runs of `BLOCK`."""
     gates = len(detection)
     places, wanted = np.empty(gates, np.uint32), np.empty(gates, np.bool_)
@@ -48,10 +49,15 @@ def wanted_gates(detection: Classes, side: int) -> Places:
     return places[:count]
 
 
-@kernel(
-    reads("complex64", 2), reads("complex64", 2), reads("uint32"), "float64", "int64", writes("float32", 3)
-)
-def correlate_lags(h: Samples, v: Samples, places: Places, noise_h: float, cross: int, lags: Floats) -> None:
+@kernel
+def correlate_lags(
+    h: Reads2D[Samples],
+    v: Reads2D[Samples],
+    places: Reads[Places],
+    noise_h: float,
+    cross: int,
+    lags: Writes3D[Floats],
+) -> None:
     """Fill `lags`, shaped (lags, 8, places), in units of the H noise.
 
     The rows between H and V are 0 beyond lag `cross`. The samples must have `BLOCK` gates or more.

@@ -9,7 +9,8 @@ import numpy as np
 from rvpsim.dsp.core_functions import PH, PV, RH_IM, RH_RE, RHV_IM, RHV_RE, RV_IM, RV_RE, widened
 from rvpsim.jit.elementary import arctan2, f32, log
 from rvpsim.jit.gate_vectors import WIDTH, any_gate, get, put, where
-from rvpsim.jit.kernels import helper, kernel, reads, writes
+from rvpsim.jit.kernels import helper, kernel
+from rvpsim.jit.signatures import Reads, Reads2D, Writes, Writes2D
 from rvpsim.model.arrays import Classes, Floats
 from rvpsim.model.fields import ROWS, Detection
 from rvpsim.model.radial import RadialInfo
@@ -84,8 +85,10 @@ def range_db(gate: int, dbz0: float, first_km: float, spacing_km: float, gas_db_
     return f32(2 * _DB) * log(km) + f32(gas_db_per_km) * km + (f32(dbz0) if km > 0 else f32(math.nan))
 
 
-@kernel(writes("float32"), *["float64"] * 3)
-def _fill_range_terms(terms: Floats, first_km: float, spacing_km: float, gas_db_per_km: float) -> None:
+@kernel
+def _fill_range_terms(
+    terms: Writes[Floats], first_km: float, spacing_km: float, gas_db_per_km: float
+) -> None:
     for g in range(len(terms)):
         terms[g] = range_db(g, 0.0, first_km, spacing_km, gas_db_per_km)
 
@@ -101,8 +104,8 @@ def is_echo(found: int) -> bool:
     return (found == _POWER) | (found == _RECOVERED) | (found == _POOLED)
 
 
-@kernel(reads("int8"))
-def count_classes(detection: Classes) -> tuple[int, ...]:
+@kernel
+def count_classes(detection: Reads[Classes]) -> tuple[int, ...]:
     """How many gates are of each `Detection` class. `np.bincount` takes four times as long."""
     noise = power = recovered = overlaid = non_finite = removed = pooled = 0
     for found in detection:
@@ -116,8 +119,10 @@ def count_classes(detection: Classes) -> tuple[int, ...]:
     return noise, power, recovered, overlaid, non_finite, removed, pooled
 
 
-@kernel(reads("float32"), reads("int8"), "boolean", writes("float32", 2), "int64")
-def take_values(values: Floats, detection: Classes, also_removed: bool, fields: Floats, row: int) -> None:
+@kernel
+def take_values(
+    values: Reads[Floats], detection: Reads[Classes], also_removed: bool, fields: Writes2D[Floats], row: int
+) -> None:
     """Copy finished values into a row of the fields: at significant gates, and at REMOVED ones if asked."""
     gates, other = len(detection), _REMOVED if also_removed else _POWER
     whole = gates - gates % WIDTH
@@ -129,12 +134,12 @@ def take_values(values: Floats, detection: Classes, also_removed: bool, fields: 
             fields[row, g] = values[g]
 
 
-@kernel(reads("float32", 2), writes("int8"), writes("float32", 2), writes("float32"), *["float64"] * 7)
+@kernel
 def moments_into(
-    core: Floats,
-    detection: Classes,
-    out: Floats,
-    range_terms: Floats,
+    core: Reads2D[Floats],
+    detection: Writes[Classes],
+    out: Writes2D[Floats],
+    range_terms: Writes[Floats],
     noise_h: float,
     noise_v: float,
     dbz0: float,

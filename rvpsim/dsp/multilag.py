@@ -7,7 +7,8 @@ import numpy as np
 
 from rvpsim.dsp.higher_lags import AHEAD_IM, AHEAD_RE, BEHIND_IM, BEHIND_RE, H_IM, H_RE, V_IM, V_RE
 from rvpsim.jit.elementary import f32, log
-from rvpsim.jit.kernels import helper, kernel, reads, writes
+from rvpsim.jit.kernels import helper, kernel
+from rvpsim.jit.signatures import Reads3D, Writes2D
 from rvpsim.model.arrays import Floats
 
 WIDTH_LAGS, RATIO_LAGS = 4, 12
@@ -67,16 +68,16 @@ def _spread(lags: Floats, longest: int, noise: float) -> Floats:
     return beta
 
 
-@kernel(reads("float32", 3), *["int64"] * 3, *["float64"] * 3, writes("float32", 2))
+@kernel
 def estimate(
-    lags: Floats,
+    lags: Reads3D[Floats],
     pulses: int,
     width_lags: int,
     ratio_lags: int,
     noise_v: float,
     nyquist_m_s: float,
     zdr_offset_db: float,
-    out: Floats,
+    out: Writes2D[Floats],
 ) -> None:
     """Fill the rows WIDTH, ZDR and RHOHV from `correlate_lags`. `noise_v` is over the H noise."""
     count, nan = lags.shape[2], f32(math.nan)

@@ -8,8 +8,9 @@ import numpy as np
 from rvpsim.dsp.core_functions import PH, PV, RH_IM, RH_RE, RHV_IM, RHV_RE, RV_IM, RV_RE
 from rvpsim.dsp.gate_subsets import BLOCK, Gates, u64
 from rvpsim.jit.elementary import f32
-from rvpsim.jit.kernels import helper, kernel, reads, writes
+from rvpsim.jit.kernels import helper, kernel
 from rvpsim.jit.lane_vectors import LANES, load, multiply_add, store_pairs, swap_pairs, zeros
+from rvpsim.jit.signatures import Reads, Reads2D, Writes, Writes2D
 from rvpsim.model.arrays import Classes, Floats, Samples
 from rvpsim.model.fields import Detection
 
@@ -46,15 +47,13 @@ def _add_runs(padded: Floats, fours: Floats, far: int, out: Floats, row: int, co
         out[row, g] = _two_runs(fours, g, far)
 
 
-@kernel(
-    *[reads("float32", 2)] * 2, reads("int64"), reads("int8"), reads("float32"), "int64", *["float64"] * 2
-)
+@kernel
 def judge_rings(
-    core: Floats,
-    other_core: Floats,
-    others: Gates,
-    detection: Classes,
-    levels: Floats,
+    core: Reads2D[Floats],
+    other_core: Reads2D[Floats],
+    others: Reads[Gates],
+    detection: Reads[Classes],
+    levels: Reads[Floats],
     guard: int,
     noise_h: float,
     noise_v: float,
@@ -101,13 +100,13 @@ def judge_rings(
     return rings
 
 
-@kernel(*[reads("complex64", 2)] * 2, reads("int64"), writes("float32", 2), writes("int8"), *["float64"] * 4)
+@kernel
 def judge_gates(
-    h: Samples,
-    v: Samples,
-    gates: Gates,
-    rings: Floats,
-    detection: Classes,
+    h: Reads2D[Samples],
+    v: Reads2D[Samples],
+    gates: Reads[Gates],
+    rings: Writes2D[Floats],
+    detection: Writes[Classes],
     noise_h: float,
     noise_v: float,
     pole: float,
@@ -163,8 +162,8 @@ def judge_gates(
     return tried, passed
 
 
-@kernel(reads("float32", 2), reads("int8"), "int64", writes("float32", 2))
-def pool_rows(rows: Floats, detection: Classes, row_v: int, out: Floats) -> None:
+@kernel
+def pool_rows(rows: Reads2D[Floats], detection: Reads[Classes], row_v: int, out: Writes2D[Floats]) -> None:
     """Give each POOLED gate of `out` the mean of every row over itself and `SIDE` gates on each side.
 
     Gates that are significant on their own are left out, so that a strong echo does not spread. So are

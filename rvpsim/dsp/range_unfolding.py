@@ -8,7 +8,8 @@ from numpy.typing import NDArray
 
 from rvpsim.dsp.core_functions import PH, PV
 from rvpsim.jit.elementary import f32
-from rvpsim.jit.kernels import helper, kernel, reads, writes
+from rvpsim.jit.kernels import helper, kernel
+from rvpsim.jit.signatures import Reads, Reads2D, Writes, Writes2D
 from rvpsim.model.arrays import Classes, Floats
 from rvpsim.model.fields import ROWS, SNRH_ROW, Detection
 from rvpsim.model.radial import RadialInfo
@@ -52,8 +53,8 @@ def survey(moments: Floats) -> tuple[bytes, bytes]:
     return both[:end], both[gates : gates + end]
 
 
-@kernel(reads("float32", 2), writes("uint8"))
-def survey_into(moments: Floats, out: NDArray[np.uint8]) -> int:
+@kernel
+def survey_into(moments: Reads2D[Floats], out: Writes[NDArray[np.uint8]]) -> int:
     gates, end = moments.shape[1], np.int32(0)
     levels, widths = out[:gates], out[gates:]
     for g in range(gates):
@@ -115,8 +116,8 @@ def unfold(
     return Unfolded(placed, classes, unplaced)
 
 
-@kernel(reads("float32"), reads("int32"))
-def move(values: Floats, sources: NDArray[np.int32]) -> Floats:
+@kernel
+def move(values: Reads[Floats], sources: Reads[NDArray[np.int32]]) -> Floats:
     """The value of each gate's source, or NaN where it has none."""
     moved = np.full(len(sources), f32(math.nan), np.float32)
     for g, source in enumerate(sources):
@@ -146,24 +147,15 @@ def _nearby(levels: Any, g: Any, gates: Any, first_level: Any, levels_a_gate: An
     return total
 
 
-@kernel(
-    reads("float32", 2),
-    reads("int8"),
-    reads("uint8"),
-    writes("float32", 2),
-    writes("int8"),
-    writes("int32"),
-    writes("float32"),
-    *["float64"] * 6,
-)
+@kernel
 def _place(
-    core: Floats,
-    detection: Classes,
-    levels: NDArray[np.uint8],
-    placed: Floats,
-    classes: Classes,
-    sources: NDArray[np.int32],
-    shares: Floats,
+    core: Reads2D[Floats],
+    detection: Reads[Classes],
+    levels: Reads[NDArray[np.uint8]],
+    placed: Writes2D[Floats],
+    classes: Writes[Classes],
+    sources: Writes[NDArray[np.int32]],
+    shares: Writes[Floats],
     first_level: float,
     levels_a_gate: float,
     trip_gates: float,

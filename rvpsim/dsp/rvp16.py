@@ -8,7 +8,8 @@ import numpy as np
 
 from rvpsim.errors import InputError
 from rvpsim.jit.elementary import f32, i32
-from rvpsim.jit.kernels import kernel, reads, writes
+from rvpsim.jit.kernels import kernel
+from rvpsim.jit.signatures import Reads, Writes
 from rvpsim.model.arrays import Floats, Samples, Words
 
 LARGEST, SMALLEST, STEP = 4095 / 1024, -4.0, 2.0**-24
@@ -34,8 +35,8 @@ def pack(samples: Samples) -> Words:
     return words
 
 
-@kernel(reads("uint16"), writes("float32"), "float64")
-def _unpack(words: Words, values: Floats, gain: float) -> None:
+@kernel
+def _unpack(words: Reads[Words], values: Writes[Floats], gain: float) -> None:
     # Numba widens integer arithmetic to 64 bits. Each cast narrows it again, which doubles the lanes.
     for i in range(len(words)):
         word = np.int16(words[i])
@@ -46,8 +47,8 @@ def _unpack(words: Words, values: Floats, gain: float) -> None:
         values[i] = f32(np.int16(signed + hidden)) * i32(i32(power_of_two) << 16).view(np.float32) * f32(gain)
 
 
-@kernel(reads("float32"), writes("uint16"))
-def _pack(values: Floats, words: Words) -> int:
+@kernel
+def _pack(values: Reads[Floats], words: Writes[Words]) -> int:
     most = i32(0)
     for i in range(len(values)):
         signed = f32(values[i]).view(i32)

@@ -4,7 +4,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rvpsim.dsp.gate_subsets import Gates, u64
-from rvpsim.jit.kernels import kernel, reads, writes
+from rvpsim.jit.kernels import kernel
+from rvpsim.jit.signatures import Reads, Reads2D, Writes2D
 from rvpsim.model.arrays import Samples
 
 
@@ -30,16 +31,22 @@ def scaled(samples: Samples, gates: Gates, table: Samples, columns: NDArray[np.i
     return part
 
 
-@kernel(reads("complex64", 2), reads("complex64", 2), writes("complex64", 2))
-def _add_products(first: Samples, second: Samples, total: Samples) -> None:
+@kernel
+def _add_products(first: Reads2D[Samples], second: Reads2D[Samples], total: Writes2D[Samples]) -> None:
     for m in range(min(len(first), len(second))):
         row = m % len(total)
         for g in range(total.shape[1]):
             total[row, g] += first[m, g].conjugate() * second[m, g]
 
 
-@kernel(reads("complex64", 2), reads("int64"), reads("complex64", 2), reads("int64"), writes("complex64", 2))
-def _scale(samples: Samples, gates: Gates, table: Samples, columns: Gates, part: Samples) -> None:
+@kernel
+def _scale(
+    samples: Reads2D[Samples],
+    gates: Reads[Gates],
+    table: Reads2D[Samples],
+    columns: Reads[Gates],
+    part: Writes2D[Samples],
+) -> None:
     for m in range(len(samples)):
         for i in range(len(gates)):
             part[m, i] = samples[m, u64(gates[i])] * table[m, u64(columns[i])]

@@ -19,7 +19,7 @@ TARGETS = {"x86_64-linux-gnu": r"\b(mulps|addps)\b", "aarch64-linux-gnu": r"\bf(
 
 @pytest.mark.parametrize("kernel", [correlate_into, classify_into, moments_into, _pack, _unpack])
 def test_a_kernel_is_vector_code_for_both_x86_and_arm(kernel):
-    (signature,) = kernel.signatures
+    signature = kernel.argument_types
     options = {key: kernel.targetoptions[key] for key in ("fastmath", "error_model")}
     code = numba.njit(signature, **options)(kernel.py_func).inspect_llvm(signature)  # The cache holds no IR.
     # Numba's own reference counting is already lowered for the host. Make that a plain call.
@@ -42,7 +42,7 @@ import llvmlite.binding as llvm, numba
 from rvpsim.dsp import core_functions as core
 from rvpsim.jit import lane_vectors as simd
 triple, cpu = sys.argv[1:]
-(signature,) = core.correlate_into.signatures
+signature = core.correlate_into.argument_types
 options = {key: core.correlate_into.targetoptions[key] for key in ("fastmath", "error_model")}
 code = numba.njit(signature, **options)(core.correlate_into.py_func).inspect_llvm(signature)
 llvm.initialize_all_targets(), llvm.initialize_all_asmprinters()

@@ -17,8 +17,9 @@ from rvpsim.dsp.core_functions import PH, PV, core_functions
 from rvpsim.dsp.gate_subsets import BLOCK, Gates, Terms, channel_scales, gather, u64
 from rvpsim.jit.elementary import f32
 from rvpsim.jit.gate_vectors import WIDTH, get, put, where
-from rvpsim.jit.kernels import helper, kernel, reads, writes
+from rvpsim.jit.kernels import helper, kernel
 from rvpsim.jit.lane_vectors import load, multiply_add, scale_add, store_pairs, zeros
+from rvpsim.jit.signatures import Reads, Reads2D, Writes, Writes2D
 from rvpsim.model.arrays import Doubles, Floats, Mask, Samples
 from rvpsim.model.options import Options
 
@@ -83,8 +84,15 @@ def choice_flops(plan: Design, dual: bool, gates: int, tested: int) -> int:
     return gates * plan.low_terms * term + tested * (len(plan.basis) * term + 2 * int(plan.slopes.size))
 
 
-@kernel(reads("float64", 2), *[reads("complex64", 2)] * 2, *["float64"] * 2, writes("float32", 2))
-def _energies(basis: Doubles, h: Samples, v: Samples, scale_h: float, scale_v: float, out: Floats) -> None:
+@kernel
+def _energies(
+    basis: Reads2D[Doubles],
+    h: Reads2D[Samples],
+    v: Reads2D[Samples],
+    scale_h: float,
+    scale_v: float,
+    out: Writes2D[Floats],
+) -> None:
     # Of as many terms and gates as `out` has room for. The last block may overlap the one before it.
     table, size, nothing = by_pulse(basis[: len(out)]), min(out.shape[1], h.shape[1]), zeros()
     weights = np.empty((table.shape[1], 2, BLOCK), np.complex64)
@@ -98,17 +106,17 @@ def _energies(basis: Doubles, h: Samples, v: Samples, scale_h: float, scale_v: f
             store_pairs(out, k * out.shape[1] + first, squares, f32(1), f32(1))
 
 
-@kernel(*[reads("float32", 2)] * 2, *["float64"] * 4, "int64", writes("int8"), writes("int64"))
+@kernel
 def _screen(
-    low: Floats,
-    core: Floats,
+    low: Reads2D[Floats],
+    core: Reads2D[Floats],
     scale_h: float,
     scale_v: float,
     pulses: float,
     least: float,
     base: int,
-    terms: Terms,
-    gates: Gates,
+    terms: Writes[Terms],
+    gates: Writes[Gates],
 ) -> int:
     # Lists the gates that are worth the test, and gives `base` terms to each usable one.
     size, count = len(gates), 0
@@ -128,8 +136,8 @@ def _screen(
     return count
 
 
-@kernel(writes("float32", 2), "int64", writes("int64"))
-def _keep_falling(energies: Floats, low: int, gates: Gates) -> int:
+@kernel
+def _keep_falling(energies: Writes2D[Floats], low: int, gates: Writes[Gates]) -> int:
     # Moves to the front the gates whose low terms stand above the highest. The rest hold no clutter.
     count, high = 0, (len(energies) - low + 1) // 2
     excess, weight = np.zeros(len(gates), np.float32), -(1 + 2 / math.sqrt(low)) / max(high, 1)
@@ -152,24 +160,16 @@ def _larger(a: Any, b: Any) -> Any:
     return where(a > b, a, b)
 
 
-@kernel(
-    reads("float32", 2),
-    reads("float32", 2),
-    reads("float32"),
-    *[reads("int8")] * 2,
-    "float64",
-    reads("int64"),
-    writes("int8"),
-)
+@kernel
 def _choose(
-    energies: Floats,
-    slopes: Floats,
-    offsets: Floats,
-    rungs: Terms,
-    filters: Terms,
+    energies: Reads2D[Floats],
+    slopes: Reads2D[Floats],
+    offsets: Reads[Floats],
+    rungs: Reads[Terms],
+    filters: Reads[Terms],
     strongest: float,
-    gates: Gates,
-    terms: Terms,
+    gates: Reads[Gates],
+    terms: Writes[Terms],
 ) -> None:
     size = energies.shape[1]
     best = np.full((len(filters), size), f32(-math.inf), np.float32)  # The likeliest that calls for each.

@@ -6,7 +6,8 @@ import numpy as np
 
 from rvpsim.dsp.gate_subsets import Gates, Terms
 from rvpsim.dsp.interference.hits import spoilt_flags
-from rvpsim.jit.kernels import kernel, reads, writes
+from rvpsim.jit.kernels import kernel
+from rvpsim.jit.signatures import Reads, Reads2D, Writes3D
 from rvpsim.model.arrays import Doubles, Mask, Samples
 
 _RIDGE = 1e-10
@@ -31,22 +32,14 @@ def fill_for_test(
     _fill(basis, _ALL, part, hits, gates, spectrum, noise_h, noise_v)
 
 
-@kernel(
-    reads("float64", 2),
-    reads("int8"),
-    writes("complex64", 3),
-    reads("boolean", 2),
-    reads("int64"),
-    reads("float64"),
-    *["float64"] * 2,
-)
+@kernel
 def _fill(
-    basis: Doubles,
-    chosen: Terms,
-    both: Samples,
-    hits: Mask,
-    gates: Gates,
-    spectrum: Doubles,
+    basis: Reads2D[Doubles],
+    chosen: Reads[Terms],
+    both: Writes3D[Samples],
+    hits: Reads2D[Mask],
+    gates: Reads[Gates],
+    spectrum: Reads[Doubles],
     noise_h: float,
     noise_v: float,
 ) -> None:

@@ -4,30 +4,23 @@ import numpy as np
 
 from rvpsim.dsp.gate_subsets import BLOCK, Gates, Terms, u64
 from rvpsim.jit.elementary import f32
-from rvpsim.jit.kernels import kernel, reads, writes
+from rvpsim.jit.kernels import kernel
 from rvpsim.jit.lane_vectors import LANES, load, scale_add, store, zeros
+from rvpsim.jit.signatures import Reads, Reads2D, Writes3D
 from rvpsim.model.arrays import Floats, Samples
 
 DRAWS = 2**15
 """A stretch of the table of noise starts at one of so many places."""
 
 
-@kernel(
-    writes("complex64", 3),
-    reads("int64"),
-    reads("int8"),
-    "int64",
-    reads("float32", 2),
-    reads("complex64"),
-    *["float64"] * 2,
-)
+@kernel
 def replace_terms(
-    part: Samples,
-    gates: Gates,
-    terms: Terms,
+    part: Writes3D[Samples],
+    gates: Reads[Gates],
+    terms: Reads[Terms],
     spare: int,
-    basis: Floats,
-    noise: Samples,
+    basis: Reads2D[Floats],
+    noise: Reads[Samples],
     amplitude_h: float,
     amplitude_v: float,
 ) -> None:

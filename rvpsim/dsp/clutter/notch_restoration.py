@@ -10,7 +10,8 @@ import numpy as np
 from rvpsim.dsp.core_functions import PH, PV, RH_IM, RH_RE, RHV_IM, RHV_RE, RV_IM, RV_RE
 from rvpsim.dsp.gate_subsets import Gates
 from rvpsim.jit.elementary import f32
-from rvpsim.jit.kernels import kernel, reads, writes
+from rvpsim.jit.kernels import kernel
+from rvpsim.jit.signatures import Reads, Reads2D, Writes2D
 from rvpsim.model.arrays import Doubles, Floats
 
 ROUNDS = 8
@@ -50,9 +51,15 @@ def restore(
     return len(gates) * ROUNDS * (16 * lags + 20)
 
 
-@kernel(writes("float32", 2), reads("int64"), reads("float32", 2), "int64", *["float64"] * 3)
+@kernel
 def _restore(
-    core: Floats, gates: Gates, table: Floats, lags: int, noise_h: float, noise_v: float, highest: float
+    core: Writes2D[Floats],
+    gates: Reads[Gates],
+    table: Reads2D[Floats],
+    lags: int,
+    noise_h: float,
+    noise_v: float,
+    highest: float,
 ) -> None:
     # All is in units of the signal power that the filter left. Each value has an array of its own, so that
     # the compiler knows that they do not overlap.

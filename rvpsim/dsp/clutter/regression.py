@@ -8,8 +8,9 @@ from rvpsim.dsp.clutter.design import polynomials_at
 from rvpsim.dsp.clutter.fit_around_hits import fill
 from rvpsim.dsp.clutter.polynomial_weights import by_pulse, weigh
 from rvpsim.dsp.gate_subsets import BLOCK, Gates, Terms, gather, u64
-from rvpsim.jit.kernels import kernel, reads, writes
+from rvpsim.jit.kernels import kernel
 from rvpsim.jit.lane_vectors import load, scale_add, store
+from rvpsim.jit.signatures import Reads, Reads2D, Writes2D, Writes3D
 from rvpsim.model.arrays import Doubles, Floats, Mask, Samples
 from rvpsim.model.radial import MIN_PULSES
 
@@ -57,10 +58,15 @@ def filter_gates(basis: Doubles, samples: Samples, terms: Terms, hits: Mask | No
     return left
 
 
-@kernel(
-    reads("float64", 2), reads("int8"), writes("complex64", 3), reads("int64"), *[writes("complex64", 2)] * 2
-)
-def _subtract_fit(basis: Doubles, terms: Terms, part: Samples, gates: Gates, h: Samples, v: Samples) -> None:
+@kernel
+def _subtract_fit(
+    basis: Reads2D[Doubles],
+    terms: Reads[Terms],
+    part: Writes3D[Samples],
+    gates: Reads[Gates],
+    h: Writes2D[Samples],
+    v: Writes2D[Samples],
+) -> None:
     table, part_h, part_v = by_pulse(basis), part[0], part[1]
     weights, size = np.empty((table.shape[1], 2, BLOCK), np.complex64), part.shape[2]
     for first in range(0, size, BLOCK):

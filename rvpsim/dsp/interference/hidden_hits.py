@@ -12,7 +12,8 @@ from numpy.typing import NDArray
 from rvpsim.dsp.gate_subsets import Gates
 from rvpsim.dsp.interference.hits import HIT_SLOPE, WINDOW, hit_limits
 from rvpsim.jit.elementary import f32
-from rvpsim.jit.kernels import helper, kernel, reads, writes
+from rvpsim.jit.kernels import helper, kernel
+from rvpsim.jit.signatures import Reads, Reads2D, Writes, Writes2D
 from rvpsim.model.arrays import Doubles, Floats, Mask, Samples
 from rvpsim.model.radial import MIN_PULSES
 
@@ -107,27 +108,19 @@ def _find_bursts(
                 room -= 1
 
 
-@kernel(
-    reads("float64", 2),
-    reads("int8"),
-    reads("int64"),
-    *[reads("complex64", 2)] * 2,
-    *["float64"] * 4,
-    writes("boolean", 2),
-    writes("boolean"),
-)
+@kernel
 def _search(
-    basis: Doubles,
-    terms: NDArray[np.int8],
-    suspects: Gates,
-    h: Samples,
-    v: Samples,
+    basis: Reads2D[Doubles],
+    terms: Reads[NDArray[np.int8]],
+    suspects: Reads[Gates],
+    h: Reads2D[Samples],
+    v: Reads2D[Samples],
     scale_h: float,
     scale_v: float,
     level: float,
     median: float,
-    hits: Mask,
-    found: Mask,
+    hits: Writes2D[Mask],
+    found: Writes[Mask],
 ) -> None:
     pulses, size = h.shape
     deepest = 0

@@ -24,8 +24,9 @@ from rvpsim.dsp.core_functions import (
 )
 from rvpsim.dsp.gate_subsets import BLOCK, Gates, channel_scales, u64
 from rvpsim.jit.elementary import f32
-from rvpsim.jit.kernels import helper, kernel, reads, writes
+from rvpsim.jit.kernels import helper, kernel
 from rvpsim.jit.lane_vectors import load, multiply_add, scale_add, store, store_pairs, zeros
+from rvpsim.jit.signatures import Reads, Reads2D, Writes2D, Writes3D
 from rvpsim.model.arrays import Classes, Floats, Mask, Samples
 from rvpsim.model.fields import Detection
 
@@ -116,23 +117,17 @@ def _level(power: Any) -> Any:
     return u8((f32(bounded).view(np.int32) >> _SHIFT) - _ZERO)
 
 
-@kernel(
-    *[reads("complex64", 2)] * 2,
-    *["float64"] * 4,
-    reads("boolean"),
-    writes("boolean", 2),
-    writes("complex64", 3),
-)
+@kernel
 def _find(
-    h: Samples,
-    v: Samples,
+    h: Reads2D[Samples],
+    v: Reads2D[Samples],
     scale_h: float,
     scale_v: float,
     hit_level: float,
     noise_median: float,
-    usable: Mask,
-    found: Mask,
-    copy: Samples,
+    usable: Reads[Mask],
+    found: Writes2D[Mask],
+    copy: Writes3D[Samples],
 ) -> None:
     hits, (pulses, gates) = found.view(np.uint8), found.shape
     size = (gates + _ROW_STEP - 1) // _ROW_STEP * _ROW_STEP
@@ -233,8 +228,8 @@ def _spoilt_gates(hits: Any) -> Any:
     return gates[:count]
 
 
-@kernel(*[writes("complex64", 2)] * 2, reads("boolean", 2))
-def _blank(h: Samples, v: Samples, hits: Mask) -> tuple[Gates, int]:
+@kernel
+def _blank(h: Writes2D[Samples], v: Writes2D[Samples], hits: Reads2D[Mask]) -> tuple[Gates, int]:
     gates, count = _spoilt_gates(hits), 0
     for m in range(len(hits)):
         for g in gates:
@@ -244,8 +239,10 @@ def _blank(h: Samples, v: Samples, hits: Mask) -> tuple[Gates, int]:
     return gates, count
 
 
-@kernel(reads("float32", 2), *[reads("complex64", 2)] * 2, reads("int64"), "int64")
-def _correlate_again(core: Floats, h: Samples, v: Samples, gates: Gates, rows: int) -> Floats:
+@kernel
+def _correlate_again(
+    core: Reads2D[Floats], h: Reads2D[Samples], v: Reads2D[Samples], gates: Reads[Gates], rows: int
+) -> Floats:
     mended, blocks, done = core.copy(), np.empty(core.shape, np.float32), 0
     for g in gates:
         if g >= done:
@@ -256,8 +253,8 @@ def _correlate_again(core: Floats, h: Samples, v: Samples, gates: Gates, rows: i
     return mended
 
 
-@kernel(reads("float32", 2))
-def usable_gates(core: Floats) -> Mask:
+@kernel
+def usable_gates(core: Reads2D[Floats]) -> Mask:
     """Those whose samples are finite."""
     usable = np.empty(core.shape[1], np.bool_)
     for g in range(len(usable)):
@@ -265,8 +262,8 @@ def usable_gates(core: Floats) -> Mask:
     return usable
 
 
-@kernel(writes("float32", 2), reads("boolean", 2), reads("int8"))
-def _rescale(core: Floats, hits: Mask, detection: Classes) -> Gates:
+@kernel
+def _rescale(core: Writes2D[Floats], hits: Reads2D[Mask], detection: Reads[Classes]) -> Gates:
     pulses, gates, count = len(hits), _spoilt_gates(hits), 0
     for g in gates:
         if len(detection) and detection[g] == _POOLED:

@@ -8,8 +8,9 @@ import numpy as np
 from scipy.special import gammainccinv
 
 from rvpsim.jit.elementary import f32
-from rvpsim.jit.kernels import kernel, reads
+from rvpsim.jit.kernels import kernel
 from rvpsim.jit.lane_vectors import LANES, load, multiply_add, store_pairs, swap_pairs, zeros
+from rvpsim.jit.signatures import Reads, Reads2D
 from rvpsim.model.arrays import Floats, Samples
 
 _RUN, _FIRST_LOOK, _CLOSE_LOOK = 8, 4096, 16_384
@@ -50,8 +51,10 @@ def noise_cap(pulses: int) -> float:
     return 1.12 * float(gammainccinv(pulses, 1e-4)) / pulses
 
 
-@kernel(reads("complex64", 2), reads("float32"), "float64", "int64", "int64")
-def _correlate(samples: Samples, powers: Floats, cap: float, lag: int, enough: int) -> tuple[float, int]:
+@kernel
+def _correlate(
+    samples: Reads2D[Samples], powers: Reads[Floats], cap: float, lag: int, enough: int
+) -> tuple[float, int]:
     """The coefficient over runs of quiet gates, from the far end inwards, and how many pairs it rests on."""
     (pulses, gates), count = samples.shape, 0
     re = im = near = far = zeros()

@@ -6,7 +6,8 @@ import numpy as np
 
 from rvpsim.dsp.noise.gate_correlation import noise_cap
 from rvpsim.jit.elementary import f32
-from rvpsim.jit.kernels import kernel, reads
+from rvpsim.jit.kernels import kernel
+from rvpsim.jit.signatures import Reads2D
 from rvpsim.model.arrays import Floats, Samples
 from rvpsim.model.kurtosis import Kurtosis
 
@@ -29,8 +30,8 @@ def noise_kurtosis(samples: Samples, core: Floats, noise: float, span: float = 1
     return Kurtosis(2 + gain * (peaked / gates * (m + 1) / (2 * m * m) - 1), gates / span * m / (2 * gain))
 
 
-@kernel(reads("complex64", 2), reads("float32", 2), "float64", reorder_sums=True)
-def _sums(samples: Samples, core: Floats, cap: float) -> tuple[int, float, float]:
+@kernel(reorder_sums=True)
+def _sums(samples: Reads2D[Samples], core: Reads2D[Floats], cap: float) -> tuple[int, float, float]:
     """How many gates were used, from the far end inwards, and their sums of Σ|x|⁴ / P² and |R|² / P²."""
     gates, peaked, coherent = np.int32(0), f32(0), f32(0)
     fourth, unit, pulses = np.empty(_RUN, np.float32), f32(1 / cap), len(samples)

@@ -13,7 +13,8 @@ from numba.extending import intrinsic
 
 from rvpsim.dsp.core_functions import PH, PV, RHV_RE
 from rvpsim.jit.elementary import f32, log
-from rvpsim.jit.kernels import helper, kernel, reads, writes
+from rvpsim.jit.kernels import helper, kernel
+from rvpsim.jit.signatures import Float32, Reads, Reads2D, Writes
 from rvpsim.model.arrays import Doubles, Floats, Mask
 
 BLOCK, SKIPPED_NEAR, SKIPPED_FAR = 8, 4, 2
@@ -73,8 +74,8 @@ def _usable(power: Any) -> Any:
     return power if power > f32(_TINY) else f32(math.inf)
 
 
-@kernel(reads("float32"), "float32", reorder_sums=True)
-def _mean_up_to(values: Any, limit: Any) -> Any:
+@kernel(reorder_sums=True)
+def _mean_up_to(values: Reads[Floats], limit: Float32) -> Any:
     # It sums distances below the limit, because a sum under a condition is not vectorised.
     summed, over = f32(0), np.int32(0)
     for i in range(len(values)):
@@ -190,9 +191,14 @@ def search(
     return _search(core, row, channels, pulses, constants, quiet)
 
 
-@kernel(reads("float32", 2), *["int64"] * 3, reads("float64"), writes("boolean"), reorder_sums=True)
+@kernel(reorder_sums=True)
 def _search(
-    core: Floats, row: int, channels: int, pulses: int, constants: Doubles, quiet: Mask
+    core: Reads2D[Floats],
+    row: int,
+    channels: int,
+    pulses: int,
+    constants: Reads[Doubles],
+    quiet: Writes[Mask],
 ) -> tuple[float, float, int]:
     cap_factor, trimmed_mean, echo_window, span = constants[5:]
     blocks = (core.shape[1] - SKIPPED_NEAR - SKIPPED_FAR) // BLOCK

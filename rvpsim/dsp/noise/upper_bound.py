@@ -11,7 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import gammaincinv
 
-from rvpsim.jit.kernels import kernel, reads
+from rvpsim.jit.kernels import kernel
+from rvpsim.jit.signatures import Reads
 from rvpsim.model.arrays import Doubles, Floats, Samples
 from rvpsim.model.radial import LIMITS
 
@@ -64,8 +65,8 @@ def quietest_gates(powers: Floats, pulses: int, span: float) -> tuple[NDArray[np
     return np.flatnonzero((powers > 0) & (powers < math.inf))[best * count : (best + 1) * count], stretches
 
 
-@kernel(reads("float32"), "float64")
-def _quietest(powers: Floats, length: float) -> tuple[int, int, int, float]:
+@kernel
+def _quietest(powers: Reads[Floats], length: float) -> tuple[int, int, int, float]:
     """Cut the usable gates into stretches: which is quietest, the gates in each, how many, and its mean."""
     usable = 0
     for power in powers:

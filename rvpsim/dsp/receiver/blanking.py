@@ -6,15 +6,16 @@ from typing import Any
 import numpy as np
 
 from rvpsim.jit.elementary import f32
-from rvpsim.jit.kernels import helper, kernel, reads, writes
+from rvpsim.jit.kernels import helper, kernel
+from rvpsim.jit.signatures import Reads, Reads2D, Writes
 from rvpsim.model.arrays import Floats, Mask, Samples
 
 _LOG_CHANCE = math.log(1e-10)
 _QUIET_SAMPLES = 1024
 
 
-@kernel(reads("float32", 2))
-def is_test_tone(core: Floats) -> bool:
+@kernel
+def is_test_tone(core: Reads2D[Floats]) -> bool:
     """Whether a channel is synthetic tones with no noise. `core` starts with its P and R."""
     tones = 0
     for g in range(core.shape[1]):
@@ -34,8 +35,10 @@ def _mark_run(marks: Any, gate: Any, run: Any, least: Any) -> Any:
     return run
 
 
-@kernel(reads("complex64", 2), reads("float32"), "boolean", writes("boolean"))
-def mark_blanked(samples: Samples, powers: Floats, single_pulses: bool, blanked: Mask) -> None:
+@kernel
+def mark_blanked(
+    samples: Reads2D[Samples], powers: Reads[Floats], single_pulses: bool, blanked: Writes[Mask]
+) -> None:
     """Set the gates that hold a run of zeros too long to have come from rounding weak noise.
 
     Without `single_pulses`, only gates that are zero throughout are looked for, which is quicker.

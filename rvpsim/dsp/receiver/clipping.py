@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from rvpsim.jit.kernels import helper, kernel, reads
+from rvpsim.jit.kernels import helper, kernel
+from rvpsim.jit.signatures import Reads, Reads2D
 from rvpsim.model.arrays import Floats, Samples
 
 _LOG_CHANCE = math.log(1e-10)
@@ -110,8 +111,8 @@ def _envelope(loud: Any) -> Any:
     return math.sqrt(top) if phases[-1] and (gates > 1 or total > pulses / 10) else 0.0
 
 
-@kernel(reads("complex64", 2), reads("float32"))
-def clipping_level(samples: Samples, powers: Floats) -> float:
+@kernel
+def clipping_level(samples: Reads2D[Samples], powers: Reads[Floats]) -> float:
     """The level at which a channel's I and Q, or its modulus, are cut off. 0 if they are not."""
     gates = _loud_gates(powers)
     loud = np.empty((len(gates), len(samples), 4))

@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 
 from rvpsim.jit.elementary import f32
-from rvpsim.jit.kernels import helper, kernel, reads
+from rvpsim.jit.kernels import helper, kernel
 from rvpsim.jit.lane_vectors import LANES, load, multiply_add, store_pairs, zeros
+from rvpsim.jit.signatures import Reads, Reads2D
 from rvpsim.model.arrays import Floats, Samples
 
 LEAST_DC = 0.02
@@ -22,8 +23,8 @@ def _power(x: Any) -> Any:
     return np.float64(x.real) ** 2 + np.float64(x.imag) ** 2
 
 
-@kernel(reads("complex64", 2), reads("float32"), reorder_sums=True)
-def dc_offset(samples: Samples, powers: Floats) -> float:
+@kernel(reorder_sums=True)
+def dc_offset(samples: Reads2D[Samples], powers: Reads[Floats]) -> float:
     """The power of a constant that is in every gate and pulse, over the noise's. 0 unless beyond chance.
 
     It reads a few segments, spread along the radial. DC has one phase in all, and clutter has not.

@@ -11,7 +11,8 @@ import numpy as np
 from rvpsim.dsp.core_functions import PH, PV, RH_IM, RH_RE, RHV_IM, RHV_RE, RV_RE
 from rvpsim.dsp.receiver.dc_offset import dc_offset
 from rvpsim.jit.elementary import f32
-from rvpsim.jit.kernels import helper, kernel, reads
+from rvpsim.jit.kernels import helper, kernel
+from rvpsim.jit.signatures import Float32, Reads2D
 from rvpsim.model.arrays import Floats, Samples
 from rvpsim.model.radial import MAX_GATES
 
@@ -85,8 +86,8 @@ def _zeros(samples: Any, channel: Any, channels: Any) -> Any:
     return 0
 
 
-@kernel(reads("float32", 2), "int64", "int64", "float32", reorder_sums=True)
-def _stretch(core: Floats, start: int, length: int, lowest: float) -> tuple[float, ...]:
+@kernel(reorder_sums=True)
+def _stretch(core: Reads2D[Floats], start: int, length: int, lowest: Float32) -> tuple[float, ...]:
     """Sums in which quiet gates count most: of the weights, Ph, Pv, Rhv, Rh and the real part of Rv."""
     quiet = h = v = c_re = c_im = r_re = r_im = v_re = f32(0)
     unit = f32(1) / lowest
@@ -132,8 +133,15 @@ def _floor(core: Any, pulses: Any, lowest: Any) -> Any:
     return common, still_h > max(still, abs(moving)), still_v > max(still, abs(moving))
 
 
-@kernel(reads("float32", 2), reads("complex64", 2), reads("complex64", 2), "int64", "float64", "float64")
-def screen(core: Floats, h: Samples, v: Samples, channels: int, noise_h: float, noise_v: float) -> int:
+@kernel
+def screen(
+    core: Reads2D[Floats],
+    h: Reads2D[Samples],
+    v: Reads2D[Samples],
+    channels: int,
+    noise_h: float,
+    noise_v: float,
+) -> int:
     """The suspicions of a radial, added together. A noise that is not stated is given as 0."""
     found, floor = 0, f32(0)
     for channel in range(channels):
