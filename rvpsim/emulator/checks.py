@@ -9,10 +9,9 @@ from rvpsim.model import values as plain
 
 def check_numbers(settings: object, limits: Mapping[str, tuple[float, float]]) -> None:
     """Make each field that is set a plain number within its closed range."""
-    for name, (low, high) in limits.items():
-        if (value := plain.scalar(name, getattr(settings, name))) is not None:
-            whole = name.endswith(("gates", "pulses"))
-            vars(settings)[name] = plain.number(name, value, low, high, whole)
+    plain.check_fields(
+        settings, limits, only=[name for name in limits if getattr(settings, name) is not None]
+    )
 
 
 def check_angles(settings: object, name: str, count: int | None = None) -> None:

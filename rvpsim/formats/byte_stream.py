@@ -1,70 +1,15 @@
-"""The bytes of a file or a live stream, and the way a reader complains about them."""
+"""The bytes of a file or a live stream."""
 
-import logging
 import math
-import time
 import zlib
-from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
-from rvpsim.errors import InputError
+from rvpsim.formats.complaints import Complaints as Complaints
 from rvpsim.formats.compression import decompressed
 
 _CHUNK = 1 << 20
-_REPEAT_S = 60.0
-
-log = logging.getLogger(__name__)
-
-
-class Complaints:
-    """Says what is wrong with a source, under its name. A file stops at an error; a live stream goes on."""
-
-    def __init__(self, name: str, warn: Callable[[str], None] | None = None, live: bool = False) -> None:
-        self.name, self.live = name, live
-        self._warn = warn or log.warning
-        self._last: dict[str, float] = {}
-        self.skipped: Counter[str] = Counter()
-        """The bad pulses so far, by cause."""
-
-    def of_part(self, name: str) -> "Complaints":
-        """The same for one of several files, whose bad pulses count towards the whole."""
-        part = Complaints(name, self._warn, self.live)
-        part.skipped = self.skipped
-        return part
-
-    def warn(self, message: str, *values: object) -> None:
-        """Each `message`, before %-formatting, is given once for a file and once a minute for a stream."""
-        now = time.monotonic()
-        if message not in self._last or (self.live and now - self._last[message] > _REPEAT_S):
-            self._last[message] = now
-            self._warn(f"{self.name}: {message % values}")
-
-    def error(self, cause: object) -> InputError:
-        """The error that names the source once."""
-        return InputError(f"{self.name}: {str(cause).removeprefix(f'{self.name}: ')}")
-
-    def refuse(self, cause: object) -> None:
-        """Raise for a file. For a live stream, warn: the caller then skips what it cannot use."""
-        if not self.live:
-            raise self.error(cause) from None
-        self.warn("skipping pulses: %s", cause)
-
-    def note(self, text: str) -> None:
-        """Warn of an assumption, once even in a live stream."""
-        if text not in self._last:
-            self.warn(text.replace("%", "%%"))
-
-    def skip(self, cause: str) -> None:
-        """Count a bad pulse. A file's count is given at its end, by `report`."""
-        self.skipped[cause] += 1
-        if self.live:
-            self.report()
-
-    def report(self) -> None:
-        for cause, count in self.skipped.items():
-            self.warn(f"pulses skipped for having {cause}: %d", count)
 
 
 class Stream:

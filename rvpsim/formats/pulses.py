@@ -6,14 +6,15 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from rvpsim.formats.sample_encodings import Layout
+from rvpsim.model.assumed import ONE_CHANNEL as ONE_CHANNEL
+from rvpsim.model.assumed import PHASE_CODED as PHASE_CODED
+from rvpsim.model.notes import Note
 
 ALTERNATING = (
     "the pulses' H and V flags do not fit the stated mode, so alternating polarisation cannot be read"
 )
 STAGGERED = "a staggered PRT is supported only with two intervals in the ratio 2:3"
-PHASE_CODED = "the pulses are phase coded; they are processed as first trip, and other trips act as noise"
-ONE_CHANNEL = "only %s is transmitted, so the co-polar channel alone is processed, under the H field names"
-CUT_OFF = "is cut off after byte %d; whole radials before the cut are kept"
+CUT_OFF = Note("cut_off", "is cut off after byte %d; whole radials before the cut are kept")
 
 PRT_TOLERANCE, PRT_JITTER_S = 0.01, 5e-6
 """PRTs that differ by less than this share, or this time, are one."""
@@ -35,7 +36,7 @@ class Setup:
     """False if the sweep number may stay the same from one sweep to the next."""
     events: int = 0
     """How many sweeps the source has announced, whether or not it numbers them."""
-    notes: tuple[str, ...] = ()
+    notes: tuple[Note, ...] = ()
     """What the reader had to assume."""
     origins: dict[str, str] = field(default_factory=dict)
     """Where the source states each value."""
@@ -81,6 +82,10 @@ class Pulse(NamedTuple):
     phase_step_deg: float = 0.0
     """The measured phase of the pulse before, less that of this one."""
 
+    @property
+    def angles_deg(self) -> tuple[float, float]:
+        return self.azimuth_deg, self.elevation_deg
+
 
 def with_intervals(pulses: Iterable[Pulse]) -> Iterator[Pulse]:
     """A pulse that lacks the interval after it waits for the next pulse, which states the same interval."""
@@ -103,7 +108,7 @@ def with_intervals(pulses: Iterable[Pulse]) -> Iterator[Pulse]:
 
 def _timed(pulse: Pulse, next_s: float) -> Iterator[Pulse]:
     if prt_s := next_s or pulse.previous_prt_s:
-        yield Pulse._make((*pulse[:5], prt_s, pulse.previous_prt_s or prt_s, *pulse[7:]))
+        yield pulse._replace(prt_s=prt_s, previous_prt_s=pulse.previous_prt_s or prt_s)
 
 
 def same_prt(first_s: float, second_s: float) -> bool:

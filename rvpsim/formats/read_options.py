@@ -1,11 +1,14 @@
 """How a time series is cut into radials, and what overrides its metadata."""
 
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, fields
+from typing import Any, Self
 
 from rvpsim.errors import InputError
 from rvpsim.formats.byte_stream import from_db
-from rvpsim.model.radial import DEFAULTS, MAX_PULSES, MIN_PULSES, RadialInfo, SweepMode, Waveform
+from rvpsim.model import values as plain
+from rvpsim.model.radial import DEFAULTS, LIMITS, MIN_PULSES, RadialInfo, SweepMode, Waveform
+
+_LIMITS = LIMITS | {"index_deg": (0.05, 45), "noise_h_dbm": (-240, 240), "noise_v_dbm": (-240, 240)}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -15,9 +18,9 @@ class ReadOptions:
     pulses: int | None = None
     index_deg: float | None = None
     """Make a radial of each sector this wide, in place of a fixed number of pulses."""
-    super_resolution: bool = False
+    super_resolution: bool | None = False
     """Make a windowed radial 1° wide every half degree."""
-    legacy_packing: bool = False
+    legacy_packing: bool | None = False
     noise_h_dbm: float | None = None
     noise_v_dbm: float | None = None
     radar: str | None = None
@@ -45,17 +48,14 @@ class ReadOptions:
     elevation_var: str | None = None
     time_var: str | None = None
 
+    @classmethod
+    def of(cls, **given: Any) -> Self:
+        """The same as calling the class, but a misspelt keyword gets a hint."""
+        plain.check_keywords(given, [each.name for each in fields(cls)])
+        return cls(**given)
+
     def __post_init__(self) -> None:
-        ranges = {
-            "pulses": (MIN_PULSES, MAX_PULSES),
-            "index_deg": (0.05, 45),
-            "noise_h_dbm": (-240, 240),
-            "noise_v_dbm": (-240, 240),
-        }
-        for name, (low, high) in ranges.items():
-            value = getattr(self, name)
-            if value is not None and not low <= value <= high:
-                raise InputError(f"{name} must be from {low:g} to {high:g}, not {value!r}")
+        plain.check_fields(self, _LIMITS)
         if self.pulses is not None and self.index_deg is not None:
             raise InputError("give pulses or index_deg, not both")
         if self.super_resolution and (self.pulses is not None or self.index_deg is not None):
@@ -65,9 +65,18 @@ class ReadOptions:
     def overrides(self) -> dict[str, Any]:
         """The keyword arguments of `Radial` that were given."""
         given = {name: value for name, value in vars(self).items() if value is not None}
-        noise = {name[:7]: from_db(value) for name, value in given.items() if name.endswith("_dbm")}
+        noise = {
+            name.removesuffix("_dbm"): from_db(value)
+            for name, value in given.items()
+            if name.endswith("_dbm")
+        }
         keys = {*DEFAULTS, "wavelength_m"} - {"pulses"}
         return {name: value for name, value in given.items() if name in keys} | noise
+
+
+def flag_of(option: str) -> str:
+    """An option's name as the command line spells it."""
+    return "--" + option.replace("_", "-")
 
 
 def check_description(part: dict[str, Any]) -> None:

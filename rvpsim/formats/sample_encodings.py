@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from rvpsim.dsp.rvp16 import LARGEST, SMALLEST, STEP, pack, unpack
 from rvpsim.errors import InputError
-from rvpsim.formats.byte_stream import Complaints
+from rvpsim.formats.complaints import Complaints
 from rvpsim.model.arrays import Floats, Samples
 from rvpsim.model.radial import Radial
 

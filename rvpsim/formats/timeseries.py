@@ -8,20 +8,23 @@ from itertools import chain, count
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
-from rvpsim.errors import InputError, unknown
+from rvpsim.errors import InputError
 from rvpsim.formats.arrays.containers import opener
 from rvpsim.formats.arrays.radials import ARRAY_OPTIONS, array_radials
 from rvpsim.formats.assembly.array_sweeps import with_sweeps
+from rvpsim.formats.assembly.lookahead import Lookahead
 from rvpsim.formats.assembly.radials import assemble
-from rvpsim.formats.byte_stream import Complaints, Stream, open_stream
+from rvpsim.formats.byte_stream import Stream, open_stream
+from rvpsim.formats.complaints import Complaints
 from rvpsim.formats.iwrf import reader as iwrf
 from rvpsim.formats.iwrf import writer as iwrf_writer
 from rvpsim.formats.output_files import atomic
 from rvpsim.formats.pulses import Pulse
-from rvpsim.formats.read_options import ReadOptions
+from rvpsim.formats.read_options import ReadOptions, flag_of
 from rvpsim.formats.rvp8 import reader as rvp8
 from rvpsim.formats.rvp8 import writer as rvp8_writer
 from rvpsim.model.radial import Radial
+from rvpsim.model.values import choice
 
 _START_BYTES = 32
 
@@ -62,7 +65,7 @@ def read_radials(
         raise InputError("there are no files to read")
     name = str(paths[0]) + (f": joined with {len(paths) - 1} more" if len(paths) > 1 else "")
     return _with_sweep_ends(
-        _radials(paths, ReadOptions(**options), Complaints(name, warn), progress, origins)
+        _radials(paths, ReadOptions.of(**options), Complaints(name, warn), progress, origins)
     )
 
 
@@ -80,17 +83,14 @@ def write_timeseries(
     IWRF's `encoding` is float32 (the default), scaled16, dbm-phase, packed16 or scaled32.
     `omit` names fields to leave out, as other producers do: see `rvpsim.formats.writer_omissions`.
     """
-    if format not in FORMATS:
-        raise unknown("format", format, FORMATS)
-    chosen = FORMATS[format]
-    if encoding is not None and encoding not in chosen.encodings:
-        raise unknown(f"{format} encoding", encoding, chosen.encodings)
+    chosen = FORMATS[choice("format", format, list(FORMATS))]
+    encoding = (
+        chosen.encodings[0] if encoding is None else choice(f"{format} encoding", encoding, chosen.encodings)
+    )
     numbers = count()
     counted = (radial for radial, _ in zip(radials, numbers, strict=False))
     with atomic(Path(path), overwrite) as draft, open(draft, "wb", buffering=1 << 20) as file:
-        file.writelines(
-            chosen.write_bytes(counted, encoding or chosen.encodings[0], Complaints(str(path)), omit)
-        )
+        file.writelines(chosen.write_bytes(counted, encoding, Complaints(str(path)), omit))
         if not file.tell():
             raise InputError(f"{path}: there are no radials to write")
     return next(numbers)
@@ -114,8 +114,10 @@ def _radials(
         raise complaints.error("array files cannot be joined to RVP8 or IWRF files")
     for name in ARRAY_OPTIONS:
         if getattr(options, name) is not None:
-            raise complaints.error(f"is not an array file, so --{name.replace('_', '-')} does not apply")
-    yield from assemble(_joined(paths, _pulses, complaints, progress), options, complaints, origins)
+            raise complaints.error(f"is not an array file, so {flag_of(name)} does not apply")
+    yield from assemble(
+        _joined(paths, _pulses, complaints, progress), options, complaints, origins, live=False
+    )
 
 
 def _joined(
@@ -164,19 +166,10 @@ def _pulses(path: Path, complaints: Complaints, progress: Callable[[int], None] 
 
 def _with_sweep_ends(radials: Iterator[Radial]) -> Iterator[Radial]:
     """Mark the last radial of each sweep, which in a file is known from the radial after it."""
-    held: Radial | None = None
-    try:
-        for radial in radials:
-            if held is not None:
-                yield held if (held.volume, held.sweep) == (radial.volume, radial.sweep) else _ending(held)
-            held = radial
-    except InputError:
-        if held is not None:
-            yield _ending(held)
-        raise
-    if held is not None:
-        yield _ending(held)
-
-
-def _ending(radial: Radial) -> Radial:
-    return radial.with_samples(radial.h, radial.v, end_of_sweep=True)
+    lookahead = Lookahead(radials)
+    for radial in lookahead:
+        following = lookahead.get(0)
+        if following and (following.volume, following.sweep) == (radial.volume, radial.sweep):
+            yield radial
+        else:
+            yield radial.with_samples(radial.h, radial.v, end_of_sweep=True)

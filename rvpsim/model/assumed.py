@@ -67,9 +67,25 @@ NOT_SUPER = Note(
     "not_super",
     "super-resolution does not apply to blocks of one PRT, nor to an antenna at rest",
 )
+PHASE_CODED = Note(
+    "phase_coded",
+    "the pulses are phase coded; they are processed as first trip, and other trips act as noise",
+)
+ONE_CHANNEL = "only %s is transmitted, so the co-polar channel alone is processed, under the H field names"
+ONLY_H = Note("only_h", ONE_CHANNEL % "H")
+ONLY_V = Note("only_v", ONE_CHANNEL % "V")
+NO_GATE_SPACING = Note(
+    "no_gate_spacing", "the gate spacing is not known, and is taken as 250 m (--gate-spacing-m)"
+)
+NO_FIRST_GATE = Note(
+    "no_first_gate", "the first gate's range is not known, and is taken as half a gate (--first-gate-m)"
+)
+NO_AZIMUTH = Note("no_azimuth", "the azimuth is not known, and is given as 0 (--azimuth-var)")
+NO_ELEVATION = Note("no_elevation", "the elevation is not known, and is given as 0 (--elevation-var)")
+NO_TIME = Note("no_time", "the time is not known, and is counted from 1970-01-01 (--time-var)")
 
-REMEDIES: dict[str, str] = {ZERO_START: "first_gate_m", GAIN_RATIO: "zdr_offset_db"}
-"""The key of a description that, given by the user, makes a reader's note needless."""
+REMEDIES = {ZERO_START.code: "first_gate_m", GAIN_RATIO.code: "zdr_offset_db"}
+"""By a note's code, the key of a description that makes the note needless if the user gives it."""
 
 _BY_TEXT = {str(note): note for note in list(globals().values()) if isinstance(note, Note)}
 

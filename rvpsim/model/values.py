@@ -1,22 +1,20 @@
-"""Numbers, flags and samples as people hold them in Python, made plain or refused."""
+"""The one validator: numbers, flags and samples as people hold them in Python, made plain or refused."""
 
-import re
-from collections.abc import Sequence
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import fields
 from datetime import UTC, datetime, timedelta
 from numbers import Real
-from typing import Any
+from os import PathLike
+from pathlib import Path
+from typing import Any, Literal, get_args, get_origin
 
 import numpy as np
 
-from rvpsim.errors import InputError, unknown
+from rvpsim.errors import InputError, KeywordError, unknown
 from rvpsim.model.arrays import Samples
+from rvpsim.model.axis_names import axis_order
 
-_AXIS_NAMES = {
-    "ray": ("ray", "radial", "azimuth", "elevation", "dwell", "beam", "time"),
-    "channel": ("channel", "polarization", "polarisation", "pol"),
-    "pulse": ("pulse", "slowtime", "time"),
-    "gate": ("gate", "range", "bin", "rangebin", "rangegate", "fasttime"),
-}
 _UNITS = {
     "_m_s": ("m/s", "m s-1", "meter / second", "meters per second"),
     "_s": ("s", "sec", "second", "seconds"),
@@ -100,28 +98,40 @@ def several(name: str, value: Any) -> list[Any]:
     return items
 
 
-def axis_named(dim: object) -> set[str]:
-    """Which of ray, channel, pulse and gate a dimension's name can mean."""
-    word = re.sub(r"^n(um)?(?=ray|pul|gat|bin)|s$", "", re.sub("[^a-z]", "", str(dim).lower()))
-    return {axis for axis, names in _AXIS_NAMES.items() if word in names}
+def of_type(name: str, kind: Any, value: Any, low: float = -math.inf, high: float = math.inf) -> Any:
+    """A value as the annotation `kind` describes it. Any numbers in it must be from `low` to `high`."""
+    parts = get_args(kind)
+    if get_origin(kind) is tuple:
+        items = [value] if isinstance(value, str) and parts[0] is str else several(name, value)
+        return tuple(of_type(name, parts[0], item, low, high) for item in items)
+    value = scalar(name, value)
+    if get_origin(kind) is Literal:
+        return choice(name, value, parts)
+    if type(None) in parts:
+        return None if value is None else of_type(name, parts[0], value, low, high)
+    if kind is bool:
+        return flag(name, value)
+    if kind in (int, float):
+        return number(name, value, low, high, whole=kind is int)
+    if not isinstance(value, str | PathLike):
+        raise InputError(f"{name} must be {'a path' if kind is Path else 'a name'}, not {value!r}")
+    return kind(value)
 
 
-def axis_order(name: str, dims: Sequence[object], axes: Sequence[str]) -> list[int]:
-    """Where each of `axes` is among named dimensions. With xarray's stand-in names, they keep their order."""
-    if all(re.fullmatch(r"dim_\d", str(dim)) for dim in dims):
-        return list(range(len(axes)))
-    fits = [axis_named(dim) & set(axes) for dim in dims]
-    places = {next(iter(fit)): place for place, fit in enumerate(fits) if len(fit) == 1}
-    if len(places) == len(axes) - 1:  # The last one follows, unless its name says otherwise.
-        (axis,), (place,) = set(axes) - set(places), set(range(len(dims))) - set(places.values())
-        if axis in fits[place] or not axis_named(dims[place]):
-            places[axis] = place
-    if len(places) != len(axes):
-        raise InputError(
-            f"{name} has the dimensions {tuple(dims)}, which do not say where {', '.join(axes)} are: "
-            "rename them so, or pass a plain array in that order"
-        )
-    return [places[axis] for axis in axes]
+def check_fields(
+    settings: Any, limits: Mapping[str, tuple[float, float]], only: Iterable[str] | None = None
+) -> None:
+    """Make the fields of a dataclass plain values of their annotated types, and numbers within `limits`."""
+    kinds, values = {each.name: each.type for each in fields(settings)}, vars(settings)
+    for name in kinds if only is None else only:
+        values[name] = of_type(name, kinds[name], values[name], *limits.get(name, ()))
+
+
+def check_keywords(given: Iterable[str], known: Sequence[str]) -> None:
+    """Refuse an option that is not among `known`, with the nearest one as a hint."""
+    for name in given:
+        if name not in known:
+            raise KeywordError(*unknown("option", name, known).args)
 
 
 def samples(name: str, given: Any, axes: Sequence[str] = ("pulse", "gate")) -> Samples:

@@ -17,6 +17,7 @@ from rvpsim.formats.export.spool import spooled, starts_sweep
 from rvpsim.formats.output_files import ExistsError, atomic, prepare, remove_drafts
 from rvpsim.lazy import require
 from rvpsim.model.assumed import NO_DBZ0
+from rvpsim.model.notes import Note
 from rvpsim.model.options import KOUN_DBZ0
 from rvpsim.model.result import Result
 from rvpsim.workflows.note_warnings import warned
@@ -113,7 +114,8 @@ def _process(job: Job, outcome: Outcome, progress: Callable[[int], None] | None)
     processor, sources = Processor(**job.processing), [job.source, *job.joined]
 
     def warn(text: str) -> None:
-        if processor.options.dbz0 == KOUN_DBZ0 or not text.endswith(NO_DBZ0):
+        has_no_dbz0 = isinstance(text, Note) and text.code == NO_DBZ0.code
+        if processor.options.dbz0 == KOUN_DBZ0 or not has_no_dbz0:
             log.warning("%s", text)
 
     radials = read_radials(sources if job.joined else job.source, warn=warn, progress=progress, **job.reading)
@@ -154,7 +156,8 @@ def _drawn(results: Iterator[Result], job: Job) -> Iterator[Result]:
         yield result
     fields = PLOTTED_FIELDS if kept[0].noise_v is not None else ("DBZH", "VRADH", "DETECTION")
     title = f"{job.source.name.encode(errors='replace').decode()}: {kept[0].info.radar}, first sweep"
-    title += f", one ray in {every}" * (every > 1)
+    if every > 1:
+        title += f", one ray in {every}"
     with TemporaryDirectory() as folder, atomic(_picture(job), job.existing != "refuse") as draft:
         drawn = Path(folder, "sweep.png")  # A draft's name must not look like a picture's.
         with _ONE_PAINTER:

@@ -12,14 +12,16 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from rvpsim.errors import InputError
+from rvpsim.formats.assembly.antenna_path import mode_of_motion
 from rvpsim.formats.export import metadata
 from rvpsim.formats.export.cfradial import describe
 from rvpsim.formats.export.metadata import FILL, Described
 from rvpsim.formats.export.spool import NO_CLASS, Spool, spooled
 from rvpsim.lazy import require
+from rvpsim.model import assumed
 from rvpsim.model import values as plain
-from rvpsim.model.assumed import missing
 from rvpsim.model.fields import DETECTION
+from rvpsim.model.notes import Note
 from rvpsim.model.options import Options
 from rvpsim.model.radial import Radial, RadialInfo, SweepMode
 from rvpsim.model.result import Result
@@ -32,13 +34,16 @@ if TYPE_CHECKING:
 _AXES = ("ray", "pulse", "gate")
 _SITE = ("latitude", "longitude", "altitude")
 _LISTS = ("source_notes", "tx_phases_deg")
-_STILL_DEG = 0.1
 _ASSUMED = {
-    "time_ns": "the time is not given, and is counted from 1970-01-01",
-    "azimuth_deg": "the azimuth is not given, and is taken as 0",
-    "elevation_deg": "the elevation is not given, and is taken as 0",
-    "first_gate_m": "the first gate's range is not given, and is taken as 125 m",
-    "gate_spacing_m": "the gate spacing is not given, and is taken as 250 m",
+    "time_ns": Note(assumed.NO_TIME.code, "the time is not given, and is counted from 1970-01-01"),
+    "azimuth_deg": Note(assumed.NO_AZIMUTH.code, "the azimuth is not given, and is taken as 0"),
+    "elevation_deg": Note(assumed.NO_ELEVATION.code, "the elevation is not given, and is taken as 0"),
+    "first_gate_m": Note(
+        assumed.NO_FIRST_GATE.code, "the first gate's range is not given, and is taken as 125 m"
+    ),
+    "gate_spacing_m": Note(
+        assumed.NO_GATE_SPACING.code, "the gate spacing is not given, and is taken as 250 m"
+    ),
 }
 
 log = logging.getLogger(__name__)
@@ -132,7 +137,7 @@ def _radials(h: NDArray[Any], v: NDArray[Any] | None, description: dict[str, Any
     columns = {
         name: _for_each(name, value, len(h)) for name, value in description.items() if value is not None
     }
-    assumed = tuple(note for name, note in _ASSUMED.items() if name not in columns)
+    absent = tuple(note for name, note in _ASSUMED.items() if name not in columns)
     shape = {"pulses": h.shape[1], "gates": h.shape[2]}
     infos = [
         RadialInfo(**shape | {name: column[ray] for name, column in columns.items()}) for ray in range(len(h))
@@ -141,7 +146,7 @@ def _radials(h: NDArray[Any], v: NDArray[Any] | None, description: dict[str, Any
     running = "time_ns" not in columns or np.size(description["time_ns"]) == 1
     mode, elapsed_s = infos[0].sweep_mode if "sweep_mode" in columns else _mode(infos), 0.0
     for ray, info in enumerate(infos):
-        notes = (*info.source_notes, *assumed, *missing(vars(info), v is not None))
+        notes = (*info.source_notes, *absent, *assumed.missing(vars(info), v is not None))
         own: dict[str, Any] = {"sweep_mode": mode, "source_notes": notes}
         own |= {"time_ns": info.time_ns + round(elapsed_s * 1e9)} if running else {}
         own |= {} if "seq" in columns else {"seq": ray}
@@ -165,13 +170,7 @@ def _for_each(name: str, value: Any, rays: int) -> list[Any]:
 def _mode(infos: list[RadialInfo]) -> SweepMode:
     angles = np.array([[info.azimuth_deg, info.elevation_deg] for info in infos])
     turned_deg, raised_deg = np.ptp(np.unwrap(angles, period=360, axis=0), axis=0)
-    if raised_deg > max(2 * turned_deg, _STILL_DEG):
-        return "rhi"
-    if abs(infos[0].elevation_deg - 90) < 1:
-        return "vertical_pointing"
-    if turned_deg <= _STILL_DEG:
-        return "pointing"
-    return "azimuth_surveillance"
+    return mode_of_motion(turned_deg, raised_deg, infos[0].elevation_deg)
 
 
 def _variable(described: Described, along: str = "time") -> Any:

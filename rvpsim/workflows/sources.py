@@ -10,7 +10,7 @@ from rvpsim.emulator import SCENES, Emulator, Impairments, load_scene
 from rvpsim.emulator.level2 import is_level2
 from rvpsim.emulator.scenes import LEVEL2_OPTIONS, RADAR_OPTIONS
 from rvpsim.errors import InputError, unknown
-from rvpsim.formats.read_options import ReadOptions
+from rvpsim.formats.read_options import ReadOptions, flag_of
 from rvpsim.model.radial import Radial
 
 SourceKind = Literal["scene", "level2", "timeseries"]
@@ -76,8 +76,8 @@ def check_options(source: str | Path, kind: SourceKind, names: Iterable[str]) ->
         if not any(name in known for _, known in _KINDS.values()):
             raise unknown("option", name, sorted(accepted))
         if name not in accepted:
-            flag = _FLAGS.get(name, name.replace("_", "-"))
-            raise InputError(f"--{flag} does not apply to {source}, which is read as {description}")
+            flag = flag_of(_FLAGS.get(name, name))
+            raise InputError(f"{flag} does not apply to {source}, which is read as {description}")
 
 
 def _repeated(radials: Iterator[Radial], again: Iterator[Iterator[Radial]]) -> Iterator[Radial]:

@@ -12,7 +12,7 @@ from typing import Any
 from xarray import Dataset, DataTree
 from xarray.backends import BackendEntrypoint
 
-from rvpsim.errors import InputError, KeywordError, unknown
+from rvpsim.errors import InputError, unknown
 
 log = logging.getLogger(__name__)
 
@@ -30,6 +30,7 @@ class RvpsimBackend(BackendEntrypoint):
         from rvpsim.formats.read_options import ReadOptions
         from rvpsim.formats.timeseries import read_radials
         from rvpsim.model.options import Options
+        from rvpsim.model.values import check_keywords
         from rvpsim.pipeline.processor import Processor
         from rvpsim.workflows.note_warnings import warned
         from rvpsim.workflows.process_sweep import as_groups
@@ -41,8 +42,7 @@ class RvpsimBackend(BackendEntrypoint):
         reading = {name: options.pop(name) for name in of_reading if name in options}
         first_dim = options.pop("first_dim", "auto")
         known = [each.name for each in fields(Options)]
-        for name in set(options) - {"store", *known}:
-            raise KeywordError(*unknown("option", name, [*known, *of_reading, "first_dim"]).args)
+        check_keywords(options, [*known, *of_reading, "first_dim", "store"])
         processor = Processor(**options)
         results = warned(
             map(processor.process, read_radials(path, **reading)), reading.get("warn") or log.warning

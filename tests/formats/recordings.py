@@ -8,7 +8,8 @@ import numpy as np
 
 from rvpsim.formats import read_radials
 from rvpsim.formats.assembly.radials import assemble
-from rvpsim.formats.byte_stream import Complaints, Stream
+from rvpsim.formats.byte_stream import Stream
+from rvpsim.formats.complaints import Complaints
 from rvpsim.formats.iwrf.reader import read_pulses
 from rvpsim.formats.read_options import ReadOptions
 from rvpsim.model.assumed import NO_SITE

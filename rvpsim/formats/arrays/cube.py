@@ -9,7 +9,7 @@ from rvpsim.errors import InputError, unknown
 from rvpsim.formats.arrays.containers import Variable, plain
 from rvpsim.formats.read_options import ReadOptions
 from rvpsim.model.arrays import Samples
-from rvpsim.model.values import axis_named
+from rvpsim.model.axis_names import axis_named
 
 AXES = ("ray", "channel", "pulse", "gate")
 PARTS = "iq"

@@ -11,9 +11,10 @@ from numpy.typing import NDArray
 from rvpsim.errors import InputError, MissingExtraError
 from rvpsim.formats.arrays.containers import Variable, opener
 from rvpsim.formats.arrays.cube import Cube, find, values_of
-from rvpsim.formats.byte_stream import Complaints
+from rvpsim.formats.complaints import Complaints
 from rvpsim.formats.read_options import ReadOptions
 from rvpsim.lazy import require
+from rvpsim.model import assumed
 from rvpsim.model.radial import DEFAULTS, MAX_PULSES, Radial
 from rvpsim.model.values import check_units
 
@@ -22,11 +23,11 @@ ARRAY_OPTIONS = ("h_var", "v_var", "axes", "prt_s", "azimuth_var", "elevation_va
 _BLOCK_SAMPLES = 1 << 19
 _LISTED = 40
 _ASSUMED = {
-    "gate_spacing_m": "the gate spacing is not known, and is taken as 250 m (--gate-spacing-m)",
-    "first_gate_m": "the first gate's range is not known, and is taken as half a gate (--first-gate-m)",
-    "azimuth_var": "the azimuth is not known, and is given as 0 (--azimuth-var)",
-    "elevation_var": "the elevation is not known, and is given as 0 (--elevation-var)",
-    "time_var": "the time is not known, and is counted from 1970-01-01 (--time-var)",
+    "gate_spacing_m": assumed.NO_GATE_SPACING,
+    "first_gate_m": assumed.NO_FIRST_GATE,
+    "azimuth_var": assumed.NO_AZIMUTH,
+    "elevation_var": assumed.NO_ELEVATION,
+    "time_var": assumed.NO_TIME,
 }
 
 
@@ -107,7 +108,7 @@ def _cut(
 def _description(options: ReadOptions, complaints: Complaints) -> dict[str, Any]:
     notes = [note for name, note in _ASSUMED.items() if getattr(options, name) is None]
     for note in notes:
-        complaints.warn(note)
+        complaints.note(note)
     spacing_m = options.gate_spacing_m or DEFAULTS["gate_spacing_m"]
     usual = {"first_gate_m": spacing_m / 2, "prt_s": options.prt_s, "source_notes": tuple(notes)}
     return usual | options.overrides()

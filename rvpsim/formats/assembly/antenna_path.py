@@ -21,8 +21,18 @@ SAME_DEG = 0.28
 SURE_DEG = 60.0
 """A leg this long is no passing moment of a slew."""
 
-_SETTLED_DEG, _FLAT_DEG, _GLITCH_DEG, _SHORTEST_DEG = 0.1, 0.03, 0.6, 1.0
-_STALL_S, _WANDER_DEG = 3.0, 0.35
+_SETTLED_DEG = 0.1
+"""A leg begins once the antenna has come this close to its fixed angle."""
+_FLAT_DEG = 0.03
+"""An angle that is held stays this close to its level, which the top of an overshoot does not."""
+_GLITCH_DEG = 0.6
+"""A stray reading of up to this size is forgiven if the next ones are back in place."""
+_SHORTEST_DEG = 1.0
+"""Less travel than a beam's width is no leg."""
+_STALL_S = 3.0
+"""A leg ends when the antenna has not advanced for this long."""
+_WANDER_DEG = 0.35
+"""How far wind and jitter move an antenna that is at rest."""
 
 
 @dataclass(slots=True, kw_only=True)
@@ -72,7 +82,7 @@ class Leg(NamedTuple):
     pace_s: float
     """The usual time from one advance to the next, which a coarse encoder makes longer than a dwell."""
     speed: float
-    """The usual one, in degrees a second, whatever the pauses."""
+    """The median speed in degrees a second, which pauses do not lower."""
     open: bool
     """It may go on beyond `stop`."""
     drift_deg: float
@@ -129,7 +139,7 @@ def trace(view: View, start: int, axis: int, enough_deg: float = SURE_DEG) -> Le
     across = [one.angles[1 - axis] for one in rays[first:]]
     level_deg, half = median(across), len(across) // 2
     passing = left and travel_deg < SURE_DEG and _goes_on(view, start + len(rays), axis, direction)
-    if travel_deg < _SHORTEST_DEG or not half or (passing and not _flat(across, level_deg)):
+    if travel_deg < _SHORTEST_DEG or not half or (passing and not _holds_level(across, level_deg)):
         return None
     drift_deg = median(across[half:]) - median(across[:half])
     if abs(drift_deg) > BAND_DEG / 2 and travel_deg < 2 * SURE_DEG:
@@ -153,8 +163,8 @@ def _goes_on(view: View, index: int, axis: int, direction: int) -> bool:
     return not reverses(view, index - 1, axis, direction, SURE_DEG / 2, _STALL_S)
 
 
-def _flat(across: list[float], level_deg: float) -> bool:
-    """False of the crest of an overshoot."""
+def _holds_level(across: list[float], level_deg: float) -> bool:
+    """Whether the fixed angle is being held here. The top of an overshoot does not count as holding it."""
     return sum(abs(one - level_deg) <= _FLAT_DEG for one in across) >= max(0.7 * len(across), 6)
 
 
@@ -207,11 +217,16 @@ def apparent_mode(rays: list[Ray]) -> SweepMode:
         abs(rays[-1].angles[axis] - rays[0].angles[axis] + rays[0].swing[axis] / 2 + rays[-1].swing[axis] / 2)
         for axis in (AZIMUTH, ELEVATION)
     )
-    if raised > max(2 * turned, 2 * STILL_DEG):
+    return mode_of_motion(turned, raised, rays[-1].angles[ELEVATION])
+
+
+def mode_of_motion(turned_deg: float, raised_deg: float, elevation_deg: float) -> SweepMode:
+    """The sweep mode of an antenna that has moved so far in azimuth and in elevation."""
+    if raised_deg > max(2 * turned_deg, 2 * STILL_DEG):
         return "rhi"
-    if is_vertical(rays[-1].angles[ELEVATION]):
+    if is_vertical(elevation_deg):
         return "vertical_pointing"
-    return "azimuth_surveillance" if turned > 2 * STILL_DEG else "pointing"
+    return "azimuth_surveillance" if turned_deg > 2 * STILL_DEG else "pointing"
 
 
 def is_vertical(elevation_deg: float) -> bool:

@@ -3,9 +3,9 @@
 from collections.abc import Iterable, Iterator
 
 from rvpsim.formats.assembly.antenna_path import Ray
-from rvpsim.formats.assembly.sweeps import find_sweeps
+from rvpsim.formats.assembly.recorded_sweeps import RecordedSweeps
 from rvpsim.formats.assembly.value_origins import trace
-from rvpsim.formats.byte_stream import Complaints
+from rvpsim.formats.complaints import Complaints
 from rvpsim.formats.read_options import ReadOptions
 from rvpsim.model import assumed
 from rvpsim.model.radial import Radial
@@ -14,11 +14,12 @@ from rvpsim.model.radial import Radial
 def with_sweeps(
     radials: Iterable[Radial], options: ReadOptions, complaints: Complaints, origins: dict[str, str] | None
 ) -> Iterator[Radial]:
-    """With no angles, they are one sweep of an antenna at rest."""
+    """Number the radials and their sweeps. Radials with no angles are one sweep of an antenna at rest."""
     if options.super_resolution:
         raise complaints.error("--super-resolution does not apply to arrays")
     aimed = bool(options.azimuth_var or options.elevation_var)
-    for seq, (radial, label) in enumerate(find_sweeps(_rays(radials, options, aimed), complaints)):
+    sweeps = RecordedSweeps(_rays(radials, options, aimed), complaints)
+    for seq, (radial, label) in enumerate(sweeps.labelled()):
         notes = assumed.missing(vars(radial), radial.v is not None)
         for note in notes:
             complaints.note(note)
@@ -30,7 +31,7 @@ def with_sweeps(
 
 
 def _rays(radials: Iterable[Radial], options: ReadOptions, aimed: bool) -> Iterator[Ray]:
-    """Their time is that of their dwells, since a file's own stamps may be absent or coarse."""
+    """Time is counted in dwells, since a file's own stamps may be absent or coarse."""
     time_s = 0.0
     for radial in radials:
         time_s += radial.dwell_s

@@ -5,19 +5,30 @@ from collections import deque
 from statistics import fmean
 from typing import Literal
 
-from rvpsim.formats.byte_stream import Complaints
+from rvpsim.formats.complaints import Complaints
 from rvpsim.formats.pulses import ALTERNATING, STAGGERED, Pulse, same_prt
 from rvpsim.model.radial import MIN_PULSES
 
-SWEEP_STEP_DEG, ANGLE_JUMP_DEG, TIME_JUMP_NS = 0.25, 5.0, 2 * 10**9
+SWEEP_STEP_DEG = 0.25
+"""A larger step across the scan, from one pulse to the next, may be a change of sweep."""
+ANGLE_JUMP_DEG = 5.0
+"""No antenna moves so far between two pulses, and no encoder is so coarse."""
+TIME_JUMP_NS = 2 * 10**9
+"""Time stamps in whole seconds step by half of this."""
 
 Break = Literal["prt", "sweep", "loss", "other"]
 
 _SHORT_RUNS = 8
-_RECENT_PULSES, _SCANNING_DEG, _COARSEST_DEG = 128, 0.04, 1.5
+"""So many runs in a row that are too short for a dwell mean a mode that we cannot read."""
+_RECENT_PULSES = 128
+"""How far back the antenna's usual steps are judged."""
+_SCANNING_DEG = 0.04
+"""An angle that advances by this much over half of the recent pulses is the scanned one."""
+_COARSEST_DEG = 1.5
+"""A step in elevation that is larger than this is not an encoder's."""
 
 
-class Breaks:
+class DwellBreaks:
     """Follows one run of pulses at a time. Its intervals are all alike, or take two values by turns."""
 
     def __init__(self, complaints: Complaints) -> None:
@@ -66,7 +77,10 @@ class Breaks:
 
     def _leaps(self, last: Pulse, pulse: Pulse) -> bool:
         """A step across the scan is a change of sweep. A coarse or noisy encoder takes such steps often."""
-        steps = [abs(math.remainder(new - old, 360)) for old, new in zip(last[3:5], pulse[3:5], strict=True)]
+        steps = [
+            abs(math.remainder(new - old, 360))
+            for old, new in zip(last.angles_deg, pulse.angles_deg, strict=True)
+        ]
         if max(steps) > ANGLE_JUMP_DEG:
             return True
         for axis in (0, 1):
@@ -80,7 +94,7 @@ class Breaks:
     def _is_across(self, axis: int, step_deg: float) -> bool:
         start, half = self.recent[0], len(self.recent) // 2
         own, other = (
-            [math.remainder(pulse[3 + n] - start[3 + n], 360) for pulse in self.recent]  # type: ignore[operator]
+            [math.remainder(pulse.angles_deg[n] - start.angles_deg[n], 360) for pulse in self.recent]
             for n in (axis, 1 - axis)
         )
         if half < 2 or step_deg <= 3 * (max(own) - min(own)):

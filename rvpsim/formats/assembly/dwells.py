@@ -8,22 +8,27 @@ from rvpsim.formats.assembly.dwell_breaks import ANGLE_JUMP_DEG as ANGLE_JUMP_DE
 from rvpsim.formats.assembly.dwell_breaks import SWEEP_STEP_DEG as SWEEP_STEP_DEG
 from rvpsim.formats.assembly.dwell_breaks import TIME_JUMP_NS as TIME_JUMP_NS
 from rvpsim.formats.assembly.dwell_breaks import Break as Break
-from rvpsim.formats.assembly.dwell_breaks import Breaks
-from rvpsim.formats.assembly.indexed_dwells import Sectors
+from rvpsim.formats.assembly.dwell_breaks import DwellBreaks
+from rvpsim.formats.assembly.indexed_dwells import IndexedSectors
 from rvpsim.formats.assembly.indexed_dwells import angles as angles
-from rvpsim.formats.assembly.lookahead import Ahead
-from rvpsim.formats.assembly.prt_blocks import LONGEST_BLOCK, Block, Blocks
-from rvpsim.formats.byte_stream import Complaints
+from rvpsim.formats.assembly.lookahead import Lookahead
+from rvpsim.formats.assembly.prt_blocks import LONGEST_BLOCK, Block, PrtBlocks
+from rvpsim.formats.complaints import Complaints
 from rvpsim.formats.pulses import PRT_TOLERANCE as PRT_TOLERANCE
 from rvpsim.formats.pulses import Pulse, Setup
 from rvpsim.formats.read_options import ReadOptions
 from rvpsim.model.radial import MAX_PULSES, MIN_PULSES, SweepMode
 
 DEFAULT_PULSES = 32
-SUPER_SPACING_DEG, SUPER_WIDTH_DEG = 0.5, 1.0
+SUPER_PLAN_DEG = (0.5, 1.0)
+"""The spacing and the width of the WSR-88D's super-resolution radials."""
 
-_MOTION_PULSES, _STILL_PULSES = 64, 512
+_MOTION_PULSES = 64
+"""How often an indexed dwell looks at which angle is moving."""
+_STILL_PULSES = 512
+"""After so many pulses in one sector, an antenna that has not moved is taken to be at rest."""
 _WHOLE_BLOCK = 0.75
+"""A block that a sweep's edge cuts short is a dwell if it has this share of its usual pulses."""
 
 log = logging.getLogger(__name__)
 
@@ -47,22 +52,22 @@ class Dwell(NamedTuple):
 
 
 class Cutter:
-    """Holds a dwell of pulses. In a file it also looks a few blocks ahead, wherever the PRT is new."""
+    """Holds a dwell of pulses. If it `reads_ahead`, it looks a few blocks on wherever the PRT is new."""
 
-    def __init__(self, options: ReadOptions, complaints: Complaints) -> None:
-        self._options, self._complaints = options, complaints
-        self._breaks, self._blocks = Breaks(complaints), Blocks()
+    def __init__(self, options: ReadOptions, complaints: Complaints, reads_ahead: bool = False) -> None:
+        self._options, self._complaints, self._reads_ahead = options, complaints, reads_ahead
+        self._breaks, self._blocks = DwellBreaks(complaints), PrtBlocks()
         self._held: list[Pulse] = []
         self._block: Block | None = None
-        self._sectors: Sectors | None = None
+        self._sectors: IndexedSectors | None = None
         self._mode: SweepMode | None = None
         self._count = self._limit = DEFAULT_PULSES
-        self._chosen_by, self._whole = "count", False
+        self._chosen_by, self._holds_block = "count", False
         self._began: Break | None = None
         self._jumps = self._seen = self._used = 0
 
     def dwells(self, pulses: Iterable[Pulse]) -> Iterator[Dwell]:
-        ahead = Ahead(pulses)
+        ahead = Lookahead(pulses)
         held, remember = self._held, self._breaks.recent.append
         first = last = None
         run = 0
@@ -89,7 +94,7 @@ class Cutter:
                 self._plan(pulse.setup)
             remember(pulse)
             run, last = run + 1, pulse
-            if self._sectors and not self._whole:
+            if self._sectors and not self._holds_block:
                 yield from self._add_indexed(pulse, self._sectors)
                 continue
             held.append(pulse)
@@ -99,44 +104,42 @@ class Cutter:
             yield from self._end_run(first, last, run, "other")
         self._report()
 
-    def _begin(self, pulse: Pulse, cause: Break, ahead: Ahead[Pulse]) -> Pulse:
+    def _begin(self, pulse: Pulse, cause: Break, ahead: Lookahead[Pulse]) -> Pulse:
         self._breaks.begin(pulse)
         self._began, self._jumps = cause, self._breaks.jumps
-        if cause == "sweep" and not self._complaints.live:
+        if cause == "sweep" and self._reads_ahead:
             self._blocks.forget()
         described = pulse.setup.described
-        self._block = (
-            None if described else self._blocks.begin(pulse, None if self._complaints.live else ahead)
-        )
+        self._block = None if described else self._blocks.begin(pulse, ahead if self._reads_ahead else None)
         self._plan(pulse.setup)
         return pulse
 
     def _plan(self, setup: Setup) -> None:
         options = self._options
         self._mode = options.sweep_mode or setup.header.get("sweep_mode")
-        plan = options.index_deg, None
+        plan: tuple[float | None, float | None] = options.index_deg, None
         if options.super_resolution:
-            plan = SUPER_SPACING_DEG, SUPER_WIDTH_DEG  # type: ignore[assignment]
+            plan = SUPER_PLAN_DEG
         elif not (options.index_deg or options.pulses):
-            plan = setup.index_deg, setup.index_width_deg  # type: ignore[assignment]
+            plan = setup.index_deg, setup.index_width_deg
         if not plan[0] or self._mode == "pointing":
             self._sectors = None
         elif self._sectors is None or self._sectors.plan != plan:
-            self._sectors = Sectors(plan[0], plan[1], 0)
+            self._sectors = IndexedSectors(plan[0], plan[1], 0)
         if self._sectors and self._mode:
             self._sectors.axis = int(self._mode == "rhi")
         count, each = options.pulses or setup.pulses or 0, 1 + setup.layout.alternating
         usable = MIN_PULSES <= count // each <= MAX_PULSES
         self._count = count // each * each if usable else DEFAULT_PULSES
         self._chosen_by, self._limit = "count" if usable else "default", self._count
-        self._whole = self._block is not None and options.pulses is None
-        if self._block and self._whole:
-            known = self._complaints.live and self._block.pulses
+        self._holds_block = self._block is not None and options.pulses is None
+        if self._block and self._holds_block:
+            known = not self._reads_ahead and self._block.pulses
             self._limit = max(2 * self._block.pulses, self._count + 1) if known else LONGEST_BLOCK + 1
 
     def _cut(self) -> Iterator[Dwell]:
         """Let go of a dwell, or of all that was held of a run which has proved too long for a block."""
-        if not self._whole:
+        if not self._holds_block:
             yield self._take(self._held, self._chosen_by)
             self._held.clear()
             return
@@ -152,7 +155,7 @@ class Cutter:
                 if len(self._held) >= self._limit:
                     yield from self._cut()
 
-    def _add_indexed(self, pulse: Pulse, sectors: Sectors) -> Iterator[Dwell]:
+    def _add_indexed(self, pulse: Pulse, sectors: IndexedSectors) -> Iterator[Dwell]:
         held = self._held
         if sectors.enters(pulse):
             yield from self._close(sectors, entered=True)
@@ -162,7 +165,7 @@ class Cutter:
             if len(held) >= (MAX_PULSES if moving else _STILL_PULSES):
                 yield from self._by_count()
 
-    def _close(self, sectors: Sectors, entered: bool) -> Iterator[Dwell]:
+    def _close(self, sectors: IndexedSectors, entered: bool) -> Iterator[Dwell]:
         sector = sectors.close(self._held, entered)
         if sector and len(sector.pulses) // (1 + sector.pulses[0].setup.layout.alternating) >= MIN_PULSES:
             spare = max(len(sector.pulses) - MAX_PULSES, 0) // 2
@@ -181,13 +184,13 @@ class Cutter:
         """Let go of the held pulses. A block of one PRT is a dwell, however short or long."""
         held, block = self._held, self._block
         bounded = cause == "prt" and self._began in ("prt", "sweep")
-        if block and self._whole:
+        if block and self._holds_block:
             is_block = (bounded and self._began == "prt") or run >= _WHOLE_BLOCK * block.pulses
         else:
             is_block = bounded and len(held) == run and not (self._options.pulses or self._breaks.staggered)
         if is_block and len(held) >= MIN_PULSES * (1 + first.setup.layout.alternating):
             yield self._take(held, "block")
-        elif self._sectors and held and not self._whole:
+        elif self._sectors and held and not self._holds_block:
             if self._mode is None and not self._sectors.follow(held):
                 yield from self._by_count()
             yield from self._close(self._sectors, entered=False)

@@ -22,7 +22,7 @@ class Sector(NamedTuple):
     """How many of the pulses are in no sector before it."""
 
 
-class Sectors:
+class IndexedSectors:
     """The circle is cut into cells as wide as the spacing of the dwells, and a dwell is one or more cells."""
 
     def __init__(self, spacing_deg: float, width_deg: float | None, axis: int) -> None:

@@ -9,7 +9,7 @@ from rvpsim.errors import InputError
 Item = TypeVar("Item")
 
 
-class Ahead(Generic[Item]):
+class Lookahead(Generic[Item]):
     """An iterable whose coming items can be seen. A fault among them is raised only when it is reached."""
 
     def __init__(self, items: Iterable[Item]) -> None:

@@ -5,13 +5,16 @@ from collections import deque
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from rvpsim.formats.assembly.lookahead import Ahead
+from rvpsim.formats.assembly.lookahead import Lookahead
 from rvpsim.formats.pulses import Pulse, same_prt
 from rvpsim.model.radial import MIN_PULSES
 
 LONGEST_BLOCK = 300
 _WIDEST_BLOCK_DEG = 10.0
-_DUAL_PRT_RATIO, _DUAL_PULSE_RATIO = 0.62, 0.45
+_DUAL_PRT_RATIO = 0.62
+"""Dual PRF has its PRTs no further apart than 2:3. A batch cut's are usually further."""
+_DUAL_PULSE_RATIO = 0.45
+"""Dual PRF gives its long PRT at least this share of the short one's pulses."""
 
 
 class Run(NamedTuple):
@@ -26,7 +29,7 @@ class Block(NamedTuple):
     dual_prf: bool
 
 
-class Blocks:
+class PrtBlocks:
     """Learns the pattern from the runs so far, and in a file from those to come."""
 
     def __init__(self) -> None:
@@ -35,7 +38,7 @@ class Blocks:
         """The pattern, but with the most pulses seen in each block, since some are cut short."""
         self._past: deque[Run] = deque(maxlen=2)
 
-    def begin(self, pulse: Pulse, ahead: Ahead[Pulse] | None) -> Block | None:
+    def begin(self, pulse: Pulse, ahead: Lookahead[Pulse] | None) -> Block | None:
         """What is known of the block that a pulse begins, or None if its run is not one."""
         if not any(same_prt(run.prt_s, pulse.prt_s) for run in self._pattern):
             self._pattern = self._longest = self._learn(pulse, ahead)
@@ -67,7 +70,7 @@ class Blocks:
         self._pattern, self._longest = [], []
         self._past.clear()
 
-    def _learn(self, pulse: Pulse, ahead: Ahead[Pulse] | None) -> list[Run]:
+    def _learn(self, pulse: Pulse, ahead: Lookahead[Pulse] | None) -> list[Run]:
         """Two runs are a pattern if the first one's PRT comes back after them."""
         past = list(self._past)
         runs = past + ([Run(pulse.prt_s, 0)] if ahead is None else list(_coming(pulse, ahead)))
@@ -87,7 +90,7 @@ def _is_dual(one: Run, other: Run) -> bool:
     return short.prt_s > _DUAL_PRT_RATIO * long.prt_s and long.pulses >= _DUAL_PULSE_RATIO * short.pulses
 
 
-def _coming(pulse: Pulse, ahead: Ahead[Pulse]) -> Iterator[Run]:
+def _coming(pulse: Pulse, ahead: Lookahead[Pulse]) -> Iterator[Run]:
     """Up to three runs of one PRT, while they are short enough to be blocks."""
     first, last, start, runs = pulse, pulse, -1, 0
     for index in range(3 * LONGEST_BLOCK + 1):

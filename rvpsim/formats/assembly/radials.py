@@ -8,21 +8,27 @@ from rvpsim.errors import InputError
 from rvpsim.formats.assembly import phase_code
 from rvpsim.formats.assembly.antenna_path import Ray
 from rvpsim.formats.assembly.dwells import Cutter, Dwell
-from rvpsim.formats.assembly.sweeps import Label, find_sweeps
+from rvpsim.formats.assembly.live_sweeps import LiveSweeps
+from rvpsim.formats.assembly.recorded_sweeps import RecordedSweeps
+from rvpsim.formats.assembly.sweeps import Label
 from rvpsim.formats.assembly.value_origins import trace_pulses
 from rvpsim.formats.assembly.waveforms import DOPPLER_PRT_RATIO as DOPPLER_PRT_RATIO
 from rvpsim.formats.assembly.waveforms import SURVEILLANCE_PRT_S as SURVEILLANCE_PRT_S
 from rvpsim.formats.assembly.waveforms import Waveforms
-from rvpsim.formats.byte_stream import Complaints
-from rvpsim.formats.pulses import PHASE_CODED, STAGGERED, Pulse, Setup, same_prt
-from rvpsim.formats.read_options import ReadOptions
+from rvpsim.formats.complaints import Complaints
+from rvpsim.formats.pulses import STAGGERED, Pulse, Setup, same_prt
+from rvpsim.formats.read_options import ReadOptions, flag_of
 from rvpsim.formats.sample_encodings import decode
 from rvpsim.model import assumed
 from rvpsim.model.radial import Radial
 
 _NEEDED = ("wavelength_m", "first_gate_m", "gate_spacing_m")
 _GATES_KEPT = 0.98
-_FIXED_STEP_DEG, _STEADY_PRT = 0.09, 5e-4
+"""Cutting a dwell to its shortest pulse gets a warning if less than this share of the gates is left."""
+_FIXED_STEP_DEG = 0.09
+"""A stated fixed angle that moves by more than this announces a sweep. Scans step by 0.1° or more."""
+_STEADY_PRT = 5e-4
+"""Mean PRTs that differ by less than this share differ only by jitter."""
 
 
 def assemble(
@@ -30,11 +36,18 @@ def assemble(
     options: ReadOptions,
     complaints: Complaints,
     origins: dict[str, str] | None = None,
+    live: bool | None = None,
 ) -> Iterator[Radial]:
-    """The radials of a train of pulses, numbered from 0. A live one comes as soon as its last pulse has."""
-    builder = _Builder(options, complaints, origins)
-    rays = _rays(Cutter(options, complaints).dwells(pulses))
-    for (dwell, direction), label in find_sweeps(rays, complaints):
+    """The radials of a train of pulses, numbered from 0.
+
+    If `live`, each radial comes as soon as its last pulse has. Otherwise later pulses may be read first, to
+    settle where dwells and sweeps end. The default suits the kind of source that `complaints` reports on.
+    """
+    live = complaints.live if live is None else live
+    builder = _Builder(options, complaints, origins, live)
+    rays = _rays(Cutter(options, complaints, reads_ahead=not live).dwells(pulses))
+    sweeps = (LiveSweeps if live else RecordedSweeps)(rays, complaints)
+    for (dwell, direction), label in sweeps.labelled():
         try:
             radial = builder.radial(dwell, direction, label)
         except InputError as error:
@@ -57,7 +70,7 @@ def _rays(dwells: Iterable[Dwell]) -> Iterator[Ray]:
         stated_deg = header.get("fixed_angle_deg")
         if stated_deg is not None and stated_deg == last.setup.header.get("fixed_angle_deg"):
             # Some producers copy the measured angle into the fixed one, which then announces nothing.
-            copied = min(abs(math.remainder(stated_deg - angle, 360)) for angle in first[3:5]) < 1e-3
+            copied = min(abs(math.remainder(stated_deg - angle, 360)) for angle in first.angles_deg) < 1e-3
             moved = fixed_deg is not None and abs(stated_deg - fixed_deg) > _FIXED_STEP_DEG
             commands += moved and not (copied or setup.marks_sweeps)
             fixed_deg = stated_deg
@@ -89,9 +102,11 @@ def _mean_and_swing(degrees: list[float]) -> tuple[float, float]:
 
 
 class _Builder:
-    def __init__(self, options: ReadOptions, complaints: Complaints, origins: dict[str, str] | None) -> None:
+    def __init__(
+        self, options: ReadOptions, complaints: Complaints, origins: dict[str, str] | None, live: bool
+    ) -> None:
         self._options, self._overrides = options, options.overrides()
-        self._complaints, self._origins = complaints, origins
+        self._complaints, self._origins, self._live = complaints, origins, live
         self._waveforms = Waveforms()
         self._setup: Setup | None = None
         self._stated: tuple[dict[str, Any], list[str]] = {}, []
@@ -111,7 +126,7 @@ class _Builder:
             "volume": label.volume,
             "sweep": label.sweep,
             "sweep_mode": label.sweep_mode,
-            "end_of_sweep": pulses[-1].ends_sweep and self._complaints.live,
+            "end_of_sweep": pulses[-1].ends_sweep and self._live,
         }
         if label.antenna_transition:
             header["antenna_transition"] = True
@@ -122,20 +137,23 @@ class _Builder:
         if self._options.super_resolution:
             windowed = dwell.chosen_by == "angle"
             header["window"] = "hann" if windowed else header.get("window")
-            notes += [assumed.NOT_SUPER] * (not windowed and not label.antenna_transition)
+            if not windowed and not label.antenna_transition:
+                notes.append(assumed.NOT_SUPER)
         plain = not (dwell.staggered or setup.layout.alternating)
         code = phase_code.sz_phases(pulses, self._before) if plain else None
         if code:
             header["tx_phases_deg"] = code
         elif phase_code.is_coded(pulses):
-            notes.append(PHASE_CODED)
+            notes.append(assumed.PHASE_CODED)
         self._before = pulses
         h, v = self._samples(dwell, header, code)
         if "waveform" not in header:
             batch_prt_s = None if "other_prt_s" in header else dwell.other_prt_s
             header["waveform"] = self._waveforms.guess(header, batch_prt_s)
-            notes += [assumed.MAYBE_FOLDED] * (not batch_prt_s and self._waveforms.may_be_folded(header))
-        notes += [assumed.NO_PULSE_COUNT] * (dwell.chosen_by == "default")
+            if not batch_prt_s and self._waveforms.may_be_folded(header):
+                notes.append(assumed.MAYBE_FOLDED)
+        if dwell.chosen_by == "default":
+            notes.append(assumed.NO_PULSE_COUNT)
         if notes:
             header["source_notes"] = tuple(notes)
         radial = Radial(h=h, v=v, seq=self._seq, **header)
@@ -152,7 +170,7 @@ class _Builder:
         header = {key: value for key, value in (stated | overrides).items() if value is not None}
         for key in _NEEDED:
             if key not in header:
-                raise InputError(f"does not state {key}: give it with --{key.replace('_', '-')}")
+                raise InputError(f"does not state {key}: give it with {flag_of(key)}")
         if "noise_h" in overrides and "dbz0" not in overrides and "dbz0" in header:
             # The file's dbz0 is the reflectivity of an echo as strong as the file's noise.
             header["dbz0"] += 10 * math.log10(
@@ -162,7 +180,7 @@ class _Builder:
             header.pop("noise_v", None)
         if header.get("prt_mode") == "fixed":
             del header["prt_mode"]
-        notes = [note for note in setup.notes if assumed.REMEDIES.get(note) not in overrides]
+        notes: list[str] = [note for note in setup.notes if assumed.REMEDIES.get(note.code) not in overrides]
         return header, notes + assumed.missing(header, setup.layout.dual)
 
     def _timing(self, dwell: Dwell) -> dict[str, Any]:
@@ -179,7 +197,7 @@ class _Builder:
         return {"prt_s": prt_s}
 
     def _prt_s(self, intervals_s: list[float]) -> float:
-        """Their mean. Jitter does not make it differ from one radial to the next."""
+        """The mean interval, or an earlier radial's PRT if the two differ only by jitter."""
         steady = min(intervals_s) == max(intervals_s)
         prt_s = float(f"{intervals_s[0] if steady else sum(intervals_s) / len(intervals_s):.7g}")
         for known_s in self._prts_s:
@@ -202,4 +220,4 @@ class _Builder:
         if min(counts) < _GATES_KEPT * max(counts) - 2:
             message = "a radial has pulses of %d to %d gates, and ends with the shortest"
             self._complaints.warn(message, min(counts), max(counts))
-        return decode(dwell.pulses, self._options.legacy_packing, code and code[-len(counts) :], gates)
+        return decode(dwell.pulses, bool(self._options.legacy_packing), code and code[-len(counts) :], gates)

@@ -16,9 +16,15 @@ FLYBACK = 1.8
 """A way back that is this many times as fast as the sweep is not one."""
 
 _LONGEST_SLEW_DEG = 200.0
+"""A slew takes the shorter way round, so it is little more than half a turn."""
 _BETWEEN_S = 4.0
-_ARRIVED_DEG, _DRIFT_DEG = 3.0, 0.025
+"""The sweep that a slew leads to begins within this time."""
+_ARRIVED_DEG = 3.0
+"""A slew ends this close to the fixed angle of the sweep that it leads to."""
+_DRIFT_DEG = 0.025
+"""The fixed angle of a sweep drifts by less than this."""
 _PRT_STEP = 0.02
+"""PRTs that differ by more than this share belong to different waveforms."""
 
 
 class Scan:

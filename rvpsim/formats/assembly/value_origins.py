@@ -1,7 +1,7 @@
 """Where each value of a radial's description came from, in a few words, for `rvpsim inspect`."""
 
 from rvpsim.formats.assembly.dwells import Dwell
-from rvpsim.formats.read_options import ReadOptions
+from rvpsim.formats.read_options import ReadOptions, flag_of
 from rvpsim.model.radial import Radial
 
 _FLAGS = {"noise_h": "noise_h_dbm", "noise_v": "noise_v_dbm", "site": "latitude_deg"}
@@ -34,7 +34,7 @@ def trace(origins: dict[str, str], radial: Radial, options: ReadOptions, stated:
     for key, unstated in _UNSTATED.items():
         flag, origin = _FLAGS.get(key, key), stated.get(key, unstated)
         if getattr(options, flag, None) is not None:
-            origin = "--" + flag.replace("_", "-")
+            origin = flag_of(flag)
         elif key == "dbz0" and key in stated and options.noise_h_dbm is not None:
             origin += ", moved with --noise-h-dbm"
         if key == "noise_v" and radial.v is None:

@@ -6,7 +6,8 @@ from collections import namedtuple
 from collections.abc import Iterator
 from typing import Any
 
-from rvpsim.formats.byte_stream import Complaints, Stream
+from rvpsim.formats.byte_stream import Stream
+from rvpsim.formats.complaints import Complaints
 from rvpsim.formats.pulses import CUT_OFF
 
 MISSING = -9999

@@ -8,7 +8,8 @@ from typing import Any
 
 from rvpsim.errors import InputError
 from rvpsim.formats import supplement
-from rvpsim.formats.byte_stream import Complaints, Stream
+from rvpsim.formats.byte_stream import Stream
+from rvpsim.formats.complaints import Complaints
 from rvpsim.formats.iwrf import packets as packet
 from rvpsim.formats.iwrf.setup import H_ONLY as H_ONLY
 from rvpsim.formats.iwrf.setup import SATURATION_DBM as SATURATION_DBM

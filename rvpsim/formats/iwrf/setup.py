@@ -6,9 +6,10 @@ from typing import Any, NamedTuple
 from rvpsim.errors import InputError
 from rvpsim.formats.byte_stream import from_db
 from rvpsim.formats.iwrf.packets import MISSING
-from rvpsim.formats.pulses import ONE_CHANNEL, Setup, radar_name
+from rvpsim.formats.pulses import Setup, radar_name
 from rvpsim.formats.sample_encodings import SCALARS, Layout
 from rvpsim.model import assumed
+from rvpsim.model.notes import Note
 from rvpsim.model.radial import SweepMode
 
 SATURATION_DBM = 6.0
@@ -73,9 +74,12 @@ def setup_of(metadata: Metadata, pulse: Any, order: str, events: int, between: b
     }
     if stated(radar.latitude_deg) or stated(radar.longitude_deg):
         header |= {key: _number(getattr(radar, key)) for key in _SITE}
-    notes += [assumed.MOVING] * (radar.platform_type in _MOVING_PLATFORMS)
-    notes += [assumed.SUN_SCAN] * (scan_mode in _SUN_SCANS)
-    notes += [assumed.ZERO_START] * (header["first_gate_m"] == 0)
+    doubts = {
+        assumed.MOVING: radar.platform_type in _MOVING_PLATFORMS,
+        assumed.SUN_SCAN: scan_mode in _SUN_SCANS,
+        assumed.ZERO_START: header["first_gate_m"] == 0,
+    }
+    notes += [note for note, applies in doubts.items() if applies]
     count = processing.integration_cycle_pulses
     spacing_deg, width_deg = (
         tidy(angle) or 0 for angle in (processing.indexed_beam_spacing_deg, processing.indexed_beam_width_deg)
@@ -99,10 +103,10 @@ def setup_of(metadata: Metadata, pulse: Any, order: str, events: int, between: b
     )
 
 
-def _mode(processing: Any, pulse: Any) -> tuple[int, list[str], str]:
+def _mode(processing: Any, pulse: Any) -> tuple[int, list[Note], str]:
     """The transmit and receive mode if it can be processed, the notes on it, and where it is stated."""
     mode, origin, two = processing.xmit_rcv_mode, "xmit_rcv_mode", pulse.n_channels > 1
-    notes: list[str] = []
+    notes: list[Note] = []
     if mode <= 0 and processing.pol_mode in _POL_MODES:
         mode, origin = _POL_MODES[processing.pol_mode], "pol_mode"
         if mode == _FIXED_RECEIVERS:
@@ -118,7 +122,7 @@ def _mode(processing: Any, pulse: Any) -> tuple[int, list[str], str]:
     if mode == _FIXED_RECEIVERS and not two:
         raise InputError("alternating polarisation into fixed H and V receivers needs two channels, not one")
     if mode == V_ONLY or (mode in (H_ONLY, _H_BOTH_RECEIVERS) and two):
-        notes.append(ONE_CHANNEL % ("V" if mode == V_ONLY else "H"))
+        notes.append(assumed.ONLY_V if mode == V_ONLY else assumed.ONLY_H)
     return mode, notes, origin
 
 

@@ -6,7 +6,7 @@ from itertools import count
 from typing import Any
 
 from rvpsim.formats import supplement
-from rvpsim.formats.byte_stream import Complaints
+from rvpsim.formats.complaints import Complaints
 from rvpsim.formats.iwrf import packets as packet
 from rvpsim.formats.iwrf.reader import END_OF_SWEEP, H_ONLY, SCAN_MODES, SIMULTANEOUS, V_ONLY, Reader
 from rvpsim.formats.pulse_trains import (

@@ -11,7 +11,8 @@ import numpy as np
 
 from rvpsim.errors import InputError
 from rvpsim.formats import supplement
-from rvpsim.formats.byte_stream import Complaints, Stream
+from rvpsim.formats.byte_stream import Stream
+from rvpsim.formats.complaints import Complaints
 from rvpsim.formats.pulses import CUT_OFF, Pulse, with_intervals
 from rvpsim.formats.rvp8 import pulse_headers
 from rvpsim.formats.rvp8.pulse_headers import ABSENT, BAD, KEYS, MAX_BLOCK, SUPPLEMENT, Table

@@ -8,7 +8,7 @@ import numpy as np
 
 from rvpsim.errors import InputError
 from rvpsim.formats.byte_stream import from_db
-from rvpsim.formats.pulses import ONE_CHANNEL, Setup, radar_name
+from rvpsim.formats.pulses import Setup, radar_name
 from rvpsim.formats.sample_encodings import Layout
 from rvpsim.model import assumed
 
@@ -85,8 +85,8 @@ class Acquisition:
             v_channel=int(second),
         )
         notes = {
-            ONE_CHANNEL % "V": self.polarisation == _V,
-            ONE_CHANNEL % "H": self.polarisation == _H and channels > 1,
+            assumed.ONLY_V: self.polarisation == _V,
+            assumed.ONLY_H: self.polarisation == _H and channels > 1,
             assumed.V_RECEIVER: second,
             assumed.POLAR_BITS: alternating,
             assumed.GAIN_RATIO: layout.dual and self._measured("fGdrOffset") is not None,

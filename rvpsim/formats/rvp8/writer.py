@@ -8,7 +8,7 @@ import numpy as np
 
 from rvpsim.errors import InputError
 from rvpsim.formats import supplement
-from rvpsim.formats.byte_stream import Complaints
+from rvpsim.formats.complaints import Complaints
 from rvpsim.formats.pulse_trains import Train, channels, firings, is_sz, pulses_sent, ratio_code, trains
 from rvpsim.formats.rvp8.reader import DEGREES_PER_COUNT, MASK_BITS, SUPPLEMENT_KEY, Acquisition
 from rvpsim.formats.sample_encodings import encode
