@@ -13,10 +13,10 @@ from typing import Any
 
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
 from numba.extending import lower_builtin, models, register_model, type_callable
 
 from rvpsim.jit.lane_vectors import INSTRUCTIONS, address, operation, spread
+from rvpsim.jit.numba_internals import cgutils
 
 WIDTH = 32 if INSTRUCTIONS.startswith("AVX") else 16
 

@@ -9,10 +9,10 @@ from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
-from numba import types
-from numba.core import cgutils, config
-from numba.core.codegen import get_host_cpu_features
+from numba import config, types
 from numba.extending import intrinsic, models, register_model
+
+from rvpsim.jit.numba_internals import cgutils, get_host_cpu_features
 
 
 def _instructions() -> str:

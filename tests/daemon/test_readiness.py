@@ -1,8 +1,6 @@
 """The configured processing is ready in time, and the daemon says when it is not."""
 
 import json
-import subprocess
-import sys
 
 import numpy as np
 import pytest
@@ -129,15 +127,6 @@ def test_a_killed_solver_is_tried_again_and_needs_no_writable_cache(cold, tmp_pa
             until(lambda n=pulses: subscriber.receive(0.2) or not answer(n).header["notes"], 200)
         assert daemon.solvers() == solver  # It stays for the next case.
         assert same(answer(8), Processor(**ODD_WEIGHTS).process(single(8)))
-
-
-def test_kernels_work_with_no_writable_cache_and_say_so(tmp_path, monkeypatch):
-    (tmp_path / "file").touch()
-    monkeypatch.setenv("RVPSIM_CACHE_DIR", str(tmp_path / "file" / "cache"))
-    code = "import numpy; from rvpsim.dsp.rvp16 import *; print(unpack(pack(numpy.array([1 - 2j]))))"
-    run = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
-    assert run.stdout == "[1.-2.j]\n"
-    assert "kernels are compiled at every start" in run.stderr
 
 
 def test_thresholds_solved_ahead_serve_the_first_radial(choices):

@@ -6,22 +6,21 @@ import subprocess
 import sys
 
 import llvmlite.binding as llvm
-import numba
 import pytest
 
 from rvpsim.censor.sums import classify_into
 from rvpsim.dsp.core_functions import correlate_into
 from rvpsim.dsp.moments import moments_into
 from rvpsim.dsp.rvp16 import _pack, _unpack
+from rvpsim.jit.kernels import prepare
 
 TARGETS = {"x86_64-linux-gnu": r"\b(mulps|addps)\b", "aarch64-linux-gnu": r"\bf(add|mul|mla)\s+v\d+\.4s"}
 
 
 @pytest.mark.parametrize("kernel", [correlate_into, classify_into, moments_into, _pack, _unpack])
 def test_a_kernel_is_vector_code_for_both_x86_and_arm(kernel):
-    signature = kernel.argument_types
-    options = {key: kernel.targetoptions[key] for key in ("fastmath", "error_model")}
-    code = numba.njit(signature, **options)(kernel.py_func).inspect_llvm(signature)  # The cache holds no IR.
+    prepare([kernel])
+    code = str(kernel.overloads[kernel.argument_types].library._get_module_for_linking())
     # Numba's own reference counting is already lowered for the host. Make that a plain call.
     code = code.replace("@llvm.x86.atomic.", "@count_references.").replace(" immarg", "")
     assert not re.search(r"@(llvm\.)?(log|atan2)[f.(]|@llvm\.(x86|aarch64)\.", code)
@@ -38,13 +37,14 @@ def test_a_kernel_is_vector_code_for_both_x86_and_arm(kernel):
 # It runs in a process of its own, since numba fixes its target when it is imported. Nothing is executed.
 COMPILE_FOR = """
 import json, sys
-import llvmlite.binding as llvm, numba
+import llvmlite.binding as llvm
 from rvpsim.dsp import core_functions as core
 from rvpsim.jit import lane_vectors as simd
+from rvpsim.jit.kernels import prepare
 triple, cpu = sys.argv[1:]
-signature = core.correlate_into.argument_types
-options = {key: core.correlate_into.targetoptions[key] for key in ("fastmath", "error_model")}
-code = numba.njit(signature, **options)(core.correlate_into.py_func).inspect_llvm(signature)
+prepare([core.correlate_into])
+(compiled,) = core.correlate_into.overloads.values()
+code = str(compiled.library._get_module_for_linking())
 llvm.initialize_all_targets(), llvm.initialize_all_asmprinters()
 module = llvm.parse_assembly(code.replace("@llvm.x86.atomic.", "@count_references.").replace(" immarg", ""))
 module.triple, machine = triple, llvm.Target.from_triple(triple).create_target_machine(cpu, opt=3)
@@ -74,8 +74,8 @@ def innermost_loops(assembly):
     ],
     ids=["AVX2", "AVX-512", "NEON"],
 )
-def test_the_loop_over_pulses_keeps_its_vectors_in_registers(features, triple, cpu, fma, spill, tmp_path):
-    target = {"NUMBA_CPU_NAME": "generic", "NUMBA_CPU_FEATURES": features, "RVPSIM_CACHE_DIR": str(tmp_path)}
+def test_the_loop_over_pulses_keeps_its_vectors_in_registers(features, triple, cpu, fma, spill):
+    target = {"NUMBA_CPU_NAME": "generic", "NUMBA_CPU_FEATURES": features}
     command = [sys.executable, "-c", COMPILE_FOR, triple, cpu]
     run = subprocess.run(command, env=os.environ | target, capture_output=True, text=True)
     assert run.returncode == 0, run.stderr
@@ -86,8 +86,8 @@ def test_the_loop_over_pulses_keeps_its_vectors_in_registers(features, triple, c
     assert not [loop for loop in loops if re.search(spill, loop)]
 
 
-def test_the_moments_are_right_on_a_processor_with_no_extensions(tmp_path):
-    generic = {"NUMBA_CPU_NAME": "generic", "RVPSIM_CACHE_DIR": str(tmp_path)}
+def test_the_moments_are_right_on_a_processor_with_no_extensions():
+    generic = {"NUMBA_CPU_NAME": "generic"}
     tests = os.path.join(os.path.dirname(__file__), "..", "dsp", "test_moments.py")
     command = [sys.executable, "-m", "pytest", "-q", "-p", "no:cacheprovider", tests]
     run = subprocess.run(command, env=os.environ | generic, capture_output=True, text=True)

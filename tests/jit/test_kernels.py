@@ -1,11 +1,18 @@
 import functools
+import gc
+import pickle
+import runpy
 import types
 from dataclasses import dataclass
 
+import cloudpickle
+import numba
 import numpy as np
 import pytest
 
 from rvpsim.dsp import rvp16
+from rvpsim.errors import MissingExtraError
+from rvpsim.jit import numba_internals
 from rvpsim.jit.kernels import helper, kernel, kernels_reached, prepare, reads, record_preparations, writes
 from rvpsim.jit.signatures import Float32, Reads, Reads2D, Writes, Writes3D
 from rvpsim.model.arrays import Floats, Mask, Samples
@@ -113,3 +120,23 @@ def test_the_kernels_that_python_can_call_are_reached_and_no_others(root):
 
 def test_of_a_module_that_a_function_names_only_the_named_attributes_count():
     assert kernels_reached(lambda: rvp16._pack) == [rvp16._pack]
+
+
+def test_a_pickled_kernel_still_runs():
+    assert pickle.loads(pickle.dumps(outer)) is outer
+    nameless = pickle.loads(cloudpickle.dumps(kernel("int64")(lambda x: x + 1)))
+    assert nameless(1) == 2
+
+
+def test_numba_still_compiles_other_code_with_what_a_kernel_has_used(tmp_path, monkeypatch):
+    monkeypatch.setenv("RVPSIM_CACHE_DIR", str(tmp_path))
+    triple = helper(lambda x: max(3 * x, 0))
+    assert kernel("int64")(lambda x: triple(x))(2) == 6
+    assert numba.njit(lambda x: triple(x) + max(x, 0))(2) == 8
+    assert gc.isenabled()
+
+
+def test_a_numba_that_lacks_a_private_name_is_named_with_the_cure(monkeypatch):
+    monkeypatch.delattr(numba.core.compiler.CompileResult, "_rebuild")
+    with pytest.raises(MissingExtraError, match=rf"numba {numba.__version__} .*_rebuild.*constraints.txt"):
+        runpy.run_path(numba_internals.__file__)

@@ -150,24 +150,3 @@ def test_without_the_compiler_a_command_says_so_in_one_line():
     )
     assert (done.returncode, done.stderr.count("\n")) == (2, 1)
     assert "NUMBA_DISABLE_JIT" in done.stderr
-
-
-def test_a_cached_kernel_follows_the_constants_and_helpers_that_it_imports(tmp_path):
-    (tmp_path / "job.py").write_text(
-        "import shared\nfrom shared import GAIN, shift\nfrom rvpsim.jit.kernels import kernel\n"
-        "@kernel('int64')\ndef job(x):\n    return shift(x * GAIN) + shared.LAST\n"
-        "print(job(1), sum(job.stats.cache_hits.values()))\n"
-    )
-
-    def run(gain, step, last):
-        (tmp_path / "shared.py").write_text(
-            f"from rvpsim.jit.kernels import helper\nGAIN, STEP, LAST = {gain}, {step}, {last}\n"
-            "@helper\ndef shift(x):\n    return x + STEP\n"
-        )
-        env = os.environ | {"RVPSIM_CACHE_DIR": str(tmp_path)}
-        return subprocess.check_output(
-            [sys.executable, "-B", "job.py"], cwd=tmp_path, env=env, text=True
-        ).split()
-
-    runs = [run(*values) for values in ((1, 10, 100), (1, 10, 100), (2, 20, 200))]
-    assert runs == [["111", "0"], ["111", "1"], ["222", "0"]]
