@@ -8,9 +8,6 @@ from rvpd.cli.common import FromOption, KeyOption, ServerKeyOption, command
 from rvpd.cli.stopping import stop_flag
 from rvpd.transport.endpoints import PUBLISH
 
-_POLL_S = 0.2
-"""A signal that reaches one of the HTTP threads does not end a wait for a radial."""
-
 app = command()
 
 
@@ -26,16 +23,14 @@ def view(
 ) -> None:
     """Serve a live display of a daemon's output, until Ctrl-C. It prints the address to open."""
     from rvpd.client.subscriber import Subscriber
+    from rvpd.tools.view.follow import StatusFeed, follow
     from rvpd.tools.view.recent import Recent
     from rvpd.tools.view.server import Display
 
     recent, stop = Recent(), stop_flag()
-    with Subscriber(source, radar, key, server_key) as subscriber:
+    with (
+        Subscriber(source, radar, key, server_key) as subscriber,
+        StatusFeed(source, key, server_key) as statuses,
+    ):
         print(f"http://{Display(http, recent, source).address}/", flush=True)
-        lost = 0
-        while not stop.is_set():
-            if message := subscriber.receive(_POLL_S):
-                recent.add(message)
-            if subscriber.lost != lost:
-                lost = subscriber.lost
-                recent.set_lost(subscriber.lost_by_radar)
+        follow(subscriber, statuses, recent, stop.is_set)

@@ -1,125 +1,106 @@
-"""The last radials of each radar, ready for the page, within a fixed amount of memory."""
+"""What the viewer knows of each radar and of the daemon, ready for the page, within a fixed memory."""
 
 import json
 import secrets
 import threading
 import time
-from base64 import b64encode
-from collections import deque
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-import numpy as np
-
 from rvpd.client.subscriber import Message
-from rvpsim.model.fields import Detection
+from rvpd.tools.view.cuts import Cuts, Kept
+from rvpd.tools.view.encoding import encode
+from rvpd.tools.view.health import DaemonHealth, RadarHealth
 
-MAX_BYTES, MAX_RADARS = 128 << 20, 256
-MAX_RADIALS = 1500
-"""For each radar: a turn of half-degree radials in both waveforms."""
+MAX_BYTES = 128 << 20
+"""Of encoded radials, for all radars together: about one WSR-88D volume of a storm."""
+MAX_RADARS = 256
 ANSWER_BYTES = 2 << 20
-
-_SHOWN = (
-    *("azimuth_deg", "elevation_deg", "sweep_mode", "waveform", "pulses"),
-    *("first_gate_m", "gate_spacing_m"),
-)
-
-
-def encode(message: Message, number: int) -> bytes:
-    """A radial as JSON. Most gates are noise and have no moments, so only the other gates' are included."""
-    result = message.result()
-    moments = result.moments[:, result.detection != Detection.NOISE.value]
-    return json.dumps(
-        {
-            **{name: getattr(result.info, name) for name in _SHOWN},
-            **{name: message.timing[name] for name in ("total_s", "budget_s", "late")},
-            "number": number,
-            "time_ms": result.info.time_ns // 10**6,
-            "detector": result.detector,
-            "nyquist_m_s": result.nyquist_m_s,
-            "notes": result.notes,
-            "faults": result.faults,
-            "extra_fields": result.extra_fields,
-            "detection": b64encode(result.detection.tobytes()).decode(),
-            "moments": b64encode(np.asarray(moments, "<f4").tobytes()).decode(),
-        }
-    ).encode()
+"""A page that has much to catch up on gets it in pieces of this size, and paints each as it comes."""
 
 
 @dataclass(slots=True)
 class _Radar:
-    radials: deque[tuple[int, bytes]] = field(default_factory=deque)
-    size: int = 0
-    seen_s: float = 0.0
-    received: int = 0
-    late: int = 0
-    missed: int = 0
+    cuts: Cuts = field(default_factory=Cuts)
+    health: RadarHealth = field(default_factory=RadarHealth)
 
 
 class Recent:
     """One thread adds, and any may read. When memory is short, the radar that holds most gives way."""
 
-    def __init__(self, max_bytes: int = MAX_BYTES) -> None:
+    def __init__(self, max_bytes: int = MAX_BYTES, clock: Callable[[], float] = time.monotonic) -> None:
         self.size = 0
         self._max_bytes = max_bytes
+        self._clock = clock
         self._radars: dict[str, _Radar] = {}
-        self._lost: dict[str, int] = {}
+        """The radar that was heard longest ago is first."""
+        self._daemon = DaemonHealth()
         self._lock = threading.Lock()
         self._number = 0
         self._run = secrets.token_hex(8)
 
     def add(self, message: Message) -> None:
         self._number += 1
-        name, encoded = message.header["radar"], encode(message, self._number)
+        name, now_s = message.header["radar"], self._clock()
+        radial = Kept(self._number, encode(message, self._number, now_s), now_s)
         with self._lock:
             radars = self._radars
             radar = radars[name] = radars.pop(name) if name in radars else _Radar()
-            radar.radials.append((self._number, encoded))
-            radar.size += len(encoded)
-            self.size += len(encoded)
-            radar.seen_s = time.monotonic()
-            radar.received += 1
-            radar.late += message.timing["late"]
-            radar.missed += message.missed
-            if len(radar.radials) > MAX_RADIALS:
-                self._forget_oldest(radar)
+            radar.health.add(message, now_s)
+            self._change(radar, lambda cuts: cuts.add(message.header, radial))
             if len(radars) > MAX_RADARS:
-                self.size -= radars.pop(next(iter(radars))).size
+                self.size -= radars.pop(next(iter(radars))).cuts.size
             while self.size > self._max_bytes:
-                self._forget_oldest(max(radars.values(), key=lambda each: each.size))
+                self._change(max(radars.values(), key=lambda each: each.cuts.size), Cuts.forget_oldest)
+
+    def add_status(self, status: Mapping[str, Any], new_connection: bool = False) -> None:
+        """Take a message of the daemon's status topic."""
+        with self._lock:
+            self._daemon.add(status, new_connection, self._clock())
 
     def set_lost(self, by_radar: Mapping[str, int]) -> None:
-        """Take a copy of `Subscriber.lost_by_radar`."""
-        self._lost = dict(by_radar)
+        """Take the counts of `Subscriber.lost_by_radar`."""
+        with self._lock:
+            for name, radar in self._radars.items():
+                radar.health.set_lost(by_radar.get(name, 0), self._clock())
 
-    def since(self, name: str, after: int) -> bytes:
-        """JSON: every radar's counts, and one radar's radials from just past the number `after`.
+    def overview(self, name: str) -> bytes:
+        """JSON: the health of the daemon and of every radar, and one radar's cuts and latencies."""
+        with self._lock:
+            now_s = self._clock()
+            radar = self._radars.get(name) or _Radar()
+            self._change(radar, lambda cuts: cuts.forget_expired(now_s))
+            overview = {
+                "run": self._run,
+                "now_s": now_s,
+                "daemon": self._daemon.summary(now_s),
+                "radars": self._summaries(now_s),
+                "cuts": radar.cuts.describe(),
+                **radar.health.detail(),
+            }
+        return json.dumps(overview).encode()
+
+    def since(self, name: str, after: int, cut_id: int | None = None) -> bytes:
+        """JSON: every radar's counts, and the radials of one radar, or of one of its cuts, past `after`.
 
         `more` says that they did not all fit. A new `run` says that the numbers have started again.
         """
-        now_s = time.monotonic()
         with self._lock:
-            radars = {
-                key: {
-                    "silent_s": now_s - r.seen_s,
-                    "received": r.received,
-                    "late": r.late,
-                    "missed": r.missed,
-                    "lost": self._lost.get(key, 0),
-                }
-                for key, r in self._radars.items()
-            }
-            kept = list(self._radars[name].radials) if name in radars else []
-        new = [encoded for number, encoded in kept if number > after]
+            radars = self._summaries(self._clock())
+            new = self._radars[name].cuts.radials(after, cut_id) if name in radars else []
         count = size = 0
         while count < len(new) and size < ANSWER_BYTES:
-            size += len(new[count])
+            size += len(new[count].encoded)
             count += 1
-        state: dict[str, Any] = {"run": self._run, "radars": radars, "more": count < len(new)}
-        return b'{"state":%b,"radials":[%b]}' % (json.dumps(state).encode(), b",".join(new[:count]))
+        state = json.dumps({"run": self._run, "radars": radars, "more": count < len(new)}).encode()
+        return b'{"state":%b,"radials":[%b]}' % (state, b",".join(each.encoded for each in new[:count]))
 
-    def _forget_oldest(self, radar: _Radar) -> None:
-        size = len(radar.radials.popleft()[1])
-        radar.size -= size
-        self.size -= size
+    def _summaries(self, now_s: float) -> dict[str, Any]:
+        return {name: radar.health.summary(now_s) for name, radar in self._radars.items()}
+
+    def _change(self, radar: _Radar, change: Callable[[Cuts], None]) -> None:
+        """Change a radar's cuts, and keep the total size true."""
+        before = radar.cuts.size
+        change(radar.cuts)
+        self.size += radar.cuts.size - before

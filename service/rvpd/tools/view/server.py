@@ -4,23 +4,33 @@ import json
 import logging
 from dataclasses import asdict
 from importlib.resources import files
+from pathlib import PurePath
 from urllib.parse import parse_qsl
 
+from rvpd.tools.view import cuts
+from rvpd.tools.view.health import CHARTED_RADIALS
 from rvpd.tools.view.recent import Recent
 from rvpd.transport.endpoints import is_local
 from rvpd.transport.web import TEXT, Answer, WebServer
 from rvpsim.errors import InputError
-from rvpsim.model.fields import EXTRA_FIELDS, MOMENTS, Detection
+from rvpsim.model.fields import EXTRA_FIELDS, FIELDS, MOMENTS, Detection
+
+_JSON = "application/json"
+_STATIC_TYPES = {".js": "text/javascript; charset=utf-8", ".css": "text/css; charset=utf-8"}
 
 log = logging.getLogger(__name__)
 
 
 class Display(WebServer):
-    """Serves the page at /, and at /radials?radar=NAME&after=NUMBER what the page has not seen yet."""
+    """Serves the page at /, its scripts and styles under /static/, and two routes of JSON.
+
+    /overview?radar=NAME is `Recent.overview`, and /radials?radar=NAME&after=NUMBER&cut=ID is `Recent.since`.
+    """
 
     def __init__(self, address: str, recent: Recent, source: str) -> None:
         self._recent = recent
         self._private = is_local(address)
+        self._static = _static_files()
         page = _page(source)
         super().__init__(address, {"/": lambda: (200, "text/html; charset=utf-8", page)})
         if not self._private:
@@ -30,22 +40,48 @@ class Display(WebServer):
         # A web site could point its own name at 127.0.0.1, and so read the data through a visitor's browser.
         if self._private and not _names_loopback(host):
             return 403, TEXT, b"this display is on loopback: open it as localhost or 127.0.0.1\n"
-        if path != "/radials":
-            return super().answer(path, query, host)
         asked = dict(parse_qsl(query))
-        try:
-            after = int(asked.get("after", 0))
-        except ValueError:
-            return 400, TEXT, b"after must be a whole number\n"
-        return 200, "application/json", self._recent.since(asked.get("radar", ""), after)
+        if path == "/overview":
+            return 200, _JSON, self._recent.overview(asked.get("radar", ""))
+        if path == "/radials":
+            return self._radials(asked)
+        return self._static.get(path) or super().answer(path, query, host)
+
+    def _radials(self, asked: dict[str, str]) -> Answer:
+        numbers = {}
+        for name in ("after", "cut"):
+            try:
+                if name in asked:
+                    numbers[name] = int(asked[name])
+            except ValueError:
+                return 400, TEXT, f"{name} must be a whole number\n".encode()
+        radials = self._recent.since(asked.get("radar", ""), numbers.get("after", 0), numbers.get("cut"))
+        return 200, _JSON, radials
+
+
+def _static_files() -> dict[str, Answer]:
+    """They are read once, so no path that a client sends ever reaches the file system."""
+    return {
+        f"/static/{file.name}": (200, content_type, file.read_bytes())
+        for file in files(__package__).joinpath("static").iterdir()
+        if (content_type := _STATIC_TYPES.get(PurePath(file.name).suffix))
+    }
 
 
 def _page(source: str) -> bytes:
     setup = {
         "source": source,
-        "moments": {name: asdict(field) for name, field in MOMENTS.items()},
-        "extras": {name: asdict(field) for name, field in EXTRA_FIELDS.items()},
+        "fields": {name: asdict(field) for name, field in FIELDS.items()},
+        "moments": list(MOMENTS),
+        "extra_fields": list(EXTRA_FIELDS),
         "classes": {kind.name: kind.value for kind in Detection},
+        "limits": {
+            "radials": cuts.MAX_RADIALS,
+            "kept_s": cuts.KEPT_S,
+            "kept_travel_deg": cuts.KEPT_TRAVEL_DEG,
+            "widest_step_deg": cuts.WIDEST_STEP_DEG,
+            "charted_radials": CHARTED_RADIALS,
+        },
     }
     page = files(__package__).joinpath("page.html").read_text(encoding="utf-8")
     return page.replace("{{setup}}", json.dumps(setup).replace("<", "\\u003c")).encode()
