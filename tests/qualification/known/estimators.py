@@ -1,0 +1,56 @@
+"""Known failures of widths, KDP and velocity, and of the modes."""
+
+from qualification.known.entry import Known
+from qualification.rules import FIELDS
+
+KNOWN = (
+    Known(
+        "two_modes_width",
+        "A spectrum with two peaks is given a width near that of the stronger alone.",
+        ("WRADH",),
+        lambda case: case.has("two_modes"),
+    ),
+    Known(
+        "windowed_width",
+        "Under a window, the multi-lag width of strong echo scatters more than the plain one.",
+        ("WRADH",),
+        lambda case: case.has("windowed"),
+    ),
+    Known(
+        "kdp_beside_targets",
+        "The PHIDP of a turbine, an aircraft or other foreign echo spoils KDP for up to 3 km around it.",
+        ("KDP",),
+        lambda case: case.has("turbines", "aircraft", "sea", "towers"),
+    ),
+    Known(
+        "incoherent_velocity",
+        "Echo that is white from pulse to pulse, such as a magnetron's second trip, is given a velocity.",
+        ("false_velocity",),
+        lambda case: case.has("magnetron_trip"),
+    ),
+    Known(
+        "dual_prf_outliers",
+        "Gates that dual PRF has unfolded wrongly are not mended.",
+        ("unfolding",),
+        lambda case: case.has("dual_prf"),
+    ),
+    Known(
+        "alternating_branch",
+        "Under alternating H and V, insects, clutter or noise can put PHIDP on the wrong branch. The "
+        "velocity behind them is then off by the Nyquist velocity.",
+        ("VRADH", "PHIDP", "wrong_if_disturbed"),
+        lambda case: case.has("alternating") and (case.has("insects", "real_scene") or not case.healthy),
+    ),
+    Known(
+        "staggered_near_gates",
+        "Under a staggered PRT the near gates use half of the pulses, even with no far echo to avoid.",
+        FIELDS,
+        lambda case: case.has("staggered"),
+    ),
+    Known(
+        "estimators_note",
+        "Under a staggered PRT and alternating H and V, every radial notes that multi-lag was not applied.",
+        ("needless_note",),
+        lambda case: case.has("staggered", "alternating"),
+    ),
+)
