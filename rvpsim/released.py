@@ -21,7 +21,7 @@ _MOVES = {
     "noise_kernel:quiet_gates",
     ("rvpsim.dsp", "rvpsim.dsp.receiver"): "blanking clipping common_noise dc_offset screen:quick_look",
     ("rvpsim.dsp", "rvpsim.jit"): "elementary jit:kernels simd:lane_vectors wide:gate_vectors",
-    ("rvpsim.dsp", "rvpsim.pipeline.stages"): "noise_choice:noise",
+    ("rvpsim.dsp", "rvpsim.pipeline"): "noise_choice",
     ("rvpsim.formats", "rvpsim.formats"): "antenna:pulse_trains files:output_files options:read_options "
     "omissions:writer_omissions samples:sample_encodings stream:byte_stream",
     ("rvpsim.formats", "rvpsim.formats.assembly"): "ahead:lookahead array_sweeps assemble:radials dwells "
@@ -33,6 +33,13 @@ _MOVES = {
     ("rvpsim.formats", "rvpsim.workflows"): "batch labelled:process_sweep notes:note_warnings sources "
     "xarray_backend",
     ("rvpsim.pipeline", "rvpsim.pipeline.history"): "noise_history:noise_estimates tails:noise_tails",
+    ("rvpsim.pipeline", "rvpsim.pipeline"): "express:fused modes:sampling stages:steps work:records",
+    ("rvpsim.pipeline.stages", "rvpsim.pipeline.steps"): "checks:receiver_checks extras:extra_fields "
+    "pool:pooling restore:notch_restoration unfold:range_unfolding",
+    ("rvpsim.pipeline.modes", "rvpsim.pipeline.sampling"): "overlay:sz2_overlay pairs:staggered_pairs "
+    "parts:formulas trips:sz2_trips",
+    ("rvpsim.pipeline.modes", "rvpsim.pipeline.steps"): "uniform:time_series",
+    ("rvpsim.pipeline.modes", "rvpsim.censor"): "sampled_censor:sampled_sums",
     ("rvpsim.pipeline.modes", "rvpsim.pipeline.history"): "neighbour:last_velocities",
     ("rvpsim.study", "rvpsim.plots"): "canvas ppi",
     ("rvpsim.study", "rvpsim.workflows"): "inspection",
@@ -52,7 +59,7 @@ MODULES = {
 }
 
 SPLIT_INTO = {
-    "rvpsim.dsp.clutter": (".regression", ".choice", "rvpsim.pipeline.stages.clutter"),
+    "rvpsim.dsp.clutter": (".regression", ".choice", "rvpsim.pipeline.steps.clutter"),
     "rvpsim.dsp.interference": (".hits",),
     "rvpsim.dsp.noise": (".estimate",),
     "rvpsim.formats.iwrf": (".reader",),

@@ -1,6 +1,6 @@
 """`pooled`: the uniform sum on each gate alone, and a test that leans on its neighbours.
 
-The second needs the whole radial, after any clutter filter, so it is a stage of its own. This module shares
+The second needs the whole radial, after any clutter filter, so it is a step of its own. This module shares
 the false alarms between the two.
 """
 
@@ -46,7 +46,7 @@ class _OneGate(SumThresholds):
 
 
 class Pooled(UniformSum):
-    """`classify` is the test of one gate alone. The stage `Pool` then adds the POOLED gates."""
+    """`classify` is the test of one gate alone. The step `pool_weak_gates` then adds the POOLED gates."""
 
     def __init__(self, options: Options, store: Store) -> None:
         super().__init__(options, store)

@@ -2,6 +2,8 @@
 
 import math
 from abc import abstractmethod
+from functools import cached_property
+from typing import Any, cast
 
 import numpy as np
 
@@ -34,6 +36,18 @@ class SumDetector(Detector):
         self.thresholds = SumThresholds(options, store, options.weights)
         self._last: tuple[object, tuple[float, ...]] = None, ()
         self._rules: dict[tuple[int, int, float], Rule] = {}
+        self._weighted: dict[str, Detector] = {}
+
+    @cached_property
+    def needs_only_core(self) -> bool:
+        return type(self).classify is SumDetector.classify
+
+    def for_weighting(self, kind: str) -> Detector:
+        from rvpsim.censor.sampled_sums import SampledSum  # It needs parts of SciPy that load slowly.
+
+        if kind not in self._weighted:
+            self._weighted[kind] = SampledSum(self, cast(Any, kind))
+        return self._weighted[kind]
 
     @abstractmethod
     def rule(self, pulses: int, snr: float) -> Rule:

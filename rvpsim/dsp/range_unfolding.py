@@ -12,6 +12,7 @@ from rvpsim.jit.kernels import helper, kernel
 from rvpsim.jit.signatures import Reads, Reads2D, Writes, Writes2D
 from rvpsim.model.arrays import Classes, Floats
 from rvpsim.model.fields import ROWS, SNRH_ROW, Detection
+from rvpsim.model.notes import Note
 from rvpsim.model.radial import RadialInfo
 from rvpsim.model.surveillance import LEVEL_STEP_DB, LEVEL_ZERO_DB, WIDTH_STEP_M_S, Surveillance
 
@@ -21,6 +22,13 @@ DISAGREE_DB, DISAGREE_NEARBY_DB = 20.0, 12.0
 
 Weather fades in one gate, but seldom in five at once.
 """
+
+_NO_SURVEILLANCE = Note(
+    "folded_no_surveillance", "no recent surveillance radial matches this one: left folded"
+)
+_GATES_BEYOND_RANGE = Note(
+    "folded_gates_beyond_range", "the gates span more than the unambiguous range: left folded"
+)
 
 _WRADH_ROW = ROWS["WRADH"]
 _DISAGREE, _DISAGREE_NEARBY = 10 ** (DISAGREE_DB / 10), 10 ** (DISAGREE_NEARBY_DB / 10)
@@ -69,13 +77,13 @@ def survey_into(moments: Reads2D[Floats], out: Writes[NDArray[np.uint8]]) -> int
     return int(end)
 
 
-def why_folded(info: RadialInfo, surveillance: Surveillance | None) -> str | None:
+def why_folded(info: RadialInfo, surveillance: Surveillance | None) -> Note | None:
     """The reason that a Doppler radial cannot be unfolded, if there is one."""
     if surveillance is None:
-        return "no recent surveillance radial matches this one: left folded"
+        return _NO_SURVEILLANCE
     trip_gates = info.unambiguous_range_m / info.gate_spacing_m
     if trip_gates < 1 or info.gates > math.ceil(trip_gates):
-        return "the gates span more than the unambiguous range: left folded"
+        return _GATES_BEYOND_RANGE
     return None
 
 

@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from enum import IntEnum
 
+from rvpsim.model.plugins import Named
+
 
 class Detection(IntEnum):
     """The values of the DETECTION field. NON_FINITE is any unusable sample: also a masked or blanked one."""
@@ -26,11 +28,13 @@ class Field:
 
     units: str
     long_name: str
-    standard_name: str
-    colormap: str
-    display_range: tuple[float, float]
+    standard_name: str = ""
+    colormap: str = "HomeyerRainbow"
+    display_range: tuple[float, float] = (0, 1)
     valid_range: tuple[float, float] | None = None
     """The values that mean something, where an estimate in weak echo can fall far outside them."""
+    second_axis: str | None = None
+    """What the field runs along besides range, if it has several values for each gate."""
 
 
 MOMENTS = {
@@ -76,3 +80,9 @@ FIELDS = MOMENTS | EXTRA_FIELDS
 DETECTION = "DETECTION"
 ROWS = {name: row for row, name in enumerate(MOMENTS)}
 DBZH_ROW, SNRH_ROW = ROWS["DBZH"], ROWS["SNRH"]
+
+
+def describe_field(name: str) -> Field:
+    """What a field is, by its name in a result's `extra_fields`. A plug-in's name carries its description."""
+    field: Field = name.value if isinstance(name, Named) else FIELDS[name]
+    return field

@@ -2,13 +2,14 @@
 
 import math
 from dataclasses import dataclass, field, fields
-from os import PathLike
 from pathlib import Path
-from typing import Any, Literal, Self, get_args, get_origin
+from typing import Any, Literal, Self
 
-from rvpsim.errors import InputError, KeywordError, unknown
+from rvpsim.errors import InputError
 from rvpsim.model import values as plain
 from rvpsim.model.fields import EXTRA_FIELDS
+from rvpsim.model.plugins import DETECTOR_GROUP, STEP_GROUP, plugin_name
+from rvpsim.model.radial import RadialInfo
 
 MIN_PFA, MAX_PFA = 1e-8, 1e-2
 DEFAULT_PFA = 1.2e-6
@@ -23,9 +24,13 @@ DETECTORS = {
     "matched": "matched:Matched",
     "likelihood-ratio": "likelihood:LikelihoodRatio",
     "pooled": "pooled:Pooled",
+    "none": "no_censor:NoCensor",
 }
 """Each detector's module and class in `rvpsim.censor`. Only the one in use is imported. Files store a
 detector's place in this table, so a new one goes last."""
+
+CENSORS = tuple(name for name in DETECTORS if name != "none")
+"""The detectors that have a false-alarm rate, and so can be compared."""
 
 _WEIGHTED = ("weighted-sum", "power-or-sum")
 
@@ -44,7 +49,7 @@ def setting(default: Any, meaning: str, low: float = 0, high: float = math.inf) 
 class Options:
     """The keyword arguments of `Processor`. Each is also a key of a settings file, and a flag."""
 
-    detector: str = setting("hybrid", f"One of {', '.join(DETECTORS)}.")
+    detector: str = setting("hybrid", f"One of {', '.join(DETECTORS)}, or a plug-in's name.")
     pfa: float | None = setting(None, "The false-alarm rate, from 1e-8 to 1e-2.", MIN_PFA, MAX_PFA)
     """None means table M.1's, and the SNR threshold for `power`."""
     weights: tuple[float, float, float] = setting(
@@ -69,21 +74,35 @@ class Options:
     estimators: Estimators = setting("classic", "How width, RHOHV and ZDR are estimated in weak echo.")
     extra_fields: tuple[str, ...] = setting((), f"Any of {', '.join(EXTRA_FIELDS)}.")
     gas_model: bool = setting(False, "Correct reflectivity for gases by a model of the atmosphere.")
+    steps: tuple[str, ...] = setting((), "Steps that plug-ins add, by the names of their entry points.")
 
     @classmethod
     def of(cls, **given: Any) -> Self:
         """The same as calling the class, but a misspelt keyword gets a hint."""
-        known = [each.name for each in fields(cls)]
-        for name in given:
-            if name not in known:
-                raise KeywordError(*unknown("option", name, known).args)
+        plain.check_keywords(given, [each.name for each in fields(cls)])
         return cls(**given)
 
+    @property
+    def gives_dbz0(self) -> bool:
+        """Whether `dbz0` is the user's, and not a stand-in."""
+        return self.dbz0 != KOUN_DBZ0
+
+    @property
+    def shows_unfiltered(self) -> bool:
+        """Whether a field needs the power from before the clutter filter."""
+        return "DBTH" in self.extra_fields or "CCORH" in self.extra_fields
+
+    def dbz0_of(self, info: RadialInfo) -> float:
+        return self.dbz0 if info.dbz0 is None else info.dbz0
+
     def __post_init__(self) -> None:
-        values = vars(self)
-        for each in fields(self):
-            values[each.name] = _checked(each.name, each.type, values[each.name], *each.metadata["range"])
-        plain.choice("detector", self.detector, list(DETECTORS))
+        values, limits = vars(self), {each.name: each.metadata["range"] for each in fields(self)}
+        plain.check_fields(self, limits, only=[name for name in limits if name not in ("detector", "steps")])
+        values["detector"] = plugin_name(
+            DETECTOR_GROUP, plain.scalar("detector", self.detector), (*DETECTORS,)
+        )
+        steps = self.steps if isinstance(self.steps, list | tuple) else [self.steps]
+        values["steps"] = tuple(plugin_name(STEP_GROUP, each) for each in steps)
         wanted = [plain.choice("extra field", name, list(EXTRA_FIELDS)) for name in self.extra_fields]
         values["extra_fields"] = tuple(name for name in EXTRA_FIELDS if name in wanted)
         if len(self.weights) != 3:
@@ -94,30 +113,14 @@ class Options:
             raise InputError(
                 "table does not apply to pooled, which shares its false alarms between two tests"
             )
+        if self.detector == "none" and (self.pfa or self.table):
+            raise InputError("pfa and table do not apply to the detector none, which passes every gate")
         if not self.trial_widths_m_s:
             raise InputError("trial_widths_m_s must hold at least one width")
 
 
 def for_detector(name: str, options: dict[str, Any]) -> dict[str, Any]:
     """The same options for another detector, without those that it would refuse."""
-    refused = ["weights"] * (name not in _WEIGHTED) + ["table"] * (name == "pooled")
+    refused = [] if name in _WEIGHTED else ["weights"]
+    refused += {"pooled": ["table"], "none": ["table", "pfa"]}.get(name, [])
     return {key: value for key, value in options.items() if key not in refused} | {"detector": name}
-
-
-def _checked(name: str, kind: Any, value: Any, low: float, high: float) -> Any:
-    parts = get_args(kind)
-    if get_origin(kind) is tuple:
-        items = [value] if isinstance(value, str) and parts[0] is str else plain.several(name, value)
-        return tuple(_checked(name, parts[0], item, low, high) for item in items)
-    value = plain.scalar(name, value)
-    if get_origin(kind) is Literal:
-        return plain.choice(name, value, parts)
-    if type(None) in parts:
-        return None if value is None else _checked(name, parts[0], value, low, high)
-    if kind is bool:
-        return plain.flag(name, value)
-    if kind in (int, float):
-        return plain.number(name, value, low, high, whole=kind is int)
-    if not isinstance(value, str | PathLike):
-        raise InputError(f"{name} must be {'a path' if kind is Path else 'a name'}, not {value!r}")
-    return kind(value)

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rvpsim.model.arrays import Classes, Floats, Mask
+from rvpsim.model.assumed import source_note
 from rvpsim.model.fields import DETECTION, MOMENTS, SIGNIFICANT
 from rvpsim.model.radial import RadialInfo
 
@@ -52,6 +53,8 @@ class Result:
     extra_fields: tuple[str, ...] = field(default=(), repr=False)
     traces: dict[str, Any] | None = field(default=None, repr=False)
     """What else a `RadarMemory` keeps of this radial, as bytes, numbers and lists. It is not published."""
+    profiles: dict[str, Floats] | None = field(default=None, repr=False)
+    """The fields that have a second axis, each with a row for every gate as it was measured."""
 
     @cached_property
     def fields(self) -> dict[str, NDArray[Any]]:
@@ -60,6 +63,11 @@ class Result:
             **dict(zip((*MOMENTS, *self.extra_fields), self.moments, strict=True)),
             DETECTION: self.detection,
         }
+
+    @property
+    def note_codes(self) -> tuple[str, ...]:
+        """The code of each of `notes`, for programs to go by."""
+        return tuple(source_note(note).code for note in self.notes)
 
     @property
     def significant(self) -> Mask:

@@ -16,7 +16,7 @@ from rvpsim.dsp.moments import moment_flops
 from rvpsim.emulator.scans import GATE_SPACING_M, KOUN, Dwell, cuts
 from rvpsim.emulator.synthesis import noise_samples
 from rvpsim.errors import InputError
-from rvpsim.model.options import DETECTORS, Options, for_detector
+from rvpsim.model.options import CENSORS, Options, for_detector
 from rvpsim.model.radial import Radial, RadialInfo
 from rvpsim.pipeline.history.radar_memory import Context
 from rvpsim.pipeline.processor import Processor
@@ -103,7 +103,9 @@ def work_out_budget(
     if not 0 < gflops < math.inf:
         raise InputError(f"gflops must be above 0 and finite, not {gflops}")
     chosen = Options(**options).detector
-    processors = {name: Processor(**for_detector(name, options)) for name in DETECTORS}
+    processors = {
+        name: Processor(**for_detector(name, options)) for name in dict.fromkeys([*CENSORS, chosen])
+    }
     rows = []
     for dwell in dwells:
         info = RadialInfo(**KOUN, **dwell._asdict(), gates=1)  # Checks the PRT before it is used.

@@ -12,7 +12,7 @@ from scipy.special import ndtri
 from rvpsim.censor.sums import HYBRID_MAX_PULSES
 from rvpsim.errors import InputError
 from rvpsim.model.fields import Detection
-from rvpsim.model.options import DETECTORS, MIN_PFA
+from rvpsim.model.options import CENSORS, MIN_PFA
 from rvpsim.pipeline.processor import Processor
 from rvpsim.study.bounds import BestTests, best_pod
 from rvpsim.study.scenario import Scenario
@@ -22,7 +22,7 @@ BEST_WEIGHTS = (1.5, 1.5, 2.0)
 """Those of table 6.1 for a low ZDR. With its default weights, `weighted-sum` would be the uniform sum."""
 
 POOLED, POINT_TARGET = "pooled", "pooled, point target"
-ONE_GATE = tuple(name for name in DETECTORS if name != POOLED)
+ONE_GATE = tuple(name for name in CENSORS if name != POOLED)
 """The detectors that the bounds apply to."""
 
 _SNR_STEPS_DB, _POOLED_STEPS_DB = range(-8, 5), range(-13, 5)

@@ -12,7 +12,7 @@ from rvpsim import InputError, Processor
 from rvpsim.dsp import pooling as ring
 from rvpsim.model.fields import Detection
 from rvpsim.pipeline.history.radar_memory import Context
-from rvpsim.pipeline.stages import pool
+from rvpsim.pipeline.steps import pooling as pool
 from rvpsim.thresholds.ring import own_threshold
 from support import PRT_S, RATIO, WAVELENGTH_M, core_twin, noise_radial, radial, weather, white
 

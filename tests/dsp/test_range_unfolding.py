@@ -6,8 +6,8 @@ from rvpsim.dsp.core_functions import core_functions
 from rvpsim.model.radial import RadialInfo
 from rvpsim.model.surveillance import SurveillanceSweep
 from rvpsim.pipeline.history.radar_memory import Context, RadarMemory
-from rvpsim.pipeline.stages.unfold import Unfold
-from rvpsim.pipeline.work import Work
+from rvpsim.pipeline.records import Estimates, Lags, Noise, Report, Verdict
+from rvpsim.pipeline.steps.range_unfolding import unfold_range
 from support import PRT_S, WAVELENGTH_M, radial, weather
 
 TRIPS = (0, 592, 1183, 1775)
@@ -164,15 +164,14 @@ def test_pooled_gates_and_finished_values_move_to_their_true_range():
     processor, r = Processor(), doppler({9: 26, 20: 20}, gas_db_per_km=0.01)
     memory = RadarMemory(processor.options)
     memory.remember(processor.process(tones(17, 1862, {9: 20, 601: 26})))
-    work = Work(r, Context(surveillance=memory.recall(r).surveillance))
-    work.core, work.noise_h, work.noise_v = core_functions(r.h, r.v), 1.0, 1.0
-    work.detection = np.zeros(591, np.int8)
-    work.detection[[9, 20]] = Detection.POOLED, Detection.REMOVED
-    work.values = {name: np.arange(591, dtype=np.float32) for name in ("SQIH", "SNRH", "DBTH")}
-    Unfold(processor.options, processor.detector).run(work)
-    assert classes(work) == {9: Detection.OVERLAID, 20: Detection.REMOVED, 601: Detection.POOLED}
+    context, detection = Context(surveillance=memory.recall(r).surveillance), np.zeros(591, np.int8)
+    detection[[9, 20]] = Detection.POOLED, Detection.REMOVED
+    lags, noise = Lags(core_functions(r.h, r.v)), Noise(1.0, 1.0, (1.0, 1.0))
+    estimates = Estimates({name: np.arange(591, dtype=np.float32) for name in ("SQIH", "SNRH", "DBTH")})
+    _, verdict, estimates = unfold_range.run(r, context, lags, noise, Verdict(detection), estimates, Report())
+    assert classes(verdict) == {9: Detection.OVERLAID, 20: Detection.REMOVED, 601: Detection.POOLED}
     share_db, range_db = -10 * np.log10(1 + 10**-0.6), 20 * np.log10(150.375 / 2.375) + 1.48
-    moved = np.array([values[[20, 601]] for values in work.values.values()])
+    moved = np.array([values[[20, 601]] for values in estimates.values()])
     np.testing.assert_allclose(moved, [[20, 9], [20, 9 + share_db], [20, 9 + share_db + range_db]], atol=0.01)
 
 

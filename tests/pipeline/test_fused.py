@@ -1,11 +1,9 @@
-"""The one-call path gives just what the stages give one by one."""
+"""The one-call path gives just what the steps give one by one."""
 
 import numpy as np
 import pytest
 
 from rvpsim import Processor, Radial
-from rvpsim.pipeline.express import Express
-from rvpsim.pipeline.modes import uniform
 from support import weather
 
 CHANGES = [
@@ -37,24 +35,29 @@ def radials():
 
 @pytest.mark.parametrize(
     "options",
-    [{}, {"detector": "power"}, {"unfold": False}, {"receiver_checks": False, "dbz0": -20, "pfa": 1e-3}],
+    [
+        {},
+        {"detector": "power"},
+        {"unfold": False},
+        {"receiver_checks": False, "dbz0": -20, "pfa": 1e-3},
+        {"gas_model": True, "estimators": "multi-lag"},
+    ],
     ids=str,
 )
-def test_every_value_is_the_same(options, monkeypatch):
-    express = Processor(**options)
-    assert [type(stage) for stage in express.stages("uniform")] == [Express]
-    express.stages("dual PRF")
-    monkeypatch.setattr(uniform, "is_basic", lambda *_: False)
-    staged = Processor(**options)
+def test_every_value_is_the_same(options):
+    fused, stepped = Processor(**options), Processor(**options)
+    assert fused.plan().fused
+    for mode in ("uniform", "dual PRF"):
+        stepped.plan(mode).wrap_steps(lambda step: step.run)
     for radial in [*radials()] * 2:  # The second time, none is among the first, whose noise is sampled.
-        found, expected = express.process(radial), staged.process(radial)
+        found, expected = fused.process(radial), stepped.process(radial)
         np.testing.assert_equal(
             vars(found) | {"info": vars(found.info)}, vars(expected) | {"info": vars(expected.info)}
         )
 
 
 @pytest.mark.parametrize(
-    "options", [{"noise": "estimate"}, {"despeckle": True}, {"gas_model": True}], ids=str
+    "options", [{"noise": "estimate"}, {"despeckle": True}, {"clutter": "auto"}], ids=str
 )
-def test_other_settings_go_through_the_stages(options):
-    assert Express not in map(type, Processor(**options).stages("uniform"))
+def test_other_settings_go_through_the_steps(options):
+    assert Processor(**options).plan().fused is None

@@ -9,13 +9,20 @@ from numpy.typing import NDArray
 from scipy.special import gammainccinv
 
 from rvpsim.model.arrays import Doubles, Floats
+from rvpsim.model.notes import Note
 from rvpsim.model.radial import MIN_PULSES, RadialInfo
 
 MAX_TERMS, MAX_SHARE = 64, 0.75
 """Unless its order is forced, the filter takes no more terms than this, nor a larger share of them."""
 
-TOO_LONG = "the pulses are too few for so long a dwell: the filter may pass over 1 % of strong clutter"
-TOO_SHORT = "the dwell is too short to tell clutter from slow weather: either may be taken for the other"
+TOO_LONG = Note(
+    "clutter_dwell_too_long",
+    "the pulses are too few for so long a dwell: the filter may pass over 1 % of strong clutter",
+)
+TOO_SHORT = Note(
+    "clutter_dwell_too_short",
+    "the dwell is too short to tell clutter from slow weather: either may be taken for the other",
+)
 
 _RUNGS_DB = (5, 25, 38, 50)
 _RUNG_RESIDUE = 0.15
@@ -39,7 +46,7 @@ class Design:
 
     ladder: tuple[int, ...]
     """The numbers of terms that a gate may lose, rising. There are none if the dwell cannot be filtered."""
-    notes: tuple[str, ...]
+    notes: tuple[Note, ...]
     basis: Doubles
     """Orthonormal polynomials, shaped (terms, pulses). The test reads a few more than a filter takes."""
     spectrum: Doubles
@@ -89,7 +96,8 @@ def design(times: tuple[float, ...], width_m_s: float, order: int | None = None)
     if not most or (order is not None and most <= order):
         kind = "" if order is None else f" of order {order}"
         outcome = f"used order {most - 1}" if most else "not filtered"
-        notes.append(f"{pulses} pulses are too few for a clutter filter{kind}: {outcome}")
+        text = f"{pulses} pulses are too few for a clutter filter{kind}: {outcome}"
+        notes.append(Note("clutter_too_few_pulses", text))
     elif order is None and needed(_RUNGS_DB[-1], _PASSING_RESIDUE) > most:
         notes.append(TOO_LONG)
     elif 1 - weather[: needed(20, _PASSING_RESIDUE)].sum() / pulses < _LEAST_WEATHER_LEFT:

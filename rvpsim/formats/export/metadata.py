@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from rvpsim import __version__
 from rvpsim.formats.export.spool import NO_CLASS, NOISE_SOURCES, Spool, Sweep
 from rvpsim.model.assumed import NO_DBZ0
-from rvpsim.model.fields import DETECTION, FIELDS, Detection
+from rvpsim.model.fields import DETECTION, Detection, describe_field
 from rvpsim.model.options import DETECTORS, KOUN_DBZ0
 from rvpsim.model.radial import LIGHT_SPEED_M_S
 
@@ -58,7 +58,8 @@ _PER_RAY: dict[str, dict[str, Any]] = {
     "snr_threshold": {"long_name": "SNR threshold", "units": "dB"},
     "noise_source_h": _flags("Where noise_h came from", NOISE_SOURCES),
     "noise_source_v": _flags("Where noise_v came from", NOISE_SOURCES) | {"_FillValue": NO_CLASS},
-    "ray_detector": _flags("The detector that censored the ray", DETECTORS),
+    "ray_detector": _flags("The detector that censored the ray", DETECTORS)
+    | {"comment": f"{NO_CLASS} is a plug-in, which the file's detector attribute names"},
     "unfolded": _flags("Whether echoes were placed at their true range", ("no", "yes")),
 }
 
@@ -70,12 +71,9 @@ def iso(time_ns: int) -> str:
 def of_field(name: str) -> dict[str, Any]:
     if name == DETECTION:
         return _flags("Detection class", (kind.name for kind in Detection)) | {"units": "1"}
-    field = FIELDS[name]
-    about: dict[str, Any] = {
-        "standard_name": field.standard_name,
-        "long_name": field.long_name,
-        "units": field.units,
-    }
+    field = describe_field(name)
+    about: dict[str, Any] = {"standard_name": field.standard_name} if field.standard_name else {}
+    about |= {"long_name": field.long_name, "units": field.units}
     if field.valid_range:
         # Py-ART takes its colour scale from the first two. netCDF4 would mask by them, but for the third.
         about["valid_min"], about["valid_max"] = np.array(field.valid_range, np.float32)

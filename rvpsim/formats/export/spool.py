@@ -107,6 +107,10 @@ class Spool:
 
     def add(self, result: Result) -> None:
         info, last, fields = result.info, self._last or result.info, (*MOMENTS, *result.extra_fields)
+        if result.profiles:
+            raise InputError(
+                f"a CfRadial file cannot hold {', '.join(result.profiles)}, which has a second axis"
+            )
         if info.radar != last.radar:
             raise InputError(f"a CfRadial file holds one radar, not {last.radar} and {info.radar}")
         if file_key(info) != file_key(last):

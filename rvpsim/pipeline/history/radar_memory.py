@@ -16,7 +16,7 @@ from rvpsim.model.result import Result
 from rvpsim.model.surveillance import WIDTHS, Surveillance, SurveillanceSweep
 from rvpsim.pipeline.history.noise_estimates import NoiseHistory
 from rvpsim.pipeline.history.noise_tails import DELAY, OVER_STATED, TAILS, TailHistory
-from rvpsim.pipeline.modes import MODES
+from rvpsim.pipeline.sampling import MODES
 
 GAUGES = {
     "noise_mismatch_db": "Estimated over supplied noise, smoothed.",

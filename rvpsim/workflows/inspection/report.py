@@ -10,8 +10,8 @@ from typing import Any
 from rvpsim.formats.export.spool import starts_sweep
 from rvpsim.formats.timeseries import read_radials
 from rvpsim.model.radial import Radial, RadialInfo
-from rvpsim.pipeline.modes import mode_of
 from rvpsim.pipeline.processor import Processor
+from rvpsim.pipeline.sampling import mode_of
 from rvpsim.workflows.inspection import verdict
 from rvpsim.workflows.inspection.noise import NoiseReport, NoiseTally
 from rvpsim.workflows.inspection.quiet import pick

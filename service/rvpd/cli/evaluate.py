@@ -19,7 +19,7 @@ from rvpd.cli.common import (
 from rvpd.cli.groups import PROCESSING, READING, SCENE, Given, with_groups, without
 from rvpsim.errors import InputError
 from rvpsim.lazy import require
-from rvpsim.model.options import DEFAULT_PFA, DETECTORS, Options
+from rvpsim.model.options import CENSORS, DEFAULT_PFA, Options
 from rvpsim.thresholds.problem import KOUN_PRT_S, KOUN_RATIO, KOUN_WAVELENGTH_M, Estimate
 
 if TYPE_CHECKING:
@@ -70,7 +70,7 @@ def curves(
     with progress() as bars:
         task = bars.add_task("Signals", total=len(scenarios) * len(echoes))
         studies = [
-            measure_sensitivity(scenario, echoes, detector or tuple(DETECTORS), lambda: bars.advance(task))
+            measure_sensitivity(scenario, echoes, detector or CENSORS, lambda: bars.advance(task))
             for scenario in scenarios
         ]
     for study in studies:

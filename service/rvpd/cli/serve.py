@@ -27,6 +27,9 @@ def serve(
     check: Annotated[
         bool, typer.Option("--check", help="Print the settings in force as JSON, and stop.")
     ] = False,
+    plans: Annotated[
+        bool, typer.Option("--plans", help="With --check: print the steps of each mode instead.")
+    ] = False,
 ) -> None:
     """Run the daemon until SIGTERM or Ctrl-C. Once it is ready, it prints its addresses.
 
@@ -35,11 +38,15 @@ def serve(
     from rvpd.daemon import loop
 
     settings = load_settings(config, **flags)
-    if check:
+    if check or plans:
         from rvpsim.pipeline.processor import Processor
+        from rvpsim.pipeline.sampling import MODES, UNIFORM
 
-        Processor(**settings.processing())
-        print(settings.model_dump_json(indent=2))
+        processor = Processor(**settings.processing())
+        if plans:
+            print(*(processor.plan(mode) for mode in (UNIFORM, *MODES)), sep="\n\n")
+        else:
+            print(settings.model_dump_json(indent=2))
         return
 
     def announce(addresses: dict[str, str]) -> None:

@@ -19,7 +19,8 @@ from rvpd.transport import wire
 from rvpd.transport.curve import KeyFile
 from rvpd.transport.endpoints import PUBLISH
 from rvpsim.errors import InputError
-from rvpsim.model.fields import DETECTION, EXTRA_FIELDS, MOMENTS
+from rvpsim.model.fields import DETECTION, MOMENTS
+from rvpsim.model.notes import Note
 from rvpsim.model.radial import RadialInfo, check_radar_name
 from rvpsim.model.result import SUMMARY_KEYS, Result
 
@@ -64,7 +65,9 @@ class Message:
         given = {key: header[key] for key in _INFO_KEYS if key in header} | supplied
         info = RadialInfo.from_checked(_with_tuples(given))
         summary = _with_tuples({key: header[key] for key in SUMMARY_KEYS if key in header})
-        extra = tuple(name for name in self.fields if name in EXTRA_FIELDS)
+        if "note_codes" in header:
+            summary["notes"] = tuple(map(Note, header["note_codes"], header["notes"]))
+        extra = wire.extra_field_names(header["fields"])
         moments = np.stack([self.fields[name] for name in (*MOMENTS, *extra)])
         return Result(info, moments, self.fields[DETECTION].copy(), extra_fields=extra, **summary)
 

@@ -9,13 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from rvpd.daemon.jobs import FALLBACK_NOTE
+from rvpd.daemon.jobs import FALLBACK_CODE
 from rvpd.daemon.solving import Solutions
 from rvpsim.errors import InputError
+from rvpsim.model.notes import Note
 from rvpsim.model.radial import EARLIER_PHASES, Radial
 from rvpsim.model.result import Result
 from rvpsim.pipeline.history.radar_memory import Context
-from rvpsim.pipeline.modes import MODES
 from rvpsim.pipeline.processor import Processor
 from rvpsim.thresholds.store import Case, NotReadyError, Solution, Store
 
@@ -23,9 +23,10 @@ RECHECK_S = 0.1
 """How long a fallback serves before the missing thresholds are looked for again."""
 
 _PLAIN_HYBRID = {"detector": "hybrid", "pfa": None, "weights": (1.0, 1.0, 1.0)}
+_FALLBACK = Note(FALLBACK_CODE, "thresholds are not ready: used hybrid {how}")
 FALLBACKS: dict[str, dict[str, Any]] = {
-    f"{FALLBACK_NOTE}: used hybrid at its default PFA": _PLAIN_HYBRID,
-    f"{FALLBACK_NOTE}: used hybrid without the clutter filter": _PLAIN_HYBRID
+    _FALLBACK.filled(how="at its default PFA"): _PLAIN_HYBRID,
+    _FALLBACK.filled(how="without the clutter filter"): _PLAIN_HYBRID
     | {"clutter": "off", "clutter_range_m": None, "clutter_order": None},
 }
 """The note of each, and how it changes the options."""
@@ -71,8 +72,7 @@ class Choices:
 
     def warm_up(self) -> None:
         for processor, _ in self._choices:
-            for mode in MODES:
-                processor.stages(mode)
+            processor.prepare()
             for radial in _samples():
                 with suppress(NotReadyError, InputError):  # These settings may never meet such a radial.
                     processor.process(radial, Context(sample_noise=True))
@@ -111,7 +111,7 @@ class Choices:
 
 
 def _samples() -> Iterator[Radial]:
-    """A radial of each mode, with echo and clutter in some gates so that every stage has work."""
+    """A radial of each mode, with echo and clutter in some gates so that every step has work."""
     h, v = np.random.default_rng(0).standard_normal((2, 32, 1024), np.float32).view(np.complex64)
     for samples in (h, v):
         samples[:, 20:40] += 100

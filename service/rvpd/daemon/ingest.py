@@ -11,6 +11,7 @@ from rvpd.daemon.stats import Stats
 from rvpd.transport import wire
 from rvpd.transport.wire import RejectedError
 from rvpsim.model.radial import MAX_GATES, RadialInfo
+from rvpsim.pipeline.plugins import field_rows
 
 _ORDER_BYTES = 4096
 _NOWAIT, _MORE = int(zmq.DONTWAIT), int(zmq.RCVMORE)
@@ -38,7 +39,7 @@ class Ingest:
         self._max_samples = max_samples
         self._header = memoryview(bytearray(wire.MAX_HEADER_BYTES + 1))
         self._header_bytes = 0
-        self._extra_fields = len(scheduler.options.extra_fields)
+        self._extra_fields = len(field_rows(scheduler.options).extra)
         self.held: tuple[RadialInfo, float] | None = None
         """A radial whose header is read, and whose samples wait in the socket until there is room."""
 

@@ -18,8 +18,8 @@ OFFSET = struct.Struct("<Q")
 READY, FATAL, DONE, REFUSED, FAILED, WANTED = range(6)
 """The first item of each answer. WANTED asks for a threshold to be solved."""
 
-FALLBACK_NOTE = "thresholds are not ready"
-"""How the last note of a radial starts if a fallback processed it."""
+FALLBACK_CODE = "thresholds_not_ready"
+"""The code of the note on a radial that a fallback processed."""
 
 
 @dataclass(slots=True, eq=False)
@@ -39,12 +39,12 @@ class Job:
 
 
 def write_order(memory: memoryview, job: Job, context: Context) -> None:
-    places = job.h_at, job.v_at, job.fields_at
+    places = job.h_at, job.v_at, job.fields_at, job.offset + job.size
     order = b"\0" + pickle.dumps((vars(job.info), context.plain(), places))
     memory[job.offset : job.h_at][: len(order)] = order
 
 
 def read_order(memory: memoryview, offset: int) -> tuple[dict[str, Any], Context, tuple[Any, ...]]:
-    """A job's description and context, and where its H, V and fields are."""
+    """A job's description and context, and where its H, V and fields start and its slot ends."""
     header, context, places = pickle.loads(memory[offset + 1 :])
     return header, Context.from_plain(context), places

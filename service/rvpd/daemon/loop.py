@@ -30,7 +30,9 @@ from rvpd.transport.endpoints import is_local
 from rvpd.transport.web import TEXT, WebServer
 from rvpsim.errors import InputError
 from rvpsim.model.fields import EXTRA_FIELDS
+from rvpsim.model.options import Options
 from rvpsim.model.radial import MAX_GATES
+from rvpsim.pipeline.plugins import field_rows, profile_names
 
 TICK_S, STALLED_S = 0.25, 10.0
 QUIET_S, LAST_CALL_S = 0.05, 1.0
@@ -47,10 +49,14 @@ def serve(settings: Settings, on_ready: Callable[[dict[str, str]], None]) -> boo
 
     `on_ready` gets the addresses in use once every worker is warm.
     """
-    frame_bytes, extra_fields = settings.max_samples * max(wire.SAMPLE_BYTES.values()), len(EXTRA_FIELDS)
-    largest = slot_layout(frame_bytes, MAX_GATES, True, wire.MAX_HEADER_BYTES + 8 * MAX_GATES, extra_fields)[
-        -1
-    ]
+    options = Options(**settings.processing())
+    if profiles := profile_names(options):
+        raise InputError(f"the daemon cannot publish {', '.join(profiles)}, which has a second axis")
+    frame_bytes = settings.max_samples * max(wire.SAMPLE_BYTES.values())
+    extra_fields = max(len(EXTRA_FIELDS), len(field_rows(options).extra))
+    *_, largest = slot_layout(
+        frame_bytes, MAX_GATES, True, wire.MAX_HEADER_BYTES + 8 * MAX_GATES, extra_fields
+    )
     if largest > settings.buffer_mb << 20:
         raise InputError(f"for that max_samples, buffer_mb must be at least {-(-largest >> 20)}")
     sys.setswitchinterval(0.0005)  # A scrape must not hold up the radials.

@@ -11,13 +11,14 @@ import msgpack
 import zmq
 
 from rvpd.daemon.arena import Arena
-from rvpd.daemon.jobs import DONE, FALLBACK_NOTE, REFUSED, Job
+from rvpd.daemon.jobs import DONE, FALLBACK_CODE, REFUSED, Job
 from rvpd.daemon.radars import Radar
 from rvpd.daemon.stats import Stats
 from rvpd.daemon.status import Status
 from rvpd.transport import wire
 from rvpsim.model.options import Options
 from rvpsim.model.result import SUMMARY_KEYS
+from rvpsim.pipeline.plugins import field_rows
 
 MAX_LOGGED_NOTES = 64
 """For each radar. A source may put any text in its notes."""
@@ -43,7 +44,7 @@ class Publisher:
         # A radial is ten frames, and pyzmq's wrapper would be a Python call for each.
         self._send = partial(zmq.backend.Socket.send, socket)
         self._pack = pack = msgpack.Packer().pack
-        fields = wire.field_list(Options(**processing).extra_fields)
+        fields = wire.field_list(field_rows(Options(**processing)).extra)
         self._rows = len(fields) - 1
         defaults = vars(Options())
         changed = {key: value for key, value in processing.items() if value != defaults[key]}
@@ -68,7 +69,7 @@ class Publisher:
         self._status.read_subscriptions()
 
     def _publish(self, radar: Radar, job: Job, outcome: list[Any]) -> None:
-        _, values, kept, classes, started_s, compute_s = outcome
+        _, values, note_codes, kept, classes, started_s, compute_s = outcome
         info, stats, send = job.info, self._stats, self._send
         summary, gates = dict(zip(SUMMARY_KEYS, values, strict=True)), sum(classes)
         row = 4 * gates
@@ -77,6 +78,7 @@ class Publisher:
         header = radar.last = {
             **vars(info),
             **summary,
+            "note_codes": note_codes,
             "gates": gates,
             "supplied_noise_h": info.noise_h,
             "supplied_noise_v": info.noise_v,
@@ -98,6 +100,7 @@ class Publisher:
         stats.late += total_s > budget_s
         if summary["notes"] or summary["faults"]:
             self._count_notes(radar, summary["notes"], summary["faults"])
+            radar.fallbacks += FALLBACK_CODE in note_codes
         stats.flops += summary["flops"]
         stats.dwell_s += budget_s
         stats.gates = list(map(add, stats.gates, classes))
@@ -121,7 +124,6 @@ class Publisher:
             return
         self._stats.noted += 1
         radar.noted += 1
-        radar.fallbacks += notes[-1].startswith(FALLBACK_NOTE)
         logged = radar.logged_notes
         for note in notes:
             if note not in logged and len(logged) < MAX_LOGGED_NOTES:

@@ -20,6 +20,7 @@ from rvpd.daemon.solving import Solutions
 from rvpsim.dsp.moments import count_classes
 from rvpsim.dsp.rvp16 import unpack
 from rvpsim.errors import InputError
+from rvpsim.jit.kernels import kernels_reached, prepare
 from rvpsim.model.arrays import Samples
 from rvpsim.model.radial import Radial
 from rvpsim.model.result import summary_values
@@ -42,6 +43,7 @@ class Worker:
     def warm_up(self) -> None:
         """Load the kernels and tables now, so that the first radial does not."""
         self._choices.warm_up()
+        prepare(kernels_reached(count_classes, unpack))
 
     def run(self, offset: int) -> None:
         self._memory[offset] = 1
@@ -50,7 +52,7 @@ class Worker:
 
     def _run(self, offset: int) -> None:
         started_s = time.monotonic()
-        header, context, (h_at, v_at, fields_at) = read_order(self._memory, offset)
+        header, context, (h_at, v_at, fields_at, end) = read_order(self._memory, offset)
         try:
             header["h"] = self._samples(header, h_at, 0)
             header["v"] = None if v_at is None else self._samples(header, v_at, 1)
@@ -63,10 +65,14 @@ class Worker:
             self._answer(FAILED, "error", repr(error))
             return
         moments, detection = result.moments, result.detection
+        if fields_at + moments.nbytes + detection.nbytes > end:
+            self._answer(REFUSED, f"a step made {len(detection)} gates, which the daemon has no room for")
+            return
         np.ndarray(moments.shape, np.float32, self._memory, fields_at)[:] = moments
         np.ndarray(detection.shape, np.int8, self._memory, fields_at + moments.nbytes)[:] = detection
         summary, classes = summary_values(result), count_classes(detection)
-        self._answer(DONE, summary, keepsake(result), classes, started_s, time.monotonic() - started_s)
+        codes = result.note_codes if result.notes else ()
+        self._answer(DONE, summary, codes, keepsake(result), classes, started_s, time.monotonic() - started_s)
 
     def _samples(self, header: dict[str, Any], at: int, channel: int) -> Samples:
         pulses, gates = header["pulses"], header["gates"]

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import fields
+from dataclasses import asdict, fields
 from typing import Annotated, Any, NotRequired
 
 import msgpack
@@ -10,7 +10,9 @@ from pydantic import Field, TypeAdapter, ValidationError
 from typing_extensions import TypedDict
 
 from rvpsim.errors import InputError
-from rvpsim.model.fields import DETECTION, MOMENTS
+from rvpsim.model.fields import DETECTION, EXTRA_FIELDS, MOMENTS
+from rvpsim.model.fields import Field as FieldInfo
+from rvpsim.model.plugins import Named
 from rvpsim.model.radial import FIRST_KEYS, LIMITS, RADAR_NAME, RadialInfo
 
 VERSION = 1
@@ -40,10 +42,29 @@ def topic(radar: str | None) -> bytes:
     return b"moments/" if radar is None else f"moments/{radar}/".encode()
 
 
-def field_list(extra_fields: Sequence[str] = ()) -> list[dict[str, str]]:
-    """The `fields` of a published map."""
-    floats = [{"name": name, "dtype": "<f4"} for name in (*MOMENTS, *extra_fields)]
+def field_list(extra_fields: Sequence[str] = ()) -> list[dict[str, Any]]:
+    """The `fields` of a published map. A plug-in's field brings its description, which no client can know."""
+    floats = [
+        {"name": str(name), "dtype": "<f4"}
+        | ({"about": asdict(name.value)} if isinstance(name, Named) else {})
+        for name in (*MOMENTS, *extra_fields)
+    ]
     return [*floats, {"name": DETECTION, "dtype": "|i1"}]
+
+
+def extra_field_names(listed: list[dict[str, Any]]) -> tuple[str, ...]:
+    """The inverse of `field_list`. It leaves out a later release's fields, which this one cannot describe."""
+    names: list[str] = []
+    for entry in listed:
+        if "about" in entry:
+            about = {each.name: entry["about"][each.name] for each in fields(FieldInfo)}
+            plain: Any = {
+                key: tuple(value) if isinstance(value, list) else value for key, value in about.items()
+            }
+            names.append(Named(entry["name"], FieldInfo(**plain)))
+        elif entry["name"] in EXTRA_FIELDS:
+            names.append(entry["name"])
+    return tuple(names)
 
 
 FIELDS = field_list()

@@ -7,7 +7,7 @@ from rvpsim import Detection, Processor
 from rvpsim.dsp.clutter.choice import find_clutter
 from rvpsim.dsp.clutter.design import TOO_LONG, TOO_SHORT
 from rvpsim.dsp.clutter.regression import filter_gates, polynomials, remove_polynomial
-from rvpsim.pipeline.stages.clutter import TOO_STRONG
+from rvpsim.pipeline.steps.clutter import TOO_STRONG
 from rvpsim.study import real_radar as study
 from support import RATIO, noise_radial, radial, weather, white
 

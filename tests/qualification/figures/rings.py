@@ -13,7 +13,7 @@ from rvpsim.dsp.pooling import CROSS_WEIGHT, LAG_WEIGHT, SIDE
 from rvpsim.emulator.synthesis import Echo, echo_samples, noise_samples
 from rvpsim.model.arrays import Samples
 from rvpsim.model.options import Options
-from rvpsim.pipeline.stages.pool import filter_pole
+from rvpsim.pipeline.steps.pooling import filter_pole
 from rvpsim.study.scenario import Scenario
 from rvpsim.study.sensitivity import half_point
 from rvpsim.thresholds.problem import KOUN_PRT_S

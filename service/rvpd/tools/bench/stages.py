@@ -1,31 +1,32 @@
-"""What a live radar's settings cost, stage by stage."""
+"""What a live radar's settings cost, step by step."""
 
 import time
 from collections import Counter
+from collections.abc import Callable
 from functools import partial
 from itertools import cycle
 from statistics import mean
+from typing import Any
 
 from rvpd.settings import OPERATIONAL, load_settings
 from rvpd.tools.bench import Rows
 from rvpd.tools.bench.timing import interleaved, on_next
 from rvpsim.emulator import Emulator, Impairments, load_scene
-from rvpsim.pipeline.modes import UNIFORM
 from rvpsim.pipeline.processor import Processor
-from rvpsim.pipeline.work import Stage, Work
+from rvpsim.pipeline.step import Step
 
 AZIMUTHS = range(10, 360, 30)
 _ROUNDS = 100
 
 
-class _Timed(Stage):
-    def __init__(self, stage: Stage, seconds: Counter[str]) -> None:
-        self._stage, self._seconds = stage, seconds
-
-    def run(self, work: Work) -> None:
+def _timed(step: Step, seconds: Counter[str]) -> Callable[..., Any]:
+    def run(*records: Any) -> Any:
         start_s = time.perf_counter()
-        self._stage.run(work)
-        self._seconds[type(self._stage).__name__] += time.perf_counter() - start_s  # type: ignore[assignment]
+        given = step.run(*records)
+        seconds[step.name] += time.perf_counter() - start_s  # type: ignore[assignment]
+        return given
+
+    return run
 
 
 def operational() -> Rows:
@@ -33,7 +34,7 @@ def operational() -> Rows:
     cuts = {"surveillance": 0, "doppler": 360}
     default, live = Processor(), Processor(**load_settings(OPERATIONAL).processing())
     timed, seconds = Processor(**vars(live.options)), Counter[str]()
-    timed.stages(UNIFORM)[:] = [_Timed(stage, seconds) for stage in timed.stages(UNIFORM)]
+    timed.plan().wrap_steps(partial(_timed, seconds=seconds))
     columns: dict[str, dict[str, float]] = {}
     for name, first in cuts.items():
         radials = [emulator.radial(first + azimuth) for azimuth in AZIMUTHS]

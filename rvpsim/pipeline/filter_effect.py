@@ -1,0 +1,45 @@
+"""What the clutter filter does to noise and to weather, for the steps that make up for it."""
+
+from functools import lru_cache
+
+import numpy as np
+
+from rvpsim.dsp.clutter.design import polynomials_at
+from rvpsim.dsp.clutter.notch_restoration import response, restore
+from rvpsim.dsp.gate_subsets import Gates, Terms
+from rvpsim.model.arrays import Floats
+from rvpsim.model.radial import RadialInfo
+from rvpsim.pipeline.records import Noise
+from rvpsim.thresholds.sampling import Sampling
+
+
+@lru_cache(maxsize=256)
+def lost_noise(pulses: int, most_terms: int, lags: int) -> Floats:
+    """What the filter takes from the correlation of noise of power 1, by the terms removed and by lag."""
+    basis = polynomials_at(np.arange(float(pulses)), max(most_terms, 1))[:most_terms]
+    lost = np.zeros((most_terms + 1, lags), np.float32)
+    for lag in range(lags):
+        lost[1:, lag] = np.mean(basis[:, : pulses - lag] * basis[:, lag:], axis=1).cumsum()
+    return lost
+
+
+@lru_cache(maxsize=256)
+def filter_response(pulses: int, terms: int, windowed: bool) -> Floats:
+    """The `response` of the filter, and then of a von Hann window if there is one."""
+    basis = polynomials_at(np.arange(float(pulses)), terms)
+    passed = np.eye(pulses) - basis.T @ basis
+    if not windowed:
+        return response(passed)
+    weighting = Sampling("hann", pulses)
+    return response(weighting.window[:, None] * passed, (pulses, weighting.pairs))
+
+
+def restore_gates(
+    core: Floats, gates: Gates, terms: Terms, info: RadialInfo, noise: Noise, windowed: bool = False
+) -> int:
+    """Put back the weather in the notch of `gates`, which lost `terms` each. Returns the operations."""
+    flops = 0
+    for count in set(terms.tobytes()):
+        table = filter_response(info.pulses, count, windowed)
+        flops += restore(core, gates[terms == count], table, noise.h, noise.v or 0.0, info.nyquist_m_s)
+    return flops

@@ -1,0 +1,56 @@
+"""Dual PRF: whole radials take two PRTs by turns, and each unfolds its velocity with the one before."""
+
+import numpy as np
+
+from rvpsim.model.arrays import Floats
+from rvpsim.model.notes import Note
+from rvpsim.model.radial import Radial
+from rvpsim.pipeline.history.last_velocities import NO_VELOCITY, STEPS, TRACE
+from rvpsim.pipeline.history.radar_memory import Context
+from rvpsim.pipeline.records import Moments, Report
+from rvpsim.pipeline.sampling import two_prts
+from rvpsim.pipeline.sampling.strategy import Strategy
+from rvpsim.pipeline.step import Phase, step
+
+_NO_NEIGHBOUR = Note(
+    "dual_prf_no_neighbour", "no radial at the other PRF comes just before this one: it has no velocity"
+)
+_NEARBY = np.ones(5, np.float32)
+_FLOPS = 40
+
+
+@step(Phase.DERIVE)
+def extend_velocity(radial: Radial, context: Context, moments: Moments, report: Report) -> Moments:
+    """It acts on finished moments, at their true range, and so serves every mode that has two PRFs."""
+    assert radial.other_prt_s is not None
+    report.extended_nyquist_m_s = two_prts.extended_nyquist_m_s(radial)
+    if report.extended_nyquist_m_s is None:
+        report.note(two_prts.ODD_RATIO)
+        return moments
+    velocity = moments.field("VRADH")
+    own = velocity / np.float32(radial.nyquist_m_s)
+    steps = np.where(np.isnan(own), NO_VELOCITY, np.rint(own * STEPS))
+    report.leave_trace(TRACE, steps.astype(np.int8).tobytes())
+    before = (context.recalled or {}).get(TRACE)
+    if before is None:
+        report.note(_NO_NEIGHBOUR)
+        velocity[:] = np.nan
+        return moments
+    other = _neighbour(before, len(own))
+    velocity[:] = two_prts.unfolded(own, other, radial.prt_s, radial.other_prt_s, radial.wavelength_m)
+    report.flops += _FLOPS * len(own)
+    return moments
+
+
+STRATEGY = Strategy([extend_velocity])
+
+
+def _neighbour(trace: bytes, gates: int) -> Floats:
+    """Its velocities over its Nyquist velocity. A gate with none borrows from two gates to each side."""
+    steps = np.full(gates, NO_VELOCITY, np.int8)
+    steps[: len(trace)] = np.frombuffer(trace, np.int8)[:gates]
+    known, shares = steps != NO_VELOCITY, steps * np.float32(1 / STEPS)
+    turns = np.float32(np.pi) * shares
+    across, along = (np.convolve(known * part(turns), _NEARBY)[2:-2] for part in (np.sin, np.cos))
+    borrowed = np.where(np.hypot(across, along) > 0.5, np.arctan2(across, along) / np.pi, np.nan)
+    return np.where(known, shares, borrowed)

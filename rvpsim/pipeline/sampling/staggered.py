@@ -1,0 +1,168 @@
+"""Staggered PRT: the interval changes at every pulse (Torres, Dubel and Zrnić 2004).
+
+Every other pulse makes an even series, one both intervals apart, and the usual steps run on that. Near gates
+take the pulses that follow a long interval, which far echo does not fold into. Far gates take the others,
+which alone reach them. Velocity and width then come from all the pulses, as does everything in the gates
+between, which nothing folds into.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from rvpsim.censor import Detector
+from rvpsim.dsp.core_functions import PH, PV
+from rvpsim.model.arrays import Floats, Mask
+from rvpsim.model.fields import Detection
+from rvpsim.model.notes import Note
+from rvpsim.model.options import Options
+from rvpsim.model.radial import Radial, RadialInfo
+from rvpsim.model.result import is_significant
+from rvpsim.pipeline.records import Clutter, Estimates, Lags, Noise, Report, TimeSeries, Verdict
+from rvpsim.pipeline.sampling import two_prts
+from rvpsim.pipeline.sampling.formulas import pool_weak, width_m_s
+from rvpsim.pipeline.sampling.staggered_pairs import Pairs, Timing, correlate_pairs
+from rvpsim.pipeline.sampling.strategy import WINDOW_NOT_APPLIED, at_doubled_prt, evenly_spaced
+from rvpsim.pipeline.step import Dwell, Phase, step
+from rvpsim.pipeline.verdicts import judge_sampled
+from rvpsim.thresholds.power import power_pfa, power_snr
+from rvpsim.thresholds.problem import default_pfa
+from rvpsim.thresholds.store import Case
+
+_MOST_OVERLAY = 10 ** (5 / 10)
+"""A gate has no velocity under a folded echo so many times its own."""
+_COHERENT = 0.4
+"""The least correlation across both intervals that gives a good velocity and width."""
+
+_NAME = "a staggered PRT"
+_HALF_ONLY = Note(
+    "detector_ignores_stagger",
+    "this detector has no thresholds for a staggered PRT: it judged every other pulse",
+)
+
+
+def _describe_series(info: RadialInfo, options: Options) -> RadialInfo:
+    """Half the pulses need a higher SNR threshold if the power test is not to pass more noise."""
+    timing, half = Timing(info), info.pulses // 2
+    rate = max(power_pfa(info.pulses, info.threshold_db), options.pfa or default_pfa(half))
+    least = power_snr(half, rate)
+    threshold_db = max(info.threshold_db, 10 * math.log10(least)) if least > 0 else info.threshold_db
+    return evenly_spaced(info, timing.short_s + timing.long_s, pulses=half, snr_threshold_db=threshold_db)
+
+
+@step(Phase.CLEAN, replaces="select_pulses")
+def select_every_other_pulse(options: Options, radial: Radial, report: Report) -> tuple[TimeSeries, Timing]:
+    timing = Timing(radial)
+    if radial.window != "rectangular":
+        report.note(WINDOW_NOT_APPLIED.filled(mode=_NAME))
+    h, v = timing.half(radial.h), None if radial.v is None else timing.half(radial.v)
+    return TimeSeries(_describe_series(radial, options), h, v, writable=True), timing
+
+
+def _thresholds(options: Options, detector: Detector, dwell: Dwell) -> list[Case]:
+    censor = detector.for_weighting("staggered")
+    return censor.cases(dwell.radial, dwell.dual) if censor else []
+
+
+@step(Phase.CENSOR, thresholds=_thresholds)
+@np.errstate(all="ignore")
+def judge_every_pulse(
+    detector: Detector,
+    radial: Radial,
+    timing: Timing,
+    series: TimeSeries,
+    pairs: Pairs,
+    lags: Lags,
+    noise: Noise,
+    verdict: Verdict,
+    report: Report,
+) -> tuple[Lags, Verdict]:
+    """Use every pulse in the gates that nothing folds into and no filter has touched."""
+    core, detection = lags.core[:, : timing.near], verdict.detection[: timing.near]
+    core[PH, ~np.isfinite(pairs.core[PH] + pairs.core[PV])] = np.nan
+    whole = ~pairs.changed & (detection <= Detection.RECOVERED.value) & np.isfinite(core[PH])
+    whole[: timing.exposed] = False
+    np.copyto(core, pairs.core, where=whole)
+    if censor := detector.for_weighting("staggered"):
+        every_pulse = TimeSeries(radial, radial.h, None if series.v is None else radial.v)
+        np.copyto(detection, judge_sampled(censor, every_pulse, pairs.judged, noise, 0, report), where=whole)
+    else:
+        report.note(_HALF_ONLY)
+    return lags, verdict
+
+
+@step(Phase.ESTIMATE)
+@np.errstate(all="ignore")
+def estimate_staggered(
+    radial: Radial,
+    timing: Timing,
+    pairs: Pairs,
+    lags: Lags,
+    noise: Noise,
+    verdict: Verdict,
+    clutter: Clutter | None,
+    report: Report,
+) -> Estimates:
+    """Velocity, width and SQIH of the near gates, from the pairs across each interval."""
+    short, long = pool_weak(lags, verdict, pairs.short), pool_weak(lags, verdict, pairs.long)
+    signal, lost = _own_signal(radial, timing, pairs, noise, verdict, clutter)
+    nyquist_m_s = radial.wavelength_m / (4 * timing.short_s)
+    limit_m_s = two_prts.extended_nyquist_m_s(radial)
+    velocity, other = -np.angle(short) / np.pi, -np.angle(long) / np.pi
+    if limit_m_s is None:
+        report.note(two_prts.ODD_RATIO)
+        velocity, limit_m_s = velocity * nyquist_m_s, nyquist_m_s
+    else:
+        velocity = two_prts.unfolded(velocity, other, timing.short_s, timing.long_s, radial.wavelength_m)
+    report.extended_nyquist_m_s = limit_m_s
+    width = width_m_s(pool_weak(lags, verdict, signal), abs(short), nyquist_m_s)
+    if clutter is not None:
+        near, filtered = Lags(lags.core[:, : timing.near]), clutter.notch[: timing.near] > 0
+        half_nyquist_m_s = radial.wavelength_m / (4 * (timing.short_s + timing.long_s))
+        _take_restored(near, noise, filtered, half_nyquist_m_s, limit_m_s, velocity, width)
+    values = {"VRADH": -velocity if radial.flip_velocity else velocity, "WRADH": width, "SQIH": pairs.quality}
+    estimates = Estimates({name: np.full(radial.gates, np.nan, np.float32) for name in values})
+    for name, row in values.items():
+        np.copyto(estimates[name][: timing.near], row, where=~lost)
+    return estimates
+
+
+STRATEGY = at_doubled_prt(
+    _NAME,
+    [select_every_other_pulse, correlate_pairs, judge_every_pulse, estimate_staggered],
+    _describe_series,
+)
+
+
+def _take_restored(
+    lags: Lags,
+    noise: Noise,
+    filtered: Mask,
+    nyquist_m_s: float,
+    limit_m_s: float,
+    velocity: Floats,
+    width: Floats,
+) -> None:
+    """Refine `velocity` and `width` by the time series' lags, which alone have their notch restored."""
+    lag = lags.lag_one_h + lags.lag_one_v
+    signal: Any = lags.power_h + lags.power_v - noise.h - (noise.v or 0.0)
+    narrow = filtered & (abs(lag) > _COHERENT * signal)
+    moved = velocity - np.angle(lag * np.exp(1j * np.pi / nyquist_m_s * velocity)) * nyquist_m_s / np.pi
+    np.copyto(velocity, moved.clip(-limit_m_s, limit_m_s), where=narrow)
+    np.copyto(width, width_m_s(signal, abs(lag), nyquist_m_s), where=narrow)
+
+
+def _own_signal(
+    radial: Radial, timing: Timing, pairs: Pairs, noise: Noise, verdict: Verdict, clutter: Clutter | None
+) -> tuple[Floats, Mask]:
+    """H plus V signal without any folded echo, and the gates where that echo is too strong for a velocity."""
+    kept = 1.0 if clutter is None else 1 - clutter.notch[: timing.near] / np.float32(radial.pulses // 2)
+    own = pairs.clean_power - (noise.h + (noise.v or 0.0)) * kept
+    folded = pairs.other_power - pairs.clean_power
+    seen = folded > 0.5 * pairs.clean_power
+    if timing.near < radial.gates:  # Where the far gate was recorded, it says whether there is an echo.
+        far = is_significant(verdict.detection[timing.trip :][: timing.exposed])
+        seen[: len(far)] = far | (folded > 2 * pairs.clean_power)[: len(far)]
+    seen[timing.exposed :] = False
+    return np.where(seen, own, own + folded / 2), seen & (folded > _MOST_OVERLAY * own)

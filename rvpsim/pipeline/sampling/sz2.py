@@ -1,0 +1,156 @@
+"""SZ-2: a phase code gives two overlaid trips a velocity each (Sachidananda and Zrnić 1999).
+
+Clutter is filtered while the samples are cohered to the first trip. Each gate is then cohered to its
+strongest trip, by the surveillance radial, and goes through the usual steps. Overlaid gates are redone.
+"""
+
+import numpy as np
+
+from rvpsim.censor import Detector
+from rvpsim.dsp import phase_code, sample_products
+from rvpsim.dsp.core_functions import core_flops, core_functions
+from rvpsim.dsp.gate_subsets import copies, put
+from rvpsim.dsp.phase_code import TRIPS
+from rvpsim.dsp.range_unfolding import why_folded
+from rvpsim.model.arrays import Mask
+from rvpsim.model.fields import Detection
+from rvpsim.model.notes import Note
+from rvpsim.model.radial import Radial
+from rvpsim.model.result import is_significant
+from rvpsim.pipeline.history.radar_memory import Context
+from rvpsim.pipeline.records import Clutter, Lags, Noise, Report, TimeSeries, Verdict
+from rvpsim.pipeline.sampling import sz2_overlay
+from rvpsim.pipeline.sampling.strategy import Strategy
+from rvpsim.pipeline.sampling.sz2_trips import PhaseCode, Trips
+from rvpsim.pipeline.step import Phase, step
+from rvpsim.pipeline.verdicts import judge
+
+_CLEARLY = 2.5
+"""A trip's coherence counts from this many times the root mean square of noise's."""
+_LEAST_VOTES = 5
+"""So many gates must fit the code with its sign reversed before that sign is used."""
+
+_FIRST_ONLY = Note(
+    "first_trip_only",
+    "without unfolding, SZ-2 gives the first trip alone: gates that another dominates are overlaid",
+)
+_MIRRORED = Note("phase_code_reversed", "the samples fit the phase code with its sign reversed: used that")
+
+
+@step(Phase.SEPARATE_TRIPS, wanted=lambda options: options.unfold)
+def find_trips(radial: Radial, context: Context, noise: Noise) -> Trips | None:
+    surveillance = context.surveillance
+    if radial.waveform != "doppler" or surveillance is None or why_folded(radial, surveillance):
+        return None
+    return Trips.of(radial, surveillance, noise.h)
+
+
+@step(Phase.SEPARATE_TRIPS)
+@np.errstate(all="ignore")
+def check_phase_code(
+    detector: Detector,
+    series: TimeSeries,
+    lags: Lags,
+    noise: Noise,
+    clutter: Clutter | None,
+    trips: Trips | None,
+    report: Report,
+) -> PhaseCode:
+    """Find the sign of the code, and the gates where a trip that should be empty is the most coherent."""
+    (pulses, size), code = series.h.shape, phase_code.coherers(series.info.tx_phases_deg or ())
+    gates = np.flatnonzero(is_significant(judge(detector, series, lags, noise, clutter)))
+    foreign = np.zeros(size, np.bool_)
+    if not len(gates):
+        return PhaseCode(code, foreign)
+    coherences = phase_code.coherences(series.channels, gates, np.vstack([code, code[1:].conj()]))
+    report.flops += 8 * pulses * (len(series.channels) + len(coherences)) * len(gates)
+    # H and V echoes are alike, so two channels scatter no less than one.
+    chance = (lags.power_h[gates] + lags.power_v[gates]) / np.sqrt(pulses)
+    best, clear = coherences.argmax(axis=0), coherences.max(axis=0) > 1.4 * _CLEARLY * chance
+    votes = np.bincount(best[clear], minlength=len(coherences)).tolist()
+    mirrored, straight = sum(votes[TRIPS:]), sum(votes[1:TRIPS])
+    if mirrored >= _LEAST_VOTES and mirrored > 4 * straight:
+        report.note(_MIRRORED)
+        code, coherences = code.conj(), coherences[[0, *range(TRIPS, len(coherences)), *range(1, TRIPS)]]
+    expected = np.zeros(coherences.shape, np.bool_)
+    if trips is None:
+        expected[0] = True
+    else:
+        expected[:TRIPS] = trips.powers[:TRIPS, gates] > 0
+    own, others = (coherences * expected).max(axis=0), (coherences * ~expected).max(axis=0)
+    foreign[gates] = (others > 1.5 * own) & (others > _CLEARLY * chance)
+    return PhaseCode(code, foreign)
+
+
+@step(Phase.SEPARATE_TRIPS)
+@np.errstate(all="ignore")
+def cohere_to_strongest_trip(
+    series: TimeSeries,
+    lags: Lags,
+    clutter: Clutter | None,
+    code: PhaseCode,
+    trips: Trips | None,
+    report: Report,
+) -> tuple[TimeSeries, Lags, Clutter | None] | None:
+    if trips is None:
+        return None
+    usable, pulses = np.isfinite(lags.power_h + lags.power_v), len(series.h)
+    gates = np.flatnonzero((trips.strong > 0) & (trips.strong < TRIPS) & usable)
+    if not len(gates):
+        return None
+    table = np.ascontiguousarray(code.coherers.T)
+    turned = [sample_products.scaled(x, gates, table, trips.strong[gates]) for x in series.channels]
+    if clutter is not None and clutter.terms[gates].any():
+        # The code spread this trip evenly, so the filter took a known share.
+        gain = np.sqrt(np.float32(pulses) / (np.float32(pulses) - clutter.terms[gates]))
+        turned, notch = [x * gain for x in turned], clutter.notch.copy()
+        notch[gates] = 0
+        clutter = clutter._replace(notch=notch)
+    if not series.writable:
+        series = TimeSeries(series.info, *copies(series.h, series.v), writable=True)
+    for samples, part in zip(series.channels, turned, strict=True):
+        put(samples, gates, part)
+    dual = series.v is not None
+    lags.core[:, gates] = core_functions(turned[0], turned[1] if dual else None)
+    report.flops += (core_flops(pulses, dual) + 6 * pulses * len(turned)) * len(gates)
+    return series, lags, clutter
+
+
+@step(Phase.PLACE_IN_RANGE, before="unfold_range")
+@np.errstate(all="ignore")
+def set_aside_foreign_trips(
+    lags: Lags, noise: Noise, verdict: Verdict, code: PhaseCode, trips: Trips | None
+) -> Verdict:
+    """Mark as overlaid the echo that belongs to no trip which can be placed."""
+    unplaceable = _pooled_and_white(lags, noise, verdict) if trips is None else trips.strong >= TRIPS
+    verdict.detection[(code.foreign | unplaceable) & is_significant(verdict.detection)] = (
+        Detection.OVERLAID.value
+    )
+    return verdict
+
+
+@step(Phase.PLACE_IN_RANGE)
+def note_first_trip_only(trips: Trips | None, report: Report) -> None:
+    if trips is None:
+        report.note(_FIRST_ONLY)
+
+
+STRATEGY = Strategy(
+    [
+        find_trips,
+        check_phase_code,
+        cohere_to_strongest_trip,
+        set_aside_foreign_trips,
+        sz2_overlay.separate_overlaid_trips,
+        sz2_overlay.place_overlaid_trips,
+        note_first_trip_only,
+        sz2_overlay.finish_overlaid_trips,
+    ]
+)
+
+
+def _pooled_and_white(lags: Lags, noise: Noise, verdict: Verdict) -> Mask:
+    """Gates too weak to be tested alone, in an echo that is not coherent in the first trip."""
+    signal = lags.power_h + lags.power_v - (noise.h + (noise.v or 0.0))
+    white = abs(lags.lag_one_h + lags.lag_one_v) < 0.4 * signal
+    return np.asarray((verdict.detection == Detection.POOLED.value) & white)

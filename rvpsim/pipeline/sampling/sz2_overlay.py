@@ -1,0 +1,268 @@
+"""SZ-2's gates with echo in more than one trip: the two strongest are told apart, and placed."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from rvpsim.dsp import phase_code, sample_products
+from rvpsim.dsp.core_functions import PH, PV, RH_IM, RH_RE, RHV_IM, RHV_RE, RV_IM, RV_RE
+from rvpsim.dsp.gate_subsets import Gates
+from rvpsim.dsp.moments import moments
+from rvpsim.dsp.phase_code import TRIPS
+from rvpsim.dsp.range_unfolding import DISAGREE_NEARBY_DB, OVERLAY_DB
+from rvpsim.model.arrays import Classes, Floats, Mask
+from rvpsim.model.fields import ROWS, Detection
+from rvpsim.model.notes import Note
+from rvpsim.model.radial import Radial
+from rvpsim.model.result import is_significant
+from rvpsim.pipeline.records import (
+    Clutter,
+    Estimates,
+    Hits,
+    Lags,
+    Moments,
+    Noise,
+    Report,
+    TimeSeries,
+    Verdict,
+)
+from rvpsim.pipeline.sampling.formulas import width_m_s
+from rvpsim.pipeline.sampling.sz2_trips import PhaseCode, Trips
+from rvpsim.pipeline.step import Phase, step
+from rvpsim.thresholds.sampling import hann
+
+MIN_PULSES = 32
+
+_NEGLIGIBLE_DB = 25
+"""A weak trip this far down leaves the strong one's usual width alone."""
+_THIRD_ECHO_DB, _HOLE_DB, _PHASE_NOISE_DB = 6, 8, 11
+"""How far the weak trip must stand above a third echo, above what was cut out of the strong one (which acts
+as an echo too), and above the strong one's phase noise."""
+_LEAK_DB = 8
+"""How far what passes the notch may exceed the weak trip's surveillance power."""
+_COHERENCE, _STRICT_COHERENCE, _STRICT_DB = 0.2, 0.35, 30
+"""The least coherence of what passes it, which is higher under a trip that is so much stronger."""
+_STILL = 0.4
+_PROBES, _PROBE_DB = 128, 20
+"""Phase noise is measured in at most so many gates, of at least this ratio."""
+
+_LAG_ZERO = [PH, PV, RHV_RE, RHV_IM]
+_NO_WEAK = Note(
+    "weak_trips_not_recovered",
+    f"weak trips need the SZ(8/64) code and at least {MIN_PULSES} pulses: they are overlaid",
+)
+
+
+class Overlaid(NamedTuple):
+    """A column for each separated echo: the strong trips, and then the weak ones that were recovered."""
+
+    targets: Gates
+    """The gate at each one's true range."""
+    core: Floats
+    detection: Classes
+    estimates: dict[str, Floats]
+    widths_m_s: Floats
+    has_own_width: Mask
+    """Where the usual width does not hold, because it would include the other trip."""
+    mixed: Gates
+    """The targets whose other trip is too strong for ZDR, PHIDP and RHOHV."""
+
+
+class _Candidates(NamedTuple):
+    """The overlaid gates, and what is known of each before its weak trip is looked for."""
+
+    gates: Gates
+    ratio_db: Floats
+    """The strong trip over the weak."""
+    strong_width_m_s: Floats
+    hopeful: Mask
+    """Whether the weak trip stands clear of any third echo, and of what was cut out of the strong one."""
+
+
+@step(Phase.PLACE_IN_RANGE, before="unfold_range")
+@np.errstate(all="ignore")
+def separate_overlaid_trips(
+    series: TimeSeries,
+    lags: Lags,
+    noise: Noise,
+    verdict: Verdict,
+    estimates: Estimates,
+    hits: Hits | None,
+    clutter: Clutter | None,
+    code: PhaseCode,
+    trips: Trips | None,
+    report: Report,
+) -> Overlaid | None:
+    if trips is None:
+        return None
+    info, every = series.info, np.arange(series.info.gates)
+    best, next_best, total = (
+        trips.powers[trips.strong, every],
+        trips.powers[trips.weak, every],
+        trips.powers.sum(axis=0),
+    )
+    overlaid = (next_best > 0) & (best >= 0.45 * total) & is_significant(verdict.detection)
+    overlaid &= lags.power_h <= 10 ** (DISAGREE_NEARBY_DB / 10) * (total + trips.noise)
+    gates = np.flatnonzero(overlaid)
+    if not len(gates):
+        return None
+    ratio_db = 10 * np.log10(best[gates] / next_best[gates])
+    first, second = (
+        abs(sample_products.lagged(series.channels, lag, 1)[0, gates]) / (info.pulses - lag) for lag in (1, 2)
+    )
+    width = width_m_s(first, second, info.nyquist_m_s) / np.float32(np.sqrt(3))
+    report.flops += 16 * info.pulses * len(series.channels) * len(gates)
+
+    hopeful = next_best[gates] >= 10 ** (_THIRD_ECHO_DB / 10) * (total - best - next_best)[gates]
+    hopeful &= _cut_out(series, hits, clutter, trips)[gates] <= 10 ** (-(ratio_db + _HOLE_DB) / 10)
+    candidates = _Candidates(gates, ratio_db, width, hopeful)
+    chosen, weak = _weak_trips(series, lags, noise, clutter, code, trips, candidates, report)
+
+    floor = np.zeros((len(lags.core), 1), np.float32)
+    floor[[PH, PV], 0] = noise.h, noise.v or 0.0
+    both = lags.core.take(gates, axis=1) - floor
+    strong = both * (best / total)[gates]
+    # The code hides neither power nor Rhv, so the weak trip's are taken out where they matter.
+    exact = (ratio_db[chosen] >= OVERLAY_DB) & (ratio_db[chosen] < _NEGLIGIBLE_DB)
+    exact &= weak[PH] - noise.h < both[PH, chosen] / 2
+    where = np.ix_(_LAG_ZERO, chosen[exact])
+    strong[where] = both[where] - (weak - floor)[_LAG_ZERO][:, exact]
+
+    kept, strong_targets = gates[chosen], trips.targets[trips.strong[gates], gates]
+    unknown = np.full(len(kept), np.nan, np.float32)
+    values = {name: np.append(row[gates], unknown) for name, row in estimates.items()}
+    if "CCORH" in values:
+        cluttered = clutter is not None and (clutter.terms[kept] > 0) & (trips.weak[kept] == 0)
+        values["CCORH"][len(gates) :] = np.where(cluttered, np.nan, 0)
+    return Overlaid(
+        targets=np.append(strong_targets, trips.targets[trips.weak[kept], kept]),
+        core=np.hstack([strong + floor, weak]),
+        detection=np.append(verdict.detection[gates], np.full(len(kept), Detection.POWER.value, np.int8)),
+        estimates=values,
+        widths_m_s=np.append(width, trips.widths_m_s[trips.weak[kept], kept]),
+        has_own_width=np.append(ratio_db < _NEGLIGIBLE_DB, np.ones(len(kept), np.bool_)),
+        mixed=strong_targets[ratio_db < OVERLAY_DB - 0.1],
+    )
+
+
+@step(Phase.PLACE_IN_RANGE, before="remove_speckles")
+def place_overlaid_trips(
+    radial: Radial,
+    lags: Lags,
+    noise: Noise,
+    verdict: Verdict,
+    estimates: Estimates,
+    overlaid: Overlaid | None,
+) -> tuple[Lags, Verdict, Estimates] | None:
+    if overlaid is None:
+        return None
+    lags.core[:, overlaid.targets], verdict.detection[overlaid.targets] = overlaid.core, overlaid.detection
+    values = overlaid.estimates
+    if replaced := values.keys() & ROWS.keys():  # Estimators that took the gate for one echo do not hold.
+        plain = moments(overlaid.core, overlaid.detection, radial, noise.h, noise.v, 0.0)
+        values = values | {name: plain[ROWS[name]] for name in replaced}
+    for name, row in values.items():
+        estimates[name][overlaid.targets] = row
+    return lags, verdict, estimates
+
+
+@step(Phase.DERIVE, before="derive_kdp")
+@np.errstate(all="ignore")
+def finish_overlaid_trips(moments: Moments, verdict: Verdict, overlaid: Overlaid | None) -> Moments:
+    """Give the separated echoes their own widths, and blank what the other trip spoils."""
+    if overlaid is None:
+        return moments
+    targets = overlaid.targets
+    patched = overlaid.has_own_width & is_significant(verdict.detection[targets])
+    moments.field("WRADH")[targets[patched]] = overlaid.widths_m_s[patched]
+    for name in ("ZDR", "PHIDP", "RHOHV"):
+        moments.field(name)[overlaid.mixed] = np.nan
+    if "DBTH" in moments.names:
+        moments.field("DBTH")[targets] = moments.field("DBZH")[targets] - overlaid.estimates["CCORH"]
+    return moments
+
+
+def _cut_out(series: TimeSeries, hits: Hits | None, clutter: Clutter | None, trips: Trips) -> Floats:
+    """The share of the strong trip that blanking, or the first trip's clutter filter, has cut out."""
+    lost = np.zeros(series.info.gates) if hits is None else hits.mask.sum(axis=0)
+    if clutter is not None:
+        lost = lost + clutter.terms * (trips.strong > 0)
+    return np.asarray(lost / series.info.pulses)
+
+
+def _weak_trips(
+    series: TimeSeries,
+    lags: Lags,
+    noise: Noise,
+    clutter: Clutter | None,
+    code: PhaseCode,
+    trips: Trips,
+    candidates: _Candidates,
+    report: Report,
+) -> tuple[Gates, Floats]:
+    """Which of the candidates have a weak trip that can be recovered, and its core functions."""
+    info, (gates, ratio_db, width, hopeful) = series.info, candidates
+    strong, weak = trips.strong[gates], trips.weak[gates]
+    share, spread = phase_code.notch_share(strong - weak), _steadied(width, gates, strong) / info.nyquist_m_s
+    terms = None if clutter is None else clutter.terms[gates].astype(np.float32)
+    turn, in_region = _aim_notch(
+        lags.core.take(gates, axis=1), terms, info.pulses, strong == 0, share, spread, ratio_db
+    )
+    hopeful = hopeful & in_region & (weak < TRIPS)
+    if info.pulses < MIN_PULSES or not phase_code.is_sz(code.coherers):
+        report.note(_NO_WEAK)
+        hopeful[:] = False
+    chosen = np.flatnonzero(hopeful)
+    if not len(chosen):
+        return chosen, np.empty((len(lags.core), 0), np.float32)
+    gates, strong, weak, ratio_db = gates[chosen], strong[chosen], weak[chosen], ratio_db[chosen]
+    probes = np.argsort(-ratio_db)[: min(_PROBES, np.count_nonzero(ratio_db > _PROBE_DB))]
+    found = phase_code.weak_trip(
+        series.channels, gates, hann(info.pulses), turn[chosen], code.coherers, (strong, weak), probes
+    )
+    report.flops += int(info.pulses * (10 * np.log2(info.pulses) + 26)) * len(series.channels) * len(chosen)
+
+    # Phase noise, clutter and a spectrum that is not Gaussian all leak past the notch unforeseen.
+    signal = found.core[PH] - noise.h
+    good = signal >= noise.for_censor[0] * 10 ** (info.threshold_db / 10)
+    good &= signal <= trips.powers[weak, gates] * 10 ** (_LEAK_DB / 10)
+    good &= found.phase_noise <= 10 ** (-(ratio_db + _PHASE_NOISE_DB) / 10)
+    good &= found.coherence >= np.where(ratio_db > _STRICT_DB, _STRICT_COHERENCE, _COHERENCE)
+    if clutter is not None:  # Another trip's echo can hide clutter from the filter.
+        stillness = np.maximum(_steadied(found.stillness, gates, weak), found.stillness / 1.5)
+        good &= (weak > 0) | (stillness < _STILL)
+    return chosen[good], found.core[:, good]
+
+
+def _aim_notch(
+    core: Floats,
+    terms: Floats | None,
+    pulses: int,
+    first: Mask,
+    share: Floats,
+    spread: Floats,
+    ratio_db: Floats,
+) -> tuple[Floats, Mask]:
+    """The notch's centre as a phase step a pulse, and the gates that are in the recovery region.
+
+    It is on the strong trip. In the first trip it moves to cover the clutter too, if the strong echo allows.
+    """
+    turn = np.arctan2(core[RH_IM] + core[RV_IM], core[RH_RE] + core[RV_RE])
+    inside = phase_code.in_region(ratio_db, spread, share)
+    if terms is None:
+        return turn, inside
+    reach = (np.pi * (share - (terms + 4) / pulses)).clip(0)
+    moved = turn.clip(-reach, reach)
+    moves = first & phase_code.in_region(ratio_db, spread, (share - abs(turn - moved) / np.pi).clip(1e-3))
+    return np.where(moves, moved, turn), np.where(first & (terms > 0), moves, inside)
+
+
+def _steadied(values: Floats, gates: Gates, trips: Gates) -> Floats:
+    """Root mean squares over the same echo within two gates, since one gate alone scatters too much."""
+    squares, counts = values**2, np.ones(len(gates), np.float32)
+    for apart in (1, 2):
+        same = (gates[apart:] - gates[:-apart] <= 2) & (trips[apart:] == trips[:-apart])
+        for here, there in ((np.s_[apart:], np.s_[:-apart]), (np.s_[:-apart], np.s_[apart:])):
+            squares[here] += same * values[there] ** 2
+            counts[here] += same
+    return np.asarray(np.sqrt(squares / counts))

@@ -1,0 +1,52 @@
+"""The steps that every mode has. To add one, declare it with `step` in a module here, and list it."""
+
+from rvpsim.pipeline.steps import (
+    censor,
+    clutter,
+    despeckle,
+    extra_fields,
+    gas,
+    interference,
+    kdp,
+    moments,
+    multilag,
+    noise,
+    noise_tails,
+    notch_restoration,
+    pooling,
+    range_unfolding,
+    receiver_checks,
+    time_series,
+)
+
+STEPS = [
+    # clean
+    time_series.select_pulses,
+    time_series.correlate_samples,
+    receiver_checks.check_receiver,
+    noise_tails.check_noise_tails,
+    noise.choose_noise,
+    interference.filter_interference,
+    noise.explain_noise,
+    clutter.filter_clutter_gates,
+    receiver_checks.keep_jammed_polarimetry,
+    # censor
+    censor.judge_gates,
+    pooling.pool_weak_gates,
+    # estimate
+    interference.allow_for_hits,
+    notch_restoration.restore_notch,
+    multilag.estimate_from_lags,
+    extra_fields.estimate_signal_quality,
+    extra_fields.estimate_before_filter,
+    # place in range
+    range_unfolding.unfold_range,
+    despeckle.remove_speckles,
+    # derive
+    moments.compute_moments,
+    kdp.derive_kdp,
+    gas.correct_for_gases,
+    range_unfolding.keep_surveillance,
+    moments.assemble_result,
+]
+"""In the order in which they run. The last one ends every plan, whatever else is added."""

@@ -1,0 +1,18 @@
+"""The weather that the clutter filter took with the clutter, put back in the gates that passed the censor."""
+
+from rvpsim.dsp.gate_subsets import nonzero
+from rvpsim.model.result import is_significant
+from rvpsim.pipeline.filter_effect import restore_gates
+from rvpsim.pipeline.records import Clutter, Lags, Noise, Report, TimeSeries, Verdict
+from rvpsim.pipeline.step import Phase, step
+
+
+@step(Phase.ESTIMATE, wanted=lambda options: options.clutter != "off" and options.clutter_restore)
+def restore_notch(
+    series: TimeSeries, lags: Lags, noise: Noise, verdict: Verdict, clutter: Clutter, report: Report
+) -> Lags:
+    gates = nonzero(clutter.notch)
+    gates = gates[is_significant(verdict.detection[gates])]
+    if len(gates):
+        report.flops += restore_gates(lags.core, gates, clutter.notch[gates], series.info, noise)
+    return lags
