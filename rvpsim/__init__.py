@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from rvpsim.thresholds import threshold
     from rvpsim.workflows.process_sweep import process_sweep
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 __all__ = [
     "Detection",
     "InputError",

@@ -113,8 +113,6 @@ class Options:
             raise InputError(
                 "table does not apply to pooled, which shares its false alarms between two tests"
             )
-        if self.detector == "none" and (self.pfa or self.table):
-            raise InputError("pfa and table do not apply to the detector none, which passes every gate")
         if not self.trial_widths_m_s:
             raise InputError("trial_widths_m_s must hold at least one width")
 
@@ -122,5 +120,5 @@ class Options:
 def for_detector(name: str, options: dict[str, Any]) -> dict[str, Any]:
     """The same options for another detector, without those that it would refuse."""
     refused = [] if name in _WEIGHTED else ["weights"]
-    refused += {"pooled": ["table"], "none": ["table", "pfa"]}.get(name, [])
+    refused += ["table"] if name == "pooled" else []
     return {key: value for key, value in options.items() if key not in refused} | {"detector": name}

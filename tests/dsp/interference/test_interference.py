@@ -5,7 +5,7 @@ from ground import DOPPLER, SURVEILLANCE, C, X, alone, bursts, ground, pulses_hi
 
 from rvpsim import Detection, Processor
 from rvpsim.dsp.interference.hits import find_hits
-from rvpsim.model.options import DETECTORS
+from rvpsim.model.options import CENSORS
 from support import RATIO, core_twin
 
 BOTH = {"interference": "filter", "clutter": "auto"}
@@ -132,7 +132,7 @@ def test_interference_under_clutter_passes_neither(dwell, single):
 
 
 @pytest.mark.parametrize("single", [False, True])
-@pytest.mark.parametrize("detector", DETECTORS)
+@pytest.mark.parametrize("detector", CENSORS)
 def test_both_filters_work_with_every_detector(detector, single):
     # Quarters of noise, clutter, weather in clutter, and weather. One rung keeps the solver's work small.
     rain, land = np.repeat([-99, -99, 20, 20], 200), np.repeat([-99, 30, 30, -99], 200)

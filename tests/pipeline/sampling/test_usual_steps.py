@@ -7,7 +7,7 @@ import pytest
 from echoes import Echo, alternating, clutter, coded, even, mean_db, misses, staggered
 
 from rvpsim import Processor
-from rvpsim.model.options import DETECTORS
+from rvpsim.model.options import CENSORS
 from support import white
 
 GATES = 400
@@ -106,7 +106,7 @@ def test_bad_samples_cost_only_their_own_gates_and_the_input_is_not_written_to(m
 
 
 @pytest.mark.parametrize("mode", ALL)
-@pytest.mark.parametrize("detector", DETECTORS)
+@pytest.mark.parametrize("detector", CENSORS)
 def test_every_detector_works_or_says_what_it_judged(mode, detector):
     result = last(scan(mode, Echo(9, 12)), detector=detector)
     unsolved = detector in ("matched", "likelihood-ratio") and ("window" in mode or mode == "staggered")
