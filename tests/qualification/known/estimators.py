@@ -17,6 +17,21 @@ KNOWN = (
         lambda case: case.has("windowed"),
     ),
     Known(
+        "strong_width",
+        "In strong echo about a tenth of the Nyquist velocity wide, the multi-lag width of a long dwell "
+        "scatters 1.2 times as much as the plain one.",
+        ("WRADH",),
+        lambda case: (
+            case.radar.pulses >= 64 and 0.07 < case.weather.width_m_s / case.radar.nyquist_m_s < 0.17
+        ),
+    ),
+    Known(
+        "kdp_at_edges",
+        "KDP has spikes in the last gates of an echo.",
+        ("kdp_at_edges",),
+        lambda case: case.has("rain", "sharp_edges", "real_scene"),
+    ),
+    Known(
         "kdp_beside_targets",
         "The PHIDP of a turbine, an aircraft or other foreign echo spoils KDP for up to 3 km around it.",
         ("KDP",),

@@ -13,6 +13,12 @@ KNOWN = (
         lambda case: case.has("noise_by_range"),
     ),
     Known(
+        "moments_by_range",
+        "One noise power serves the whole radial, so where it changes with range, weak echo's moments err.",
+        HARM,
+        lambda case: case.has("noise_by_range"),
+    ),
+    Known(
         "stale_noise",
         "A radial that is too full of echo to measure its noise takes that of the sun, or of the last tilt.",
         HARM + FLOODS,
