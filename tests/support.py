@@ -1,6 +1,7 @@
 """Plain NumPy statements of the method, and other things that many tests need."""
 
 import os
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -25,9 +26,11 @@ def data_file(*parts):
 
 
 def rvpsim(*arguments, timeout=200, **options):
-    """Run the command as a user would."""
+    """Run the command as a user would. The compiler's progress, which depends on the cache, is left out."""
     command = [*RVPSIM, *map(str, arguments)]
-    return subprocess.run(command, capture_output=True, text=True, timeout=timeout, **options)
+    run = subprocess.run(command, capture_output=True, text=True, timeout=timeout, **options)
+    run.stderr = re.sub(r"\S+ info: compil\w+ [\d of]+ kernels.*\n", "", run.stderr)
+    return run
 
 
 def white(rng, pulses, gates, power=1.0):

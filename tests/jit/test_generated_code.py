@@ -86,9 +86,29 @@ def test_the_loop_over_pulses_keeps_its_vectors_in_registers(features, triple, c
     assert not [loop for loop in loops if re.search(spill, loop)]
 
 
+# `Processor` would compile the receiver checks and the noise search too, which takes far longer.
+PLAIN_PROCESSOR = """
+import numpy as np
+from rvpsim.dsp.core_functions import core_functions
+from rvpsim.dsp.moments import moments
+from rvpsim.jit.lane_vectors import INSTRUCTIONS
+from rvpsim.model.fields import MOMENTS
+from support import moments_twin, radial, weather
+assert INSTRUCTIONS == "128-bit vectors"
+for pulses, gates in ((17, 1862), (52, 256), (6, 1), (278, 100)):
+    rng = np.random.default_rng(1)
+    snr_db, velocity, phidp = rng.uniform([10, -8, -170], [40, 8, 170], (gates, 3)).T
+    given = radial(*weather(rng, pulses, gates, snr_db, velocity, phidp_deg=phidp))
+    core, significant = core_functions(given.h, given.v), np.ones(gates, np.int8)
+    fields = dict(zip(MOMENTS, moments(core, significant, given, given.noise_h, given.noise_v, -35.5)))
+    for name, expected in moments_twin(given).items():
+        tolerance = 2e-2 if name == "WRADH" else 1e-3
+        np.testing.assert_allclose(fields[name], expected, rtol=0, atol=tolerance, err_msg=name)
+"""
+
+
 def test_the_moments_are_right_on_a_processor_with_no_extensions():
-    generic = {"NUMBA_CPU_NAME": "generic"}
-    tests = os.path.join(os.path.dirname(__file__), "..", "dsp", "test_moments.py")
-    command = [sys.executable, "-m", "pytest", "-q", "-p", "no:cacheprovider", tests]
+    generic = {"NUMBA_CPU_NAME": "generic", "PYTHONPATH": os.pathsep.join(sys.path)}
+    command = [sys.executable, "-c", PLAIN_PROCESSOR]
     run = subprocess.run(command, env=os.environ | generic, capture_output=True, text=True)
-    assert run.returncode == 0, run.stdout
+    assert run.returncode == 0, run.stderr
