@@ -72,6 +72,8 @@ class KernelCache:
 
     def __init__(self, folder: Path) -> None:
         self.folder = folder
+        self.has_lost_entries = False
+        """Whether a write has failed, as on a full disk."""
         self._reported: set[Path] = set()
 
     def read(self, name: str) -> bytes | None:
@@ -107,7 +109,9 @@ class KernelCache:
             draft.write_bytes(_preamble(name, code) + code)
             draft.replace(self.writable_folder / f"{name}.kernel")
         except OSError as error:
-            log.warning("cannot keep a compiled kernel in %s: %s", self.writable_folder, error.strerror)
+            if not self.has_lost_entries:
+                log.warning("cannot keep compiled kernels in %s: %s", self.writable_folder, error.strerror)
+            self.has_lost_entries = True
             with suppress(OSError):
                 draft.unlink()
 
@@ -115,10 +119,17 @@ class KernelCache:
         return Lock(self.writable_folder and self.writable_folder / f"{name}.lock")
 
     @cached_property
-    def writable_folder(self) -> Path | None:
-        with suppress(OSError):
+    def is_writable(self) -> bool:
+        try:
             self.folder.mkdir(parents=True, exist_ok=True)
             tempfile.TemporaryFile(dir=self.folder).close()
+        except OSError:
+            return False
+        return True
+
+    @cached_property
+    def writable_folder(self) -> Path | None:
+        if self.is_writable:
             return self.folder
         spare = _private_temporary_folder()
         outcome = f"kept in {spare}" if spare else "compiled at every start"

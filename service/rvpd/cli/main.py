@@ -17,6 +17,7 @@ COMMANDS = {
     "process": "Turn time-series files into censored CfRadial, without a daemon",
     "inspect": "Say what a recording holds, and check its noise and false-alarm rate",
     "simulate": "Write the emulator's time series to a file",
+    "compile": "Compile the kernels now, so that later starts are quick",
     "thresholds": "Solve, fit, verify and optimise detection thresholds",
     "evaluate": "Compare the sensitivity of the detectors",
     "budget": "Work out whether a detector fits in real time",
