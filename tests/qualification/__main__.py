@@ -105,8 +105,6 @@ def _is_listed(failure, asked):
 
 def _verdicts(cases, jobs, options):
     judged = partial(judge, **options)
-    # The processor logs what its notes say too.
-    logging.disable(logging.WARNING)
     if jobs == 1:
         yield from map(judged, cases)
         return
@@ -150,4 +148,5 @@ def main(arguments=None):
 
 
 if __name__ == "__main__":
+    logging.disable(logging.WARNING)  # The processor logs what its notes say too.
     sys.exit(main())

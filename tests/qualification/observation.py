@@ -38,17 +38,13 @@ class Observation:
     @property
     def codes(self):
         """For each radial, the set of its faults and of its notes' codes."""
-        return [{*result.faults, *_note_codes(result)} for result in self.results]
+        return [{*result.faults, *result.note_codes} for result in self.results]
 
     def only(self, radials):
         """The same, for the radials with these indices."""
         tables = ("truth", "reference", "operational", "defaults")
         parts = {table: {k: v[radials] for k, v in getattr(self, table).items()} for table in tables}
         return replace(self, results=[self.results[index] for index in radials], **parts)
-
-
-def _note_codes(result):
-    return [getattr(note, "code", "uncoded") for note in result.notes]
 
 
 def _stacked(rows, gates):
