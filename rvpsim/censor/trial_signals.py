@@ -3,11 +3,11 @@
 import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from functools import lru_cache
 from typing import Any, ClassVar, Protocol
 
 import numpy as np
 
+from rvpsim.bounded_cache import bounded_cache
 from rvpsim.censor import Detector, Observation
 from rvpsim.dsp.core_functions import PH, PV
 from rvpsim.jit.elementary import f32
@@ -136,7 +136,7 @@ def mix(matrix: Doubles | Floats, samples: Samples) -> Samples:
     return (np.asarray(matrix, np.float32) @ parts).view(np.complex64)
 
 
-@lru_cache(maxsize=32)
+@bounded_cache
 def _trials(case: TrialCase, solution: Solution) -> Trials:
     return case.trials(solution[2:])
 

@@ -1,11 +1,11 @@
 """The seven moments of each gate, from its core functions (Ivić 2008, equations 1.3 to 1.12)."""
 
 import math
-from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
+from rvpsim.bounded_cache import bounded_cache
 from rvpsim.dsp.core_functions import PH, PV, RH_IM, RH_RE, RHV_IM, RHV_RE, RV_IM, RV_RE, widened
 from rvpsim.jit.elementary import arctan2, f32, log
 from rvpsim.jit.gate_vectors import WIDTH, any_gate, get, put, where
@@ -64,7 +64,7 @@ def moment_arguments(
     )
 
 
-@lru_cache(256)
+@bounded_cache
 def _range_terms(gates: int, first_m: float, spacing_m: float, gas_db_per_km: float) -> Floats:
     terms = np.empty(gates, np.float32)
     _fill_range_terms(terms, first_m * 1e-3, spacing_m * 1e-3, gas_db_per_km)

@@ -1,10 +1,10 @@
 """Width, ZDR and RHOHV from lags chosen gate by gate (after Lei et al. 2012, Meymaris et al. 2009)."""
 
 import math
-from functools import lru_cache
 
 import numpy as np
 
+from rvpsim.bounded_cache import bounded_cache
 from rvpsim.dsp.higher_lags import AHEAD_IM, AHEAD_RE, BEHIND_IM, BEHIND_RE, H_IM, H_RE, V_IM, V_RE
 from rvpsim.jit.elementary import f32, log
 from rvpsim.jit.kernels import helper, kernel
@@ -33,7 +33,7 @@ def _slopes() -> Floats:
 _SLOPES = _slopes()
 
 
-@lru_cache(maxsize=1024)
+@bounded_cache
 def lag_counts(pulses: int, nyquist_m_s: float, dual: bool) -> tuple[int, int]:
     """The longest lag for the width, and that for the ratios, beyond which every weight is under 5 %."""
     weighty = int(math.sqrt(math.log(20) / 2) * nyquist_m_s / (math.pi * NARROWEST_M_S))

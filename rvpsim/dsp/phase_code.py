@@ -1,12 +1,12 @@
 """The arithmetic of the SZ(8/64) phase code (Sachidananda and Zrnić 1999)."""
 
-from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
 
+from rvpsim.bounded_cache import bounded_cache
 from rvpsim.dsp import sample_products
 from rvpsim.dsp.core_functions import PH, PV, RH_IM, RH_RE, RV_IM, RV_RE, core_functions
 from rvpsim.dsp.gate_subsets import Gates, take
@@ -31,7 +31,7 @@ class WeakTrip(NamedTuple):
     """The share of the strong trip's power that errors in the transmitted pulses spread over the spectrum."""
 
 
-@lru_cache(maxsize=64)
+@bounded_cache
 def coherers(phases_deg: tuple[float, ...]) -> Samples:
     """For each trip, what to multiply samples of the first trip by, shaped (TRIPS, pulses)."""
     sent = np.exp(1j * np.radians(phases_deg))
@@ -101,7 +101,7 @@ def weak_trip(
     return WeakTrip(core, lag / (core[PH] + core[PV]), still / (core[PH] + core[PV]), phase_noise)
 
 
-@lru_cache(maxsize=4)
+@bounded_cache
 def _notches(pulses: int) -> Samples:
     """The gain of each bin, for the narrow notch starting at each bin and then for the wide one."""
     place = (np.arange(pulses)[:, None] - np.arange(pulses)) % pulses

@@ -23,7 +23,7 @@ DISAGREE_DB, DISAGREE_NEARBY_DB = 20.0, 12.0
 Weather fades in one gate, but seldom in five at once.
 """
 
-_NO_SURVEILLANCE = Note(
+NO_SURVEILLANCE = Note(
     "folded_no_surveillance", "no recent surveillance radial matches this one: left folded"
 )
 _GATES_BEYOND_RANGE = Note(
@@ -80,7 +80,7 @@ def survey_into(moments: Reads2D[Floats], out: Writes[NDArray[np.uint8]]) -> int
 def why_folded(info: RadialInfo, surveillance: Surveillance | None) -> Note | None:
     """The reason that a Doppler radial cannot be unfolded, if there is one."""
     if surveillance is None:
-        return _NO_SURVEILLANCE
+        return NO_SURVEILLANCE
     trip_gates = info.unambiguous_range_m / info.gate_spacing_m
     if trip_gates < 1 or info.gates > math.ceil(trip_gates):
         return _GATES_BEYOND_RANGE

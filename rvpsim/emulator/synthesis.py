@@ -2,12 +2,12 @@
 
 import math
 from dataclasses import dataclass
-from functools import lru_cache
 from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from rvpsim.bounded_cache import bounded_cache
 from rvpsim.emulator.pulsing import pulse_times, stagger_ratio
 from rvpsim.model.arrays import Doubles, Floats, Samples
 from rvpsim.model.radial import RadialInfo
@@ -90,7 +90,7 @@ def _correlated(rng: np.random.Generator, pulses: int, ratio: float, widths: Dou
     return series
 
 
-@lru_cache(maxsize=512)
+@bounded_cache
 def _covariance_factor(pulses: int, ratio: float, step: int) -> Floats:
     # Factoring the covariance gets every lag right, where an inverse FFT would wrap the long ones round.
     lags = pulse_times(pulses, ratio) * (np.pi * math.exp(step * _LOG_WIDTH_STEP))

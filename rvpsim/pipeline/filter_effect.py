@@ -1,9 +1,8 @@
 """What the clutter filter does to noise and to weather, for the steps that make up for it."""
 
-from functools import lru_cache
-
 import numpy as np
 
+from rvpsim.bounded_cache import bounded_cache
 from rvpsim.dsp.clutter.design import polynomials_at
 from rvpsim.dsp.clutter.notch_restoration import response, restore
 from rvpsim.dsp.gate_subsets import Gates, Terms
@@ -13,7 +12,7 @@ from rvpsim.pipeline.records import Noise
 from rvpsim.thresholds.sampling import Sampling
 
 
-@lru_cache(maxsize=256)
+@bounded_cache
 def lost_noise(pulses: int, most_terms: int, lags: int) -> Floats:
     """What the filter takes from the correlation of noise of power 1, by the terms removed and by lag."""
     basis = polynomials_at(np.arange(float(pulses)), max(most_terms, 1))[:most_terms]
@@ -23,7 +22,7 @@ def lost_noise(pulses: int, most_terms: int, lags: int) -> Floats:
     return lost
 
 
-@lru_cache(maxsize=256)
+@bounded_cache
 def filter_response(pulses: int, terms: int, windowed: bool) -> Floats:
     """The `response` of the filter, and then of a von Hann window if there is one."""
     basis = polynomials_at(np.arange(float(pulses)), terms)

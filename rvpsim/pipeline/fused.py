@@ -14,7 +14,7 @@ from rvpsim.censor import Detector
 from rvpsim.censor.sums import SumDetector, classify_into
 from rvpsim.dsp.core_functions import PV, core_flops, correlate_into
 from rvpsim.dsp.moments import moment_arguments, moment_flops, moments_into
-from rvpsim.dsp.range_unfolding import survey_into
+from rvpsim.dsp.range_unfolding import NO_SURVEILLANCE, survey_into
 from rvpsim.dsp.receiver.quick_look import screen
 from rvpsim.jit.gate_vectors import WIDTH
 from rvpsim.jit.kernels import kernel
@@ -37,7 +37,10 @@ _UP_TO_CENSOR = (
 STEP_NAMES = (*_UP_TO_CENSOR, "unfold_range", "compute_moments", "keep_surveillance", "assemble_result")
 """The steps that the kernel can stand in for."""
 
-_SETUPS_KEPT = 1024
+_GATES_KEPT = 250_000
+"""Set-ups are kept for radials of so many gates in all, since each holds a number for every gate."""
+_LEAST_GATES_COUNTED = 250
+"""The rest of a set-up takes about as much memory as so many gates."""
 _SUSPECT = -1
 """What the kernel returns if the receiver checks must look closer. It has then given only the core."""
 _CENSORED = -2
@@ -115,19 +118,22 @@ class Fused:
         self._options, self._detector, self._finishes = options, detector, finishes
         self._setups: tuple[dict[Any, _Setup | None], ...] = {}, {}
         """For two channels, and for one."""
+        self._gates_held = 0
 
     def run(self, radial: Radial, context: Context) -> Result | Progress | None:
         """The result, or how far the kernel got, or None if this radial needs every step."""
         if context.sample_noise or context.recalled:
             return None
         h, v = radial.h, radial.v
-        setups, key = self._setups[v is None], _setup_key(radial.__dict__)
+        unfolds = context.surveillance is not None
+        setups, key = self._setups[v is None], (_setup_key(radial.__dict__), unfolds)
         try:
             setup = setups[key]
         except KeyError:
-            if len(setups) >= _SETUPS_KEPT:
-                setups.clear()
-            setup = setups[key] = self._set_up(radial)
+            self._gates_held += max(radial.gates, _LEAST_GATES_COUNTED)
+            if self._gates_held > _GATES_KEPT:
+                self._setups, self._gates_held = ({}, {}), 0
+            setup = setups[key] = self._set_up(radial, unfolds)
         if setup is None:
             return None
         numbers, range_terms, noise, flops, censored_flops, all_flops = setup
@@ -157,21 +163,24 @@ class Fused:
         result.flops = all_flops
         if radial.source_notes:
             result.notes = reader_notes(radial, options)
-        if options.unfold:
+        if options.unfold and radial.waveform == "doppler":
+            result.notes += (NO_SURVEILLANCE,)
+        elif options.unfold:
             both = survey.tobytes()
             result.echo_levels, result.traces = both[:end], {WIDTHS: both[gates : gates + end]}
         return result
 
-    def _set_up(self, radial: Radial) -> _Setup | None:
+    def _set_up(self, radial: Radial, unfolds: bool) -> _Setup | None:
         detector, options, dual = self._detector, self._options, radial.v is not None
         pulses, gates = radial.pulses, radial.gates
         noise_h, noise_v = radial.noise_h, radial.noise_v if dual else None
         if noise_h is None or (dual and noise_v is None) or gates < WIDTH:
             return None
         range_terms, *scales = moment_arguments(radial, gates, noise_h, noise_v, options.dbz0_of(radial))
-        stops = not self._finishes or (options.unfold and radial.waveform == "doppler")
+        doppler = options.unfold and radial.waveform == "doppler"
+        stops, surveys = not self._finishes or (doppler and unfolds), options.unfold and not doppler
         limits = detector.limits(pulses, radial.threshold_db, noise_h, noise_v, 0)
-        numbers = _Numbers(1 + dual, options.receiver_checks, stops, options.unfold, *limits, *scales)
+        numbers = _Numbers(1 + dual, options.receiver_checks, stops, surveys, *limits, *scales)
         noise = Noise(noise_h, noise_v, (noise_h, noise_v), "supplied", "supplied" if dual else None)
         flops = core_flops(pulses, dual) * gates
         censored_flops = flops + detector.flops(pulses, dual) * gates

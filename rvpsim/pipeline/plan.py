@@ -50,7 +50,8 @@ class Plan:
         if isinstance(done, Result):
             return done
         records = self._constants.copy()
-        records[Radial], records[Context], records[Estimates] = radial, context, Estimates()
+        records[Radial], records[Context] = radial, context
+        estimates = records[Estimates] = Estimates()
         if done:
             records.update(done.records)
             remaining = self._wired_after[done.last_step]
@@ -58,13 +59,17 @@ class Plan:
             records[Report], remaining = Report(), self._wired
         for run, pick in remaining:
             given = run(*pick(records))
-            if given is None:
-                continue
-            for record in given if type(given) is tuple else (given,):
-                if type(record) is Estimates:
-                    records[Estimates].update(record)
-                elif record is not None:
-                    records[type(record)] = record
+            kind = type(given)
+            if kind is tuple:
+                for record in given:
+                    if type(record) is Estimates:
+                        estimates.update(record)
+                    else:
+                        records[type(record)] = record
+            elif kind is Estimates:
+                estimates.update(given)
+            else:
+                records[kind] = given  # None lands under its own type, which no step reads.
         result: Result = records[Result]
         return result
 

@@ -3,6 +3,7 @@
 A step may also read the `Radial`, its radar's `Context`, the `Options` and the `Detector`.
 """
 
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -155,7 +156,7 @@ class Estimates(dict[str, Floats]):
 class FieldRows(dict[str, int]):
     """The row of each field in the result's `moments`."""
 
-    @property
+    @cached_property
     def extra(self) -> tuple[str, ...]:
         """The fields that follow those of every result."""
         return tuple(self)[len(MOMENTS) :]
@@ -188,8 +189,10 @@ class Report:
 
     def note(self, *notes: Note) -> None:
         """Say, once, that something was assumed or was not done as set."""
-        self.notes += [note for note in notes if note not in self.notes]
+        for note in notes:
+            if note not in self.notes:
+                self.notes.append(note)
 
     def leave_trace(self, key: str, value: Any) -> None:
         """Leave bytes, numbers or lists of them for the radar's memory."""
-        self.traces = (self.traces or {}) | {key: value}
+        self.traces = {key: value} if self.traces is None else self.traces | {key: value}

@@ -1,9 +1,10 @@
 """The power detector's false-alarm rate, which has a closed form (Ivić 2008, equation A.11)."""
 
 import math
-from functools import lru_cache
 
 from scipy.special import gammaincc, gammainccinv
+
+from rvpsim.bounded_cache import bounded_cache
 
 
 def power_pfa(pulses: int, snr_threshold_db: float) -> float:
@@ -11,7 +12,7 @@ def power_pfa(pulses: int, snr_threshold_db: float) -> float:
     return float(gammaincc(pulses, pulses * (1 + 10 ** (snr_threshold_db / 10))))
 
 
-@lru_cache(maxsize=4096)
+@bounded_cache
 def power_snr(pulses: int, pfa: float) -> float:
     """The linear SNR threshold that a share `pfa` of noise gates reaches."""
     return float(gammainccinv(pulses, pfa)) / pulses - 1

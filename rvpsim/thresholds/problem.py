@@ -2,11 +2,11 @@
 
 import math
 from dataclasses import dataclass
-from functools import lru_cache
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
+from rvpsim.bounded_cache import bounded_cache
 from rvpsim.errors import InputError
 from rvpsim.model.arrays import Doubles
 from rvpsim.model.options import DEFAULT_PFA, MAX_PFA, MIN_PFA
@@ -64,7 +64,7 @@ class NoiseSum:
         return np.array([1.0, *self.weights])
 
 
-@lru_cache(maxsize=2)
+@bounded_cache
 def kept_space(pulses: int, removed: int) -> Doubles:
     """Orthonormal columns that span what is left once the first `removed` polynomials are taken out."""
     time = np.linspace(-1, 1, pulses)

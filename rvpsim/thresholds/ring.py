@@ -5,7 +5,6 @@ cumulant function gives (Lugannani and Rice 1980). Nothing is simulated, so no r
 """
 
 import math
-from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +12,7 @@ from scipy.linalg import eigvalsh_tridiagonal
 from scipy.optimize import brentq
 from scipy.special import ndtr
 
+from rvpsim.bounded_cache import bounded_cache
 from rvpsim.dsp.pooling import CROSS_WEIGHT, LAG_WEIGHT, SIDE
 from rvpsim.model.arrays import Doubles, Floats
 
@@ -40,14 +40,14 @@ class RangeNoise(NamedTuple):
         return np.where(lags == 0, 1.0, self.first * self.fall ** np.maximum(abs(lags) - 1, 0))
 
 
-@lru_cache(maxsize=1024)
+@bounded_cache
 def guard_gates(correlation: RangeNoise) -> int:
     """How many gates to skip on each side, for the ring's noise to be independent of the gate's own."""
     beyond = np.cumsum(correlation.at(np.arange(2.0 * SIDE, 0, -1)) ** 2)
     return min(int(np.sum(beyond > _LEAK)), SIDE)
 
 
-@lru_cache(maxsize=4096)
+@bounded_cache
 def own_threshold(pulses: int, pole: float, rate: float) -> float:
     """The level that the energy out of `rvpsim.dsp.pooling`'s one-pole filter reaches at `rate` in noise."""
     inverse = np.full(pulses, 1 + pole**2)  # The inverse of the form's matrix is tridiagonal.
@@ -65,7 +65,7 @@ def own_threshold(pulses: int, pole: float, rate: float) -> float:
     return level(brentq(excess, 0.01 / np.linalg.norm(values), 0.999 / values.max()))
 
 
-@lru_cache(maxsize=4096)
+@bounded_cache
 def ring_thresholds(pulses: int, dual: bool, rate: float, correlation: RangeNoise) -> Floats:
     """The level that the ring's coherence reaches at `rate` in noise, by its number of usable gates."""
     counts = np.arange(2 * SIDE + 1)

@@ -2,27 +2,27 @@
 
 import math
 from dataclasses import dataclass
-from functools import lru_cache
 from typing import Literal
 
 import numpy as np
 from scipy.optimize import brentq
 from scipy.special import log_ndtr
 
+from rvpsim.bounded_cache import bounded_cache
 from rvpsim.model.arrays import Doubles, Floats
 from rvpsim.thresholds.problem import kept_space
 
 Kind = Literal["hann", "staggered"]
 
 
-@lru_cache(maxsize=64)
+@bounded_cache
 def hann(pulses: int) -> Doubles:
     """The von Hann window, with a mean square of 1."""
     window = np.sin(np.pi * (np.arange(pulses) + 0.5) / pulses) ** 2
     return np.asarray(window / math.sqrt(np.mean(window**2)))
 
 
-@lru_cache(maxsize=64)
+@bounded_cache
 def hann_lags(pulses: int, lags: int) -> Floats:
     """The mean of w(m)·w(m + k) for k from 0: what the window multiplies each lag's correlation by."""
     window = hann(pulses)
@@ -62,7 +62,7 @@ class Sampling:
         return self.window[:, None] * space
 
 
-@lru_cache(maxsize=256)
+@bounded_cache
 def power_shares(sampling: Sampling) -> Doubles:
     """Ph of noise of power 1 is the sum of independent exponential variables with these means."""
     if not sampling.removed:
@@ -70,7 +70,7 @@ def power_shares(sampling: Sampling) -> Doubles:
     return np.asarray(np.linalg.svd(sampling.shaping(), compute_uv=False) ** 2 / sampling.pulses)
 
 
-@lru_cache(maxsize=1024)
+@bounded_cache
 def power_level(sampling: Sampling, pfa: float) -> float:
     """The Ph / Nh that a share `pfa` of noise gates reaches, by Barndorff-Nielsen's saddlepoint formula."""
     shares = power_shares(sampling)

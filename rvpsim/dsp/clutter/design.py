@@ -2,12 +2,12 @@
 
 import math
 from dataclasses import dataclass
-from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.special import gammainccinv
 
+from rvpsim.bounded_cache import bounded_cache
 from rvpsim.model.arrays import Doubles, Floats
 from rvpsim.model.notes import Note
 from rvpsim.model.radial import MIN_PULSES, RadialInfo
@@ -73,12 +73,12 @@ def design_for(info: RadialInfo, width_m_s: float, order: int | None = None) -> 
     return _even(info.pulses, step, width_m_s, order)
 
 
-@lru_cache(maxsize=256)
+@bounded_cache
 def _even(pulses: int, step: int, width_m_s: float, order: int | None) -> Design:
     return design(tuple(np.arange(pulses) * math.exp(step / _STEPS_PER_LOG)), width_m_s, order)
 
 
-@lru_cache(maxsize=64)
+@bounded_cache
 def design(times: tuple[float, ...], width_m_s: float, order: int | None = None) -> Design:
     """The design for pulses at these times over the wavelength, in s/m. An `order` forces that filter."""
     pulses, place = len(times), np.array(times)

@@ -1,9 +1,8 @@
 """The ground clutter filter: polynomial regression along each gate's pulses."""
 
-from functools import lru_cache
-
 import numpy as np
 
+from rvpsim.bounded_cache import bounded_cache
 from rvpsim.dsp.clutter.design import polynomials_at
 from rvpsim.dsp.clutter.fit_around_hits import fill
 from rvpsim.dsp.clutter.polynomial_weights import by_pulse, weigh
@@ -21,7 +20,7 @@ def default_order(pulses: int) -> int:
     return max(min(usual, pulses - MIN_PULSES - 1), 0)
 
 
-@lru_cache(maxsize=256)
+@bounded_cache
 def polynomials(pulses: int, terms: int) -> Floats:
     """Orthonormal polynomials of rising order over evenly spaced pulses, shaped (terms, pulses)."""
     return polynomials_at(np.arange(float(pulses)), terms).astype(np.float32)

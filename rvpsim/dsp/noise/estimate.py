@@ -6,12 +6,12 @@ weak echo. Here the running sums also test coherence, which finds weaker edges t
 """
 
 import math
-from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 from scipy.special import digamma, fdtri, gammainc, gammainccinv, polygamma
 
+from rvpsim.bounded_cache import bounded_cache
 from rvpsim.dsp.core_functions import PH, PV
 from rvpsim.dsp.noise.gate_correlation import GateCorrelation, gate_correlation
 from rvpsim.dsp.noise.quiet_gates import BLOCK, SKIPPED_FAR, SKIPPED_NEAR, UNWANTED, search
@@ -76,7 +76,7 @@ def _in_steps(span: float) -> float:
     return round(4 * span) / 4
 
 
-@lru_cache(maxsize=1024)
+@bounded_cache
 def _packed_constants(pulses: int, blocks: int, span: float) -> Doubles:
     return np.array(constants(pulses, blocks, span), np.float64)
 

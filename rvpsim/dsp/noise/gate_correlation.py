@@ -1,12 +1,12 @@
 """How alike the noise of neighbouring gates is. A receiver's filter is often longer than the gate spacing."""
 
 import math
-from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 from scipy.special import gammainccinv
 
+from rvpsim.bounded_cache import bounded_cache
 from rvpsim.jit.elementary import f32
 from rvpsim.jit.kernels import kernel
 from rvpsim.jit.lane_vectors import LANES, load, multiply_add, store_pairs, swap_pairs, zeros
@@ -45,7 +45,7 @@ def gate_correlation(samples: Samples, powers: Floats, noise: float) -> GateCorr
     return GateCorrelation(first, span)
 
 
-@lru_cache(maxsize=1024)
+@bounded_cache
 def noise_cap(pulses: int) -> float:
     """Noise alone stays under this many times its stated power, even if that is half a decibel low."""
     return 1.12 * float(gammainccinv(pulses, 1e-4)) / pulses

@@ -5,12 +5,12 @@ the quietest of those, raised by as much as chance could have lowered it.
 """
 
 import math
-from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.special import gammaincinv
 
+from rvpsim.bounded_cache import bounded_cache
 from rvpsim.jit.kernels import kernel
 from rvpsim.jit.signatures import Reads
 from rvpsim.model.arrays import Doubles, Floats, Samples
@@ -35,7 +35,7 @@ def noise_bound(powers: Floats, pulses: int, span: float = 1.0, rate: float = _R
     return min(max(mean * _margin(pulses * max(gates / span, 1), rate / stretches), LOWEST), HIGHEST)
 
 
-@lru_cache(maxsize=1024)
+@bounded_cache
 def _margin(samples: float, chance: float) -> float:
     return float(samples / gammaincinv(samples, chance))
 
@@ -83,7 +83,7 @@ def _quietest(powers: Reads[Floats], length: float) -> tuple[int, int, int, floa
     return best, gates, stretches, least / gates
 
 
-@lru_cache(maxsize=_SEGMENT)
+@bounded_cache
 def _bands(length: int) -> tuple[NDArray[np.complex128], Doubles]:
     """The projection onto each band, shaped (centres, widths, length²), and the rank of each width.
 

@@ -1,11 +1,11 @@
 """A staggered radial's two kinds of pulse, and the correlations across each interval."""
 
 import math
-from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
+from rvpsim.bounded_cache import bounded_cache
 from rvpsim.dsp.clutter.design import polynomials_at
 from rvpsim.dsp.clutter.regression import filter_gates
 from rvpsim.dsp.core_functions import RH_IM, RH_RE, RV_IM, RV_RE, core_flops, core_functions
@@ -159,6 +159,6 @@ def _count(first: Mask, second: Mask) -> Floats:
     return np.asarray((first[:pulses] & second[:pulses]).sum(axis=0, dtype=np.float32))
 
 
-@lru_cache(maxsize=64)
+@bounded_cache
 def _polynomials(pulses: int, terms: int) -> Doubles:
     return polynomials_at(np.arange(float(pulses)), terms)

@@ -1,10 +1,10 @@
 """Which trips of each Doppler gate hold an echo, by the surveillance radial."""
 
-from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
+from rvpsim.bounded_cache import bounded_cache
 from rvpsim.dsp.gate_subsets import Gates
 from rvpsim.dsp.phase_code import TRIPS
 from rvpsim.model.arrays import Floats, Mask, Samples
@@ -55,7 +55,7 @@ class Trips(NamedTuple):
         return cls(targets, powers * np.float32(noise), noise, widths, strong, weak)
 
 
-@lru_cache(maxsize=32)
+@bounded_cache
 def _places(gates: int, extent: int, trip_gates: float, first: float, step: float) -> tuple[Gates, Gates]:
     """Each trip's gate at its true range, and the surveillance gate there: past the end if there is none."""
     starts = (np.arange(max(TRIPS, int(extent / trip_gates) + 1)) * trip_gates + 0.5).astype(np.intp)

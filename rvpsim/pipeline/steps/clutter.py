@@ -1,9 +1,8 @@
 """Ground clutter: which gates are filtered, and what the detector makes of them afterwards."""
 
-from functools import lru_cache
-
 import numpy as np
 
+from rvpsim.bounded_cache import bounded_cache
 from rvpsim.censor import Detector, Observation
 from rvpsim.censor.sums import SumDetector
 from rvpsim.dsp.clutter.choice import choice_flops, choose_terms
@@ -157,7 +156,7 @@ def _filter(
     return fit_flops + (core_flops(pulses, dual) + detector.flops(pulses, dual)) * len(gates)
 
 
-_filtered_threshold_db = lru_cache(maxsize=1024)(filtered_threshold_db)
+_filtered_threshold_db = bounded_cache(filtered_threshold_db)
 
 
 @kernel

@@ -1,11 +1,11 @@
 """The half of `pooled` that leans on a gate's neighbours."""
 
 import math
-from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
+from rvpsim.bounded_cache import bounded_cache
 from rvpsim.censor.pooled import pooled_rates
 from rvpsim.dsp import pooling
 from rvpsim.dsp.clutter.notch_noise import DRAWS, replace_terms
@@ -101,7 +101,7 @@ def pool_weak_gates(
     return verdict, lags
 
 
-@lru_cache(maxsize=1024)
+@bounded_cache
 def _tests(
     pfa: float | None, edge_pfa: float, pulses: int, dual: bool, nyquist_m_s: float, noise: RangeNoise
 ) -> _Tests | None:
@@ -155,7 +155,7 @@ def _with_noise_in_notch(
     return part[0], part[0 if series.v is None else 1], gates
 
 
-@lru_cache(maxsize=32)
+@bounded_cache
 def _noise(correlation: RangeNoise) -> Samples:
     """Gaussian noise of power 1 along range."""
     lags = np.fft.fftfreq(DRAWS, 1 / DRAWS)

@@ -6,7 +6,6 @@ depends only on the four terms of the sum. docs/thresholds.md has the formulas.
 """
 
 import math
-from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,6 +13,7 @@ from numpy.typing import NDArray
 from scipy.optimize import brentq, minimize_scalar
 from scipy.special import i0e, logsumexp, softmax
 
+from rvpsim.bounded_cache import bounded_cache
 from rvpsim.dsp.core_functions import PH, PV, RH_IM, RH_RE, RHV_IM, RHV_RE, RV_IM, RV_RE, core_functions
 from rvpsim.emulator.synthesis import noise_samples
 from rvpsim.model.arrays import Doubles, Samples
@@ -42,7 +42,7 @@ class Directions(NamedTuple):
         )
 
 
-@lru_cache(maxsize=2)
+@bounded_cache
 def _modes(pulses: int, removed: int) -> tuple[Doubles, list[NDArray[Any]]]:
     """For each Doppler phase, the eigenvalues and eigenvectors of the real part of the lag-1 sum."""
     if not removed:
