@@ -4,12 +4,16 @@ import math
 import zlib
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
+from io import BufferedReader, FileIO, RawIOBase
 from pathlib import Path
+from typing import IO, Any
 
 from rvpsim.formats.complaints import Complaints as Complaints
 from rvpsim.formats.compression import decompressed
+from rvpsim.model.notes import Note
 
 _CHUNK = 1 << 20
+_CUT_OFF = Note("cut_off", "the compressed data are cut off; whole radials before the cut are kept")
 
 
 class Stream:
@@ -47,25 +51,51 @@ class Stream:
         self.data, self.at = b"".join(parts), 0
         return held >= size
 
+    def chunks(self) -> Iterator[bytes]:
+        """All that follows `at`, piece by piece."""
+        while self.need(1):
+            chunk, self.at = self.data[self.at :], len(self.data)
+            yield chunk
+
+
+class _Borrowed(RawIOBase):
+    """A caller's open file, which is read from where it stands and is never closed."""
+
+    def __init__(self, file: IO[bytes]) -> None:
+        self._read = getattr(file, "read1", file.read)
+
+    def readable(self) -> bool:
+        return True
+
+    def readinto(self, buffer: Any) -> int:
+        data = self._read(len(buffer))
+        buffer[: len(data)] = data
+        return len(data)
+
 
 @contextmanager
 def open_stream(
-    path: Path, complaints: Complaints, progress: Callable[[int], None] | None = None
+    path: Path | IO[bytes], complaints: Complaints, progress: Callable[[int], None] | None = None
 ) -> Iterator[Stream]:
     """A file's content, from inside gzip or bzip2 if need be. `progress` is told the bytes read from disk."""
     with ExitStack() as stack:
         try:
-            file = stack.enter_context(open(path, "rb"))
+            file: BufferedReader[Any] = BufferedReader(
+                FileIO(path) if isinstance(path, Path) else _Borrowed(path)
+            )
+            stack.enter_context(file)
             start = file.peek(3)
+        except EOFError:
+            raise complaints.error("is cut off at its start") from None
         except OSError as error:
-            raise complaints.error(f"cannot be read ({error.strerror})") from None
+            raise complaints.error(f"cannot be read ({error.strerror or error})") from None
         read1 = stack.enter_context(decompressed(file, start))
 
         def read(size: int) -> bytes:
             try:
                 chunk = read1(size)
             except EOFError:
-                complaints.warn("the compressed data are cut off; whole radials before the cut are kept")
+                complaints.warn(_CUT_OFF)
                 return b""
             except (OSError, zlib.error) as error:
                 raise complaints.error(f"is damaged or unreadable ({error})") from None

@@ -6,12 +6,17 @@ from collections import Counter
 from collections.abc import Callable
 
 from rvpsim.errors import InputError
+from rvpsim.model.assumed import source_note
 from rvpsim.model.notes import Note
 
 _REPEAT_S = 60.0
 """A live stream repeats a warning this seldom, so that a lasting fault is seen and does not fill the log."""
 
 log = logging.getLogger(__name__)
+
+
+class SourceFault(Note):
+    """A warning that part of a source was lost or left out. No radial carries it, unlike an assumption."""
 
 
 class Complaints:
@@ -33,12 +38,13 @@ class Complaints:
     def warn(self, message: str, *values: object) -> None:
         """Give a warning, once for a file and once a minute for a stream, whatever its `values`.
 
-        The `values` fill the message's %-fields. If the message is a `Note`, the warning keeps its code.
+        The `values` fill the message's %-fields. The warning is a `SourceFault`.
         """
         now = time.monotonic()
         if message not in self._last or (self.live and now - self._last[message] > _REPEAT_S):
             self._last[message] = now
-            self._tell(message, message % values)
+            code = message.code if isinstance(message, Note) else "source_fault"
+            self._warn(SourceFault(code, f"{self.name}: {message % values}"))
 
     def error(self, cause: object) -> InputError:
         """The error that names the source once."""
@@ -54,7 +60,7 @@ class Complaints:
         """Warn of an assumption, once even in a live stream."""
         if text not in self._last:
             self._last[text] = time.monotonic()
-            self._tell(text, text)
+            self._warn(Note(source_note(text).code, f"{self.name}: {text}"))
 
     def skip(self, cause: str) -> None:
         """Count a bad pulse. A file's count is given at its end, by `report`."""
@@ -65,7 +71,3 @@ class Complaints:
     def report(self) -> None:
         for cause, count in self.skipped.items():
             self.warn(f"pulses skipped for having {cause}: %d", count)
-
-    def _tell(self, message: str, text: str) -> None:
-        named = f"{self.name}: {text}"
-        self._warn(Note(message.code, named) if isinstance(message, Note) else named)

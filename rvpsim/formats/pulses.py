@@ -90,11 +90,15 @@ class Pulse(NamedTuple):
 def with_intervals(pulses: Iterable[Pulse]) -> Iterator[Pulse]:
     """A pulse that lacks the interval after it waits for the next pulse, which states the same interval."""
     held: Pulse | None = None
+    earlier_s = 0.0  # The interval before the one that led to `held`. At a fixed or staggered PRT it recurs.
     for pulse in pulses:
-        if held is not None:
+        if held is None:
+            earlier_s = 0.0
+        else:
             counted = pulse.number is not None and held.number is not None
             lost = pulse.after_loss or (counted and (pulse.number - held.number) % 2**32 != 1)  # type: ignore[operator]
-            yield from _timed(held, 0 if lost else pulse.previous_prt_s)
+            yield from _timed(held, earlier_s if lost else pulse.previous_prt_s)
+            earlier_s = 0.0 if lost else held.previous_prt_s
             held = None
         if not pulse.prt_s:
             held = pulse
@@ -103,7 +107,7 @@ def with_intervals(pulses: Iterable[Pulse]) -> Iterator[Pulse]:
         else:
             yield from _timed(pulse, pulse.prt_s)
     if held is not None:
-        yield from _timed(held, 0)
+        yield from _timed(held, earlier_s)
 
 
 def _timed(pulse: Pulse, next_s: float) -> Iterator[Pulse]:

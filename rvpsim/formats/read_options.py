@@ -8,7 +8,14 @@ from rvpsim.formats.byte_stream import from_db
 from rvpsim.model import values as plain
 from rvpsim.model.radial import DEFAULTS, LIMITS, MIN_PULSES, RadialInfo, SweepMode, Waveform
 
-_LIMITS = LIMITS | {"index_deg": (0.05, 45), "noise_h_dbm": (-240, 240), "noise_v_dbm": (-240, 240)}
+_LIMITS = LIMITS | {
+    "index_deg": (0.05, 45),
+    "noise_h_dbm": (-240, 240),
+    "noise_v_dbm": (-240, 240),
+    "azimuth_offset_deg": (-360, 360),
+    "elevation_offset_deg": (-180, 180),
+    "time_offset_s": (-9e9, 9e9),
+}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -39,6 +46,10 @@ class ReadOptions:
     phidp_offset_deg: float | None = None
     flip_velocity: bool | None = None
     flip_phidp: bool | None = None
+    azimuth_offset_deg: float | None = None
+    elevation_offset_deg: float | None = None
+    time_offset_s: float | None = None
+    """The three offsets are added to what the source says."""
     h_var: str | None = None
     """This and the rest apply to array files alone: see `rvpsim.formats.arrays`."""
     v_var: str | None = None
@@ -61,6 +72,15 @@ class ReadOptions:
         if self.super_resolution and (self.pulses is not None or self.index_deg is not None):
             raise InputError("super_resolution chooses its own pulses: give neither pulses nor index_deg")
         check_description(self.overrides())
+
+    @property
+    def angle_offsets_deg(self) -> tuple[float, float]:
+        return self.azimuth_offset_deg or 0.0, self.elevation_offset_deg or 0.0
+
+    @property
+    def time_offset_ns(self) -> int:
+        """In whole microseconds, which a float still resolves when the offset is a date."""
+        return round((self.time_offset_s or 0) * 1e6) * 1000
 
     def overrides(self) -> dict[str, Any]:
         """The keyword arguments of `Radial` that were given."""

@@ -1,24 +1,27 @@
 """Time-series files of any format, as radials."""
 
+import logging
 import os
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
+from contextlib import ExitStack, closing, suppress
 from functools import partial
-from itertools import chain, count
+from itertools import chain, count, islice
 from pathlib import Path
-from typing import Any, NamedTuple, TypeVar
+from typing import IO, Any, NamedTuple
 
 from rvpsim.errors import InputError
-from rvpsim.formats.arrays.containers import opener
+from rvpsim.formats.arrays.containers import START_BYTES, is_array_file, plain_file
 from rvpsim.formats.arrays.radials import ARRAY_OPTIONS, array_radials
 from rvpsim.formats.assembly.array_sweeps import with_sweeps
 from rvpsim.formats.assembly.lookahead import Lookahead
 from rvpsim.formats.assembly.radials import assemble
 from rvpsim.formats.byte_stream import Stream, open_stream
 from rvpsim.formats.complaints import Complaints
+from rvpsim.formats.folders import ARRAY_SUFFIXES, TIME_SERIES_SUFFIXES, content_suffix, files_in, start_of
 from rvpsim.formats.iwrf import reader as iwrf
 from rvpsim.formats.iwrf import writer as iwrf_writer
-from rvpsim.formats.output_files import atomic
+from rvpsim.formats.output_files import atomic, warn_if_misnamed
 from rvpsim.formats.pulses import Pulse
 from rvpsim.formats.read_options import ReadOptions, flag_of
 from rvpsim.formats.rvp8 import reader as rvp8
@@ -26,9 +29,21 @@ from rvpsim.formats.rvp8 import writer as rvp8_writer
 from rvpsim.model.radial import Radial
 from rvpsim.model.values import choice
 
-_START_BYTES = 32
+Source = Path | IO[bytes]
+Progress = Callable[[int], None]
 
-Timed = TypeVar("Timed", Pulse, Radial)
+_LEVEL_2 = "is Level II, which has no I/Q samples: rvpsim simulate can make some"
+_FOREIGN = {
+    (0, b"AR2V"): _LEVEL_2,
+    (0, b"ARCHIVE2"): _LEVEL_2,
+    (257, b"ustar"): "is a tar archive: unpack it, and give its files or their folder",
+    (0, b"7z\xbc\xaf"): "is a 7z archive: unpack it, and give its files or their folder",
+    (0, b"\xfd7zXZ"): "is an xz file, and only gzip and bzip2 are undone: unpack it first",
+    (0, b"\x28\xb5\x2f\xfd"): "is a Zstandard file, and only gzip and bzip2 are undone: unpack it first",
+}
+"""Why a file is refused, by the place and the bytes of its signature."""
+
+log = logging.getLogger(__name__)
 
 
 class Format(NamedTuple):
@@ -46,7 +61,7 @@ FORMATS = {
 
 
 def read_radials(
-    path: str | Path | Iterable[str | Path],
+    path: str | Source | Iterable[str | Source],
     *,
     warn: Callable[[str], None] | None = None,
     progress: Callable[[int], None] | None = None,
@@ -55,18 +70,48 @@ def read_radials(
 ) -> Iterator[Radial]:
     """The radials of an RVP8, IWRF or array file, plain or in gzip or bzip2, read as they are asked for.
 
-    Several paths are read as one recording, in the order of their first times. Samples are in √mW and noise
-    in mW. `options` are the fields of `ReadOptions`. Warnings go to `warn`, or else to
-    the log. `progress` is told how many bytes have been read. `origins` is filled with where each value came
-    from. A file that cannot be used raises `InputError`, after the radials that come before the fault.
+    A file may be a path or be open for binary reading. Several, or those of a folder, are read as one
+    recording, in the order of their first times. Samples are in √mW and noise in mW. `options` are the fields
+    of `ReadOptions`. Warnings go to `warn`, or else to the log. `progress` is told how many bytes have been
+    read from paths. `origins` is filled with where each value came from. A file that cannot be used raises
+    `InputError`, after the radials that come before the fault.
     """
-    paths = [Path(path)] if isinstance(path, str | os.PathLike) else [Path(one) for one in path]
-    if not paths:
+    checked = ReadOptions.of(**options)
+    several = isinstance(path, Iterable) and not isinstance(path, str | bytes) and not hasattr(path, "read")
+    given: Any = path if several else [path]
+    sources = [source for one in given for source in _sources(one, checked, warn or log.warning)]
+    if not sources:
         raise InputError("there are no files to read")
-    name = str(paths[0]) + (f": joined with {len(paths) - 1} more" if len(paths) > 1 else "")
-    return _with_sweep_ends(
-        _radials(paths, ReadOptions.of(**options), Complaints(name, warn), progress, origins)
-    )
+    name = _name(sources[0]) + (f": joined with {len(sources) - 1} more" if len(sources) > 1 else "")
+    return _with_sweep_ends(_radials(sources, checked, Complaints(name, warn), progress, origins))
+
+
+def recordings_in(
+    folder: Path, arrays: bool, warn: Callable[[str], None], ignore: Callable[[Path], bool] | None = None
+) -> list[Path]:
+    """The RVP8 and IWRF files under a folder, or its array files. `warn` is told how many others there are.
+
+    A file that cannot be read, or has only the name of a recording, is kept, so that its fault is reported.
+    """
+
+    def is_recording(path: Path) -> bool:
+        if content_suffix(path) in (ARRAY_SUFFIXES if arrays else TIME_SERIES_SUFFIXES):
+            return True
+        if not os.path.isfile(path):
+            return False
+        start = start_of(path, START_BYTES)
+        return start is None or bool(is_array_file(start, path.name) if arrays else _format_of(start))
+
+    found: dict[bool, list[Path]] = {True: [], False: []}
+    for path in files_in(folder):
+        if not (ignore and ignore(path)):
+            found[is_recording(path)].append(path)
+    recordings, others, kind = found[True], found[False], "array" if arrays else "RVP8 or IWRF"
+    if not recordings:
+        raise InputError(f"{folder}: holds no {kind} file{'' if arrays else ', and array files need --axes'}")
+    if others:
+        warn(f"{folder}: {len(others)} other files, such as {others[0]}, are left out: they are not {kind}")
+    return recordings
 
 
 def write_timeseries(
@@ -87,6 +132,7 @@ def write_timeseries(
     encoding = (
         chosen.encodings[0] if encoding is None else choice(f"{format} encoding", encoding, chosen.encodings)
     )
+    warn_if_misnamed(Path(path), format)
     numbers = count()
     counted = (radial for radial, _ in zip(radials, numbers, strict=False))
     with atomic(Path(path), overwrite) as draft, open(draft, "wb", buffering=1 << 20) as file:
@@ -96,72 +142,94 @@ def write_timeseries(
     return next(numbers)
 
 
+def _sources(given: Any, options: ReadOptions, warn: Callable[[str], None]) -> Sequence[Source]:
+    if isinstance(given, str | os.PathLike):
+        path = Path(os.fsdecode(given))
+        return recordings_in(path, bool(options.axes), warn) if os.path.isdir(path) else [path]
+    with suppress(AttributeError, ValueError, OSError):  # It is no file, is closed, or is open for writing.
+        if isinstance(given.read(0), bytes):
+            return [given]
+    raise InputError(f"a source is a path or a file that is open for binary reading, not {given!r:.60}")
+
+
+def _name(source: Source) -> str:
+    name = source if isinstance(source, Path) else getattr(source, "name", None)
+    return str(name) if name and isinstance(name, str | Path) else "the open file"
+
+
 def _radials(
-    paths: list[Path],
+    sources: list[Source],
     options: ReadOptions,
     complaints: Complaints,
-    progress: Callable[[int], None] | None,
+    progress: Progress | None,
     origins: dict[str, str] | None,
 ) -> Iterator[Radial]:
-    arrays = [bool(opener(path)) for path in paths]
-    if all(arrays):
-        radials = _joined(
-            paths, lambda path, *rest: array_radials(path, options, *rest), complaints, progress
-        )
-        yield from with_sweeps(radials, options, complaints, origins)
-        return
-    if any(arrays):
-        raise complaints.error("array files cannot be joined to RVP8 or IWRF files")
-    for name in ARRAY_OPTIONS:
-        if getattr(options, name) is not None:
-            raise complaints.error(f"is not an array file, so {flag_of(name)} does not apply")
-    yield from assemble(
-        _joined(paths, _pulses, complaints, progress), options, complaints, origins, live=False
+    read = (
+        _contents(sources[0], options, complaints, progress)
+        if len(sources) == 1
+        else _joined(sources, options, complaints, progress)
     )
+    first = list(islice(read, 1))
+    if first and isinstance(first[0], Radial):
+        yield from with_sweeps(chain(first, read), options, complaints, origins)
+    else:
+        yield from assemble(chain(first, read), options, complaints, origins, live=False)
 
 
 def _joined(
-    paths: list[Path],
-    read: Callable[[Path, Complaints, Callable[[int], None] | None], Iterator[Timed]],
-    complaints: Complaints,
-    progress: Callable[[int], None] | None,
-) -> Iterator[Timed]:
-    """The pulses or radials of files in the order of their first times. Each names its own faults."""
-    if len(paths) == 1:
-        return read(paths[0], complaints, progress)
-    if twice := [path for path, times in Counter(path.resolve() for path in paths).items() if times > 1]:
+    sources: list[Source], options: ReadOptions, complaints: Complaints, progress: Progress | None
+) -> Iterator[Any]:
+    """The pulses or radials of files in the order of their first times. Each file names its own faults."""
+    places = Counter(os.path.realpath(one) if isinstance(one, Path) else one for one in sources)
+    if twice := [place for place, times in places.items() if times > 1]:
         raise InputError(f"{twice[0]}: is given twice")
-
-    def first_ns(path: Path) -> int:
-        first = next(read(path, Complaints(str(path), lambda _: None), None), None)
-        if first is None:
-            raise InputError(f"{path}: has no usable pulse")
-        return first.time_ns
-
-    def each() -> Iterator[Iterator[Timed]]:
-        done = 0
-        for path in sorted(paths, key=first_ns):
-            told = partial(_tell, progress, done) if progress else None
-            yield read(path, complaints.of_part(str(path)), told)
-            done += path.stat().st_size
-
-    return chain.from_iterable(each())
+    done = 0
+    for source in sorted(sources, key=partial(_first_time_ns, options=options)):
+        told = partial(_tell, progress, done) if progress else None
+        yield from _contents(source, options, complaints.of_part(_name(source)), told)
+        done += source.stat().st_size if isinstance(source, Path) else 0
 
 
-def _tell(progress: Callable[[int], None], before: int, size: int) -> None:
+def _first_time_ns(source: Source, options: ReadOptions) -> int:
+    complaints = Complaints(_name(source), lambda _: None)
+    with ExitStack() as stack:
+        if not isinstance(source, Path):
+            if not source.seekable():
+                raise complaints.error("cannot be joined to others, because it can be read only once")
+            stack.callback(source.seek, source.tell())
+        for first in stack.enter_context(closing(_contents(source, options, complaints, None))):
+            return int(first.time_ns)
+    raise complaints.error("has no usable pulse")
+
+
+def _tell(progress: Progress, before: int, size: int) -> None:
     progress(before + size)
 
 
-def _pulses(path: Path, complaints: Complaints, progress: Callable[[int], None] | None) -> Iterator[Pulse]:
-    with open_stream(path, complaints, progress) as stream:
-        stream.need(_START_BYTES)
-        start = stream.data[:_START_BYTES]
-        chosen = next((one for one in FORMATS.values() if one.recognises(start)), None)
-        if chosen is None:
-            if start.startswith((b"AR2V", b"ARCHIVE2")):
-                raise complaints.error("is Level II, which has no I/Q samples: rvpsim simulate can make some")
+def _contents(
+    source: Source, options: ReadOptions, complaints: Complaints, progress: Progress | None
+) -> Generator[Any, None, None]:
+    """The pulses of a time series, or the radials of an array file."""
+    with open_stream(source, complaints, progress) as stream:
+        stream.need(START_BYTES)
+        start = stream.data[:START_BYTES]
+        if chosen := _format_of(start):
+            for name in ARRAY_OPTIONS:
+                if getattr(options, name) is not None:
+                    raise complaints.error(f"is not an array file, so {flag_of(name)} does not apply")
+            yield from chosen.read_pulses(stream, complaints)
+            return
+        for (at, signature), cause in _FOREIGN.items():
+            if start.startswith(signature, at):
+                raise complaints.error(cause)
+        if not is_array_file(start, _name(source)):
             raise complaints.error("is not an RVP8 or IWRF time series" if start else "is empty")
-        yield from chosen.read_pulses(stream, complaints)
+        with plain_file(source, stream, complaints) as path:
+            yield from array_radials(path, start, options, complaints, progress if path is source else None)
+
+
+def _format_of(start: bytes) -> Format | None:
+    return next((one for one in FORMATS.values() if one.recognises(start)), None)
 
 
 def _with_sweep_ends(radials: Iterator[Radial]) -> Iterator[Radial]:

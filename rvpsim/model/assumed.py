@@ -83,6 +83,15 @@ NO_FIRST_GATE = Note(
 NO_AZIMUTH = Note("no_azimuth", "the azimuth is not known, and is given as 0 (--azimuth-var)")
 NO_ELEVATION = Note("no_elevation", "the elevation is not known, and is given as 0 (--elevation-var)")
 NO_TIME = Note("no_time", "the time is not known, and is counted from 1970-01-01 (--time-var)")
+DATENUM = Note("datenum", "the times have no units, and are read as MATLAB datenums in UTC")
+PAST_MIDNIGHT = Note(
+    "past_midnight", "the times are times of day that pass midnight, so a day is added after it"
+)
+BINARY_ANGLES = Note(
+    "binary_angles",
+    "the angles are whole numbers too large for degrees, so they are read as 16-bit counts, 65536 to a turn",
+)
+UNSIGNED = Note("unsigned", "the samples are unsigned counts, so their zero, {zero:.10g}, is subtracted")
 
 REMEDIES = {ZERO_START.code: "first_gate_m", GAIN_RATIO.code: "zdr_offset_db"}
 """By a note's code, the key of a description that makes the note needless if the user gives it."""

@@ -1,26 +1,22 @@
-"""Time-series files to CfRadial files: what to do for each, and doing one."""
+"""One job of a batch: a recording is processed into CfRadial, unless its output stands already."""
 
 import logging
-import os
-from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
-from tempfile import TemporaryDirectory
 from threading import Lock, get_ident
 from typing import Any, Literal
 
 from rvpsim.errors import InputError, MissingExtraError
 from rvpsim.formats.export.cfradial import describe, write_spool
 from rvpsim.formats.export.spool import spooled, starts_sweep
-from rvpsim.formats.output_files import ExistsError, atomic, prepare, remove_drafts
+from rvpsim.formats.output_files import ExistsError, atomic_by_name, prepare, remove_drafts, warn_if_misnamed
 from rvpsim.lazy import require
-from rvpsim.model.assumed import NO_DBZ0
-from rvpsim.model.notes import Note
-from rvpsim.model.options import KOUN_DBZ0
 from rvpsim.model.result import Result
-from rvpsim.workflows.note_warnings import warned
+from rvpsim.workflows.batch_paths import output_paths as output_paths
+from rvpsim.workflows.note_warnings import ReadingWarnings
+from rvpsim.workflows.provenance import ATTRIBUTE, Provenance, provenance_of, recorded_settings, recording_of
 
 Existing = Literal["refuse", "skip", "overwrite"]
 Status = Literal["written", "skipped", "bad-input", "failed"]
@@ -29,10 +25,6 @@ PLOTTED_FIELDS = ("DBZH", "VRADH", "ZDR", "RHOHV", "PHIDP", "DETECTION")
 
 _PLOTTED_RAYS, _MOST_MESSAGES = 1440, 50
 _ONE_PAINTER = Lock()  # Matplotlib is not thread-safe, and a Dask worker may have many threads.
-_SUFFIXES = (
-    (".gz", ".bz2"),
-    (".ts", ".iwrf_ts", ".iwrf", ".rvp8", ".mat", ".npy", ".npz", ".h5", ".hdf5", ".nc"),
-)
 
 log = logging.getLogger(__name__)
 
@@ -50,6 +42,10 @@ class Job:
     joined: tuple[Path, ...] = ()
     """More files that are one recording with `source`."""
 
+    @property
+    def sources(self) -> tuple[Path, ...]:
+        return self.source, *self.joined
+
 
 @dataclass
 class Outcome:
@@ -64,74 +60,83 @@ class Outcome:
     """The outputs for the recording's later gate geometries."""
 
 
-def output_paths(sources: Sequence[Path], out: Path, folder: bool = False) -> list[Path]:
-    """`out` is the file for one source, unless it is a folder. For many it is always a folder."""
-    if len(sources) == 1 and not folder and not out.is_dir():
-        paths = [out]
-    else:
-        paths = [out / f"{_stem(source)}.nc" for source in sources]
-        if len(set(paths)) < len(paths):
-            paths = [out / f"{source.name}.nc" for source in sources]
-    for path, count in Counter(paths).most_common(1):
-        if count > 1:
-            raise InputError(f"{count} inputs would be written to {path}: process them into separate folders")
-    inputs = {os.path.realpath(source) for source in sources}
-    for path in paths:
-        if os.path.realpath(path) in inputs:
-            raise InputError(f"{path} is an input, so it cannot be an output")
-    return paths
-
-
 def run(job: Job, progress: Callable[[int], None] | None = None) -> Outcome:
     """Process one file with a processor of its own. A failure is returned, not raised."""
     outcome = Outcome(str(job.source), str(job.out))
     try:
         with _captured(outcome):
-            if job.existing == "skip" and job.out.is_file():
-                outcome.status = "skipped"
-            else:
-                _process(job, outcome, progress)
-            for path in (job.out, _picture(job)):
+            try:
+                _make_or_skip(job, outcome, progress)
+            except ExistsError:
+                if job.existing != "skip":
+                    raise
+                _make_or_skip(job, outcome, progress)  # Another run finished meanwhile: judge its output.
+            for path in (job.out, _picture(job), *map(Path, outcome.others)):
                 remove_drafts(path)
     except (InputError, MissingExtraError, OSError) as error:
-        if isinstance(error, ExistsError) and job.existing == "skip":  # Another run finished it meanwhile.
-            outcome.status = "skipped"
-        else:
-            outcome.status = "failed" if isinstance(error, OSError) else "bad-input"
-            outcome.error = _named(job.source, str(error))
+        outcome.status = "failed" if isinstance(error, OSError) else "bad-input"
+        outcome.error = _named(job.source, str(error))
     return outcome
 
 
-def _process(job: Job, outcome: Outcome, progress: Callable[[int], None] | None) -> None:
+def _make_or_skip(job: Job, outcome: Outcome, progress: Callable[[int], None] | None) -> None:
+    settings = recorded_settings(job.reading, job.processing)
+    if job.existing == "skip" and job.out.is_file():
+        if (reason := _reason_to_make_again(job, settings)) is None:
+            outcome.status = "skipped"
+            return
+        log.warning("%s is made again, because %s", job.out, reason)
+        job = replace(job, existing="overwrite")
+    with recording_of(job.sources, settings) as provenance:
+        _process(job, outcome, progress, provenance)
+
+
+def _reason_to_make_again(job: Job, settings: dict[str, Any]) -> str | None:
+    """None if the existing output stands. The output of another recording is refused, and never replaced."""
+    recorded = provenance_of(job.out)
+    if recorded is None:
+        log.warning("%s does not record its source and settings, so it is skipped unchecked", job.out)
+        return None
+    if not recorded.has_content_of(job.sources):
+        if recorded.shares_a_path_with(job.sources):
+            return "its source has changed"
+        raise InputError(
+            f"{job.out} was made from another recording, {recorded.sources[0].path}: "
+            "choose another output, or pass --overwrite"
+        )
+    if changed := recorded.settings_changed_in(settings):
+        return f"it was made with other settings ({', '.join(changed)})"
+    return "its picture is missing" if job.plot and not _picture(job).exists() else None
+
+
+def _process(
+    job: Job, outcome: Outcome, progress: Callable[[int], None] | None, provenance: Callable[[], Provenance]
+) -> None:
     # Imported here, so that a client which only hands out jobs does not load the kernels.
     from rvpsim.formats.timeseries import read_radials
     from rvpsim.pipeline.processor import Processor
 
     require("netCDF4", "netcdf")
     prepare(job.out, job.existing == "overwrite")
+    warn_if_misnamed(job.out, "cfradial")
     if job.plot:
         prepare(_picture(job), job.existing != "refuse")
-    processor, sources = Processor(**job.processing), [job.source, *job.joined]
-
-    def warn(text: str) -> None:
-        has_no_dbz0 = isinstance(text, Note) and text.code == NO_DBZ0.code
-        if processor.options.dbz0 == KOUN_DBZ0 or not has_no_dbz0:
-            log.warning("%s", text)
-
-    radials = read_radials(sources if job.joined else job.source, warn=warn, progress=progress, **job.reading)
-    results = warned(map(processor.process, radials), log.warning)
-    attributes = describe(processor.options, ", ".join(source.name for source in sources))
+    processor, warnings = Processor(**job.processing), ReadingWarnings(log.warning)
+    radials = read_radials(job.sources, warn=warnings.from_reader, progress=progress, **job.reading)
+    results = warnings.from_results(map(processor.process, radials))
     with ExitStack() as stack:
         first, *later = spooled(_drawn(results, job) if job.plot else results, job.out.parent, stack)
+        attributes = describe(processor.options, ", ".join(source.name for source in job.sources))
+        attributes |= {"comment": warnings.comment, ATTRIBUTE: provenance().to_json()}
         stem = job.out.name.removesuffix(".nc")
         paths = [job.out.with_name(f"{stem}.geometry{n + 2}.nc") for n in range(len(later))]
         for path in paths:
             prepare(path, job.existing != "refuse")
         for path, spool in zip(paths, later, strict=True):
             write_spool(path, spool, attributes, job.existing != "refuse")
-            outcome.others.append(str(path))
         # Last, so that a job counts as finished only when all of it is.
         write_spool(job.out, first, attributes, job.existing == "overwrite")
+        outcome.others = [str(path) for path in paths]
         outcome.radials = sum(spool.rays for spool in (first, *later))
 
 
@@ -158,21 +163,12 @@ def _drawn(results: Iterator[Result], job: Job) -> Iterator[Result]:
     title = f"{job.source.name.encode(errors='replace').decode()}: {kept[0].info.radar}, first sweep"
     if every > 1:
         title += f", one ray in {every}"
-    with TemporaryDirectory() as folder, atomic(_picture(job), job.existing != "refuse") as draft:
-        drawn = Path(folder, "sweep.png")  # A draft's name must not look like a picture's.
-        with _ONE_PAINTER:
-            draw(drawn, [Panel(name, kept, name) for name in fields], title)
-        draft.write_bytes(drawn.read_bytes())
+    with atomic_by_name(_picture(job), job.existing != "refuse") as drawn, _ONE_PAINTER:
+        draw(drawn, [Panel(name, kept, name) for name in fields], title)
 
 
 def _picture(job: Job) -> Path:
     return job.out.with_name(job.out.name.removesuffix(".nc") + ".png")
-
-
-def _stem(source: Path) -> str:
-    for suffixes in _SUFFIXES:
-        source = source.with_suffix("") if source.suffix in suffixes else source
-    return source.name
 
 
 def _named(source: Path, message: str) -> str:

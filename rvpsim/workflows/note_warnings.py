@@ -1,10 +1,43 @@
-"""Results' notes as warnings."""
+"""The warnings of one run: each distinct note once, and what was lost from the source."""
 
 from collections.abc import Callable, Iterable, Iterator
 
+from rvpsim.formats.complaints import SourceFault
+from rvpsim.model.assumed import NO_DBZ0, source_note
 from rvpsim.model.result import Result
 
-_MOST = 32
+_MOST_TOLD = 32
+"""A note with a number in its text could otherwise give a warning for every radial."""
+
+
+class ReadingWarnings:
+    """Passes on what a reader and then a processor have to say of one recording."""
+
+    def __init__(self, warn: Callable[[str], None]) -> None:
+        self._warn = warn
+        self._faults: list[str] = []
+        self._no_dbz0: str | None = None
+
+    @property
+    def comment(self) -> str:
+        """What the reader could not use, such as the rest of a cut-off file, for an output's `comment`."""
+        return "; ".join(self._faults).encode(errors="replace").decode()
+
+    def from_reader(self, warning: str) -> None:
+        """A reader's `warn`. Only a result shows whether a setting has made up for a missing dbz0."""
+        if isinstance(warning, SourceFault) and len(self._faults) < _MOST_TOLD:
+            self._faults.append(warning)
+        if source_note(warning).code == NO_DBZ0.code:
+            self._no_dbz0 = warning
+        else:
+            self._warn(warning)
+
+    def from_results(self, results: Iterable[Result]) -> Iterator[Result]:
+        for result in warned(results, self._warn):
+            if self._no_dbz0 and any(source_note(note).code == NO_DBZ0.code for note in result.notes):
+                self._warn(self._no_dbz0)
+                self._no_dbz0 = None
+            yield result
 
 
 def warned(
@@ -16,7 +49,7 @@ def warned(
         for note in result.notes:
             if (
                 note not in told
-                and len(told) < _MOST
+                and len(told) < _MOST_TOLD
                 and (source_notes or note not in result.info.source_notes)
             ):
                 told.add(note)

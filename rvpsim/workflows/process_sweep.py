@@ -93,7 +93,22 @@ def as_groups(
             for spool in spools
             for sweep, dataset in zip(spool.sweeps, _sweeps(spool, options, source), strict=True)
         ]
-    return _nodes([dataset for _, dataset in sorted(timed, key=lambda pair: pair[0])], first_dim)
+    sweeps = [dataset for _, dataset in sorted(timed, key=lambda pair: pair[0])]
+    return _nodes(list(_one_after_another(sweeps)), first_dim)
+
+
+def _one_after_another(sweeps: Iterable["xarray.Dataset"]) -> Iterator["xarray.Dataset"]:
+    """xradar sorts a volume by time before it cuts out the sweeps, so the two of a batch cut may not overlap.
+
+    As in our CfRadial files, an early ray goes just after the sweep before, and `pulse_time` keeps the truth.
+    """
+    latest = np.datetime64(0, "ns")
+    for sweep in sweeps:
+        times = sweep["time"].values.copy()
+        early = times <= latest
+        times[early] = latest + np.timedelta64(1, "us") * (1 + np.arange(early.sum()))
+        latest = times.max()
+        yield sweep.assign_coords(time=sweep["time"].variable.copy(data=times))
 
 
 def _nodes(sweeps: Sequence["xarray.Dataset"], first_dim: str) -> dict[str, "xarray.Dataset"]:
@@ -176,7 +191,9 @@ def _mode(infos: list[RadialInfo]) -> SweepMode:
 def _variable(described: Described, along: str = "time") -> Any:
     dims, values, attributes = described
     about = {key: value for key, value in attributes.items() if key != "_FillValue"}
-    encoding = {"_FillValue": attributes["_FillValue"]} if "_FillValue" in attributes else {}
+    encoding = (
+        {"_FillValue": attributes["_FillValue"], "dtype": values.dtype} if "_FillValue" in attributes else {}
+    )
     return require("xarray", "xarray").Variable(
         [along if d == "time" else d for d in dims], values, about, encoding
     )
@@ -193,6 +210,8 @@ def _sweeps(spool: Spool, options: Options, source: str) -> Iterator["xarray.Dat
     }
     times = (rays["time_ns"] + np.rint(rays["dwell_s"] * 5e8).astype(np.int64)).astype("datetime64[ns]")
     found = metadata.of_rays(spool, rays) | {"time": Described(("time",), times, {"standard_name": "time"})}
+    first_pulse = {"long_name": "Time of the ray's first pulse"}
+    found["pulse_time"] = Described(("time",), rays["time_ns"].astype("datetime64[ns]"), first_pulse)
     for name, values in zip((*spool.fields, DETECTION), (*block.moments, block.detection), strict=True):
         fill = {"_FillValue": NO_CLASS if name == DETECTION else FILL}
         found[name] = Described(("time", "range"), values, metadata.of_field(name) | fill)

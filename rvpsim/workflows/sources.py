@@ -30,7 +30,7 @@ def source_kind(source: str | Path) -> SourceKind:
     if isinstance(source, str) and source in SCENES:
         return "scene"
     path = Path(source)
-    if not path.exists() or path.is_dir():
+    if not path.exists():
         raise InputError(f"{source} is neither a file nor a scene ({', '.join(SCENES)})")
     return "level2" if path.is_file() and is_level2(path) else "timeseries"
 

@@ -3,7 +3,7 @@
 import netCDF4
 import numpy as np
 import pytest
-from formats.recordings import START_S, iwrf, live, read, rvp8, spans, train, with_echo
+from formats.recordings import START_S, iwrf, live, packet, read, rvp8, spans, train, with_echo
 
 from rvpsim import InputError, Processor
 from rvpsim.formats import read_radials
@@ -152,6 +152,7 @@ NOTED = [
         assumed.NO_POLARISATION,
     ),
     *((iwrf(PLAIN, radar={68: ("i", platform)}), assumed.MOVING) for platform in (2, 3, 4)),
+    (packet(0x111, 256) + iwrf(PLAIN), assumed.MOVING),
     (iwrf(PLAIN, processing={92: ("f", 0)}), assumed.ZERO_START),
     (iwrf(PLAIN, processing={100: ("i", -9999)}), assumed.NO_PULSE_COUNT),
 ]
@@ -173,12 +174,19 @@ def test_a_fact_that_the_user_gives_needs_no_note(tmp_path):
 
 @pytest.mark.parametrize(
     ("processing", "channels"),
-    [({56: ("i", 8), 128: ("i", 2)}, 2), ({56: ("i", 1), 128: ("i", 2)}, 1), ({56: ("i", 10)}, 1), (None, 2)],
-    ids=["both receivers", "by pol_mode", "V only", "rvp8"],
+    [
+        ({56: ("i", 8), 128: ("i", 2)}, 2),
+        ({56: ("i", 1), 128: ("i", 2)}, 1),
+        ({56: ("i", 10)}, 1),
+        ({56: ("i", 10)}, 2),
+        (None, 2),
+    ],
+    ids=["both receivers", "by pol_mode", "V only", "V only beside an idle channel", "rvp8"],
 )
 def test_v_alone_has_its_own_channel_and_calibration(tmp_path, processing, channels):
     pulses = train(16, channels=lambda n: channels, fields=lambda n: {120: ("i", 0)})
-    pulses = with_echo(pulses, h=3 if channels == 2 else 100)
+    in_first = channels == 1 or processing == {56: ("i", 10)}
+    pulses = with_echo(pulses, *((100, 3) if in_first else (3, 100)))
     if processing:
         data = iwrf(pulses, processing=processing, calibration={156: ("f", -30)})
     else:

@@ -16,6 +16,7 @@ from formats.recordings import (
 )
 
 from rvpsim import Processor
+from rvpsim.formats import write_timeseries
 from rvpsim.model import assumed
 
 both = pytest.mark.parametrize("build", [rvp8, iwrf])
@@ -75,6 +76,15 @@ def test_sz_phases_come_from_wherever_they_are_recorded(tmp_path, kind, sign, st
         assert -np.angle(lag) / np.pi * radial.nyquist_m_s == pytest.approx(9, abs=0.05)
 
 
+def test_sz_is_written_with_the_code_that_the_rvp8_itself_uses(tmp_path):
+    radials, _ = read(tmp_path, sz_file("rvp8", 22.5 * np.cumsum(np.arange(131) ** 2)))
+    write_timeseries(tmp_path / "x", radials, omit=["supplement"])
+    data = (tmp_path / "x").read_bytes()
+    assert b"\niPhaseModSeq=3\n" in data
+    as_lrose_marks_it, _ = read(tmp_path, data.replace(b"iPhaseModSeq=3", b"iPhaseModSeq=2"))
+    assert as_lrose_marks_it[1].tx_phases_deg == pytest.approx(radials[1].tx_phases_deg, abs=0.01)
+
+
 @both
 def test_a_coded_second_trip_gets_its_velocity_at_its_true_range(tmp_path, build):
     """A trip is six gates. The surveillance sweep has the echo in gates 8 to 10."""
@@ -108,19 +118,22 @@ def test_dual_prf_velocity_is_extended(tmp_path, build, prts_s, speed_m_s):
     assert last_result(radials).fields["VRADH"][3] == pytest.approx(speed_m_s, abs=0.2)
 
 
-@pytest.mark.parametrize("kind", ["rvp8", "iwrf", "iwrf without prt_next"])
+@pytest.mark.parametrize("kind", ["rvp8", "iwrf", "iwrf without prt_next", "iwrf with a copy of prt"])
 @pytest.mark.parametrize("prts_s", [(1e-3, 1.5e-3), (1.2e-3, 0.8e-3)])
 def test_a_staggered_prt_keeps_the_gates_of_the_long_interval(tmp_path, kind, prts_s):
     pulses = train(
-        49,
+        48,
         prt=lambda n: prts_s[n % 2],
         previous=lambda n: prts_s[1 - n % 2],
         gates=lambda n: 12 if prts_s[n % 2] == max(prts_s) else 8,
-        fields=lambda n: {100: ("f", -9999)} if "without" in kind else {},
+        fields=lambda n: (
+            {100: ("f", -9999 if "without" in kind else prts_s[1 - n % 2])} if " " in kind else {}
+        ),
     )
     with_echo(pulses, signal=receding(47))
     radials, warnings = read(
-        tmp_path, rvp8(pulses) if kind == "rvp8" else iwrf(pulses, processing={64: ("i", 2)})
+        tmp_path,
+        rvp8(pulses) if kind == "rvp8" else iwrf(pulses, processing={64: ("i", 2 * (prts_s[0] == 1e-3))}),
     )
     found = [(r.prt_mode, r.prt_s, r.other_prt_s, r.pulses, r.gates, r.short_gates) for r in radials]
     assert (found, warnings) == ([("staggered", *prts_s, 16, 12, 8)] * 3, [])
@@ -145,7 +158,7 @@ def test_alternating_pulses_are_taken_from_the_right_receiver(tmp_path, mode, v_
     data = rvp8(pulses, iPolarization=2) if mode == "rvp8" else iwrf(pulses, processing={56: ("i", mode)})
     radials, _ = read(tmp_path, data)
     assert [(r.polarization, r.pulses, r.v_first) for r in radials] == [("hv_alt", 8, v_first)] * 2
-    assert 10 * np.log10(radials[0].noise_v) == pytest.approx(-81 if mode == 4 else -80)
+    assert 10 * np.log10(radials[0].noise_v) == pytest.approx(-80 if mode == "rvp8" else -81)
     fields = last_result(radials).fields
     assert [fields[name][3] for name in ("VRADH", "ZDR", "PHIDP")] == pytest.approx([11, 2, 28.65], abs=0.2)
 

@@ -1,10 +1,13 @@
 """`process_sweep` and the xarray backend, in the hands of xradar and Py-ART."""
 
+from io import BytesIO
+
 import numpy as np
 import pyart
 import pytest
 import xarray as xr
 import xradar
+from formats.recordings import iwrf, train, with_echo
 
 from rvpsim import InputError, Processor, process_sweep
 from rvpsim.emulator import Emulator, load_scene
@@ -116,3 +119,27 @@ def test_a_sweep_goes_into_a_tree_for_odim_and_py_art(sweep, tmp_path):
         xradar.io.open_odim_datatree(tmp_path / "x.h5")["sweep_0"].VRADH, sweep.VRADH
     )
     np.testing.assert_array_equal(tree.pyart.to_radar().get_field(0, "VRADH"), sweep.VRADH)
+
+
+def test_a_batch_cut_from_the_engine_goes_through_cfradial1_and_back(tmp_path):
+    prts_s = np.tile(np.repeat([3e-3, 1e-3], [6, 16]), 4)
+    (tmp_path / "x").write_bytes(iwrf(with_echo(train(len(prts_s), prt=prts_s.__getitem__))))
+    tree = xr.open_datatree(tmp_path / "x", engine="rvpsim")
+    xradar.io.to_cfradial1(tree, tmp_path / "x.nc")
+    theirs = xradar.io.open_cfradial1_datatree(tmp_path / "x.nc")
+    for name in ("sweep_0", "sweep_1"):
+        np.testing.assert_array_equal(theirs[name].prt, tree[name].prt)
+        np.testing.assert_array_equal(theirs[name].DBZH, tree[name].DBZH)
+    waited = tree["sweep_1"].pulse_time.values - tree["sweep_0"].pulse_time.values
+    assert abs(waited - np.timedelta64(18, "ms")).max() < np.timedelta64(1, "us")
+
+
+def test_the_engine_takes_an_open_file_and_the_usual_keywords_of_xarray():
+    def opened(function, **keywords):
+        return function(BytesIO(iwrf(train(48))[:-9]), engine="rvpsim", **keywords)
+
+    usual = opened(xr.open_datatree, decode_times=True, group="sweep_0").to_dataset()
+    raw = opened(xr.open_dataset, decode_times=False, mask_and_scale=False)
+    assert (raw.time.dtype, raw.DBZH.min()) == (float, raw.DBZH.attrs["_FillValue"])
+    assert abs(xr.decode_cf(raw).time - usual.time).max() < np.timedelta64(1, "us")
+    assert "is cut off" in usual.attrs["comment"]

@@ -6,28 +6,18 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rvpsim.errors import InputError, unknown
-from rvpsim.formats.arrays.containers import Variable, plain
+from rvpsim.formats.arrays.digitiser import zero_count
+from rvpsim.formats.arrays.variables import Variable, find, values_of
 from rvpsim.formats.read_options import ReadOptions
 from rvpsim.model.arrays import Samples
 from rvpsim.model.axis_names import axis_named
+from rvpsim.model.radial import MAX_GATES
 
 AXES = ("ray", "channel", "pulse", "gate")
 PARTS = "iq"
 """An axis of a real variable that holds I and then Q."""
-
-
-def find(variables: dict[str, Variable], name: str) -> Variable:
-    name = name.strip().lstrip("/")
-    if name not in variables:
-        raise unknown("variable", name, variables)
-    return variables[name]
-
-
-def values_of(name: str, variable: Variable, slices: tuple[slice, ...] | None = None) -> NDArray[Any]:
-    try:
-        return plain(np.asanyarray(variable.read(slices or (slice(None),) * len(variable.shape))))
-    except Exception as error:  # Each library has errors of its own for a damaged file.
-        raise InputError(f"cannot read {name}: {error}") from None
+_PARTS_DIMENSIONS = ("complex", "ri", "_pfnc_complex")
+"""The names that NetCDF's writers give to such an axis."""
 
 
 class Cube:
@@ -45,7 +35,13 @@ class Cube:
         if any(len(parts) > 2 for parts in self._channels):
             raise InputError("--h-var and --v-var each take one complex variable, or I,Q for two real ones")
         (name, first), *others = (part for parts in self._channels for part in parts)
+        if PARTS not in self.axes and len(others) < len(given) and _ends_with_parts(first):
+            self.axes.append(PARTS)
         self._at = self._places(name, first)
+        self.dims = {axis: first.dims[place] for axis, place in self._at.items() if first.dims}
+        """The file's own name for each axis, where it has names."""
+        self.zeros: dict[int, float] = {}
+        """By the place of a channel's variable, the count that stands for 0. The first `read` finds it."""
         for other_name, other in others:
             if other.shape != first.shape:
                 raise InputError(
@@ -61,6 +57,8 @@ class Cube:
             raise InputError(f"the {PARTS} axis must have two elements, in one real variable for a channel")
         if 0 in first.shape:
             raise InputError(f"{name} is empty")
+        if self.gates > MAX_GATES:
+            raise InputError(f"{name} has {self.gates} gates, and the limit is {MAX_GATES}: check --axes")
         if channels * len(given) > 2:
             raise InputError(
                 f"that gives {channels * len(given)} channels, and there can be only H and V: "
@@ -69,7 +67,27 @@ class Cube:
 
     def read(self, rays: slice, pulses: slice) -> Samples:
         """Shaped (rays, channels, pulses, gates)."""
-        return np.concatenate([self._complex(parts, rays, pulses) for parts in self._channels], axis=1)
+        channels = []
+        for place, parts in enumerate(self._channels):
+            name, variable = parts[0]
+            real, imaginary = self._parts(parts, rays, pulses)
+            samples = np.empty(real.shape, np.complex64)
+            absent = _never_written(real, imaginary, variable.packing.unwritten)
+            if place not in self.zeros and not absent.all():
+                written = ~absent.ravel()
+                some = (
+                    [part.reshape(len(written), -1)[written] for part in (real, imaginary)]
+                    if absent.any()
+                    else [real, imaginary]
+                )
+                self.zeros[place] = zero_count(name, some, variable.packing)
+            if zero := self.zeros.get(place, 0) * variable.packing.scale:
+                real, imaginary = real - np.float64(zero), imaginary - np.float64(zero)
+            with np.errstate(over="ignore"):  # What float32 cannot hold is infinite, and so unusable.
+                samples.real, samples.imag = real, imaginary
+            samples[absent] = np.nan
+            channels.append(samples)
+        return np.concatenate(channels, axis=1)
 
     def _places(self, name: str, variable: Variable) -> dict[str, int]:
         shape = variable.shape
@@ -85,7 +103,8 @@ class Cube:
                 raise InputError(f"--axes has {axis} where {name} has its dimension {variable.dims[place]!r}")
         return found
 
-    def _complex(self, parts: list[tuple[str, Variable]], rays: slice, pulses: slice) -> Samples:
+    def _parts(self, parts: list[tuple[str, Variable]], rays: slice, pulses: slice) -> list[NDArray[Any]]:
+        """I and Q."""
         parts = parts * 2 if PARTS in self._at else parts
         pieces = [
             self._piece(name, variable, {"ray": rays, "pulse": pulses, PARTS: slice(part, part + 1)})
@@ -97,13 +116,7 @@ class Cube:
                     f"{name} holds {piece.dtype}: name one complex variable, two real ones as I,Q, "
                     f"or one real one with {PARTS} in --axes"
                 )
-        samples = np.empty(pieces[0].shape, np.complex64)
-        with np.errstate(over="ignore"):  # What float32 cannot hold is infinite, and so unusable.
-            if len(pieces) == 1:
-                samples[:] = pieces[0]
-            else:
-                samples.real, samples.imag = pieces
-        return samples
+        return pieces if len(pieces) == 2 else [pieces[0].real, pieces[0].imag]
 
     def _piece(self, name: str, variable: Variable, wanted: dict[str, slice]) -> NDArray[Any]:
         along = {place: wanted.get(axis, slice(None)) for axis, place in self._at.items()}
@@ -113,3 +126,14 @@ class Cube:
         order = [self._at[axis] for axis in AXES if axis in self._at]
         shape = [values.shape[self._at[axis]] if axis in self._at else 1 for axis in AXES]
         return np.moveaxis(values, order, range(len(order))).reshape(shape)
+
+
+def _ends_with_parts(variable: Variable) -> bool:
+    return bool(variable.dims) and variable.dims[-1].lower() in _PARTS_DIMENSIONS and variable.shape[-1] == 2
+
+
+def _never_written(real: NDArray[Any], imaginary: NDArray[Any], unwritten: float | None) -> NDArray[np.bool_]:
+    """Which pulses hold only a file's default fill value. Where only some gates do, those have saturated."""
+    if unwritten is None:
+        return np.zeros(real.shape[:-1], bool)
+    return np.asarray(((real == unwritten) & (imaginary == unwritten)).all(axis=-1))

@@ -45,7 +45,7 @@ def assemble(
     """
     live = complaints.live if live is None else live
     builder = _Builder(options, complaints, origins, live)
-    rays = _rays(Cutter(options, complaints, reads_ahead=not live).dwells(pulses))
+    rays = _rays(Cutter(options, complaints, reads_ahead=not live).dwells(pulses), options.angle_offsets_deg)
     sweeps = (LiveSweeps if live else RecordedSweeps)(rays, complaints)
     for (dwell, direction), label in sweeps.labelled():
         try:
@@ -56,7 +56,7 @@ def assemble(
         yield radial
 
 
-def _rays(dwells: Iterable[Dwell]) -> Iterator[Ray]:
+def _rays(dwells: Iterable[Dwell], offsets_deg: tuple[float, float]) -> Iterator[Ray]:
     jumps, fixed_deg, commands = 0, None, 0
     for dwell in dwells:
         pulses = dwell.pulses
@@ -67,6 +67,7 @@ def _rays(dwells: Iterable[Dwell]) -> Iterator[Ray]:
         direction = [azimuth, elevation]
         if dwell.centre_deg is not None:
             direction[dwell.centre_axis] = dwell.centre_deg
+        direction = [angle + offset for angle, offset in zip(direction, offsets_deg, strict=True)]
         stated_deg = header.get("fixed_angle_deg")
         if stated_deg is not None and stated_deg == last.setup.header.get("fixed_angle_deg"):
             # Some producers copy the measured angle into the fixed one, which then announces nothing.
@@ -120,7 +121,7 @@ class _Builder:
             self._stated, self._setup = self._describe(setup), setup
         header, notes = self._stated[0] | self._timing(dwell), self._stated[1].copy()
         header |= {
-            "time_ns": pulses[0].time_ns,
+            "time_ns": pulses[0].time_ns + self._options.time_offset_ns,
             "azimuth_deg": round(direction[0], 5) % 360,
             "elevation_deg": round(math.remainder(direction[1], 360), 5),
             "volume": label.volume,
@@ -132,6 +133,12 @@ class _Builder:
             header["antenna_transition"] = True
         if label.sweep_mode == "rhi" != dwell.sweep_mode and not setup.described:
             header.pop("fixed_angle_deg", None)  # It was read as an elevation.
+        if "fixed_angle_deg" in header:
+            azimuth_deg, elevation_deg = self._options.angle_offsets_deg
+            if label.sweep_mode != "rhi":
+                header["fixed_angle_deg"] += elevation_deg
+            elif azimuth_deg:
+                header["fixed_angle_deg"] = (header["fixed_angle_deg"] + azimuth_deg) % 360
         if setup.layout.alternating:
             header["v_first"] = pulses[0].vertical
         if self._options.super_resolution:

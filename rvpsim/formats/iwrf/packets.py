@@ -101,9 +101,12 @@ RVP8_PULSE = Packet(
     0x71, 256, i_flags=(60, "B"), i_polar_bits=(62, "B"), i_tx_phase=(68, "H"), i_burst_arg_0=(148, "H"),
     i_burst_arg_1=(150, "H"),
 )
+GEOREFERENCE = Packet(0x111, INFO_SIZE)  # Only its presence is read: it is sent by a platform that moves.
 # fmt: on
 
-METADATA = {one.id: one for one in (RADAR_INFO, SCAN_SEGMENT, TS_PROCESSING, CALIBRATION, RVP8_OPS_INFO)}
+METADATA = {
+    one.id: one for one in (RADAR_INFO, SCAN_SEGMENT, TS_PROCESSING, CALIBRATION, RVP8_OPS_INFO, GEOREFERENCE)
+}
 _KNOWN = METADATA | {one.id: one for one in (SYNC, EVENT_NOTICE, PULSE, STATUS_XML, RVP8_PULSE)}
 _PAIR_BYTES = {1: 8, 2: 4, 3: 4, 4: 4, 5: 8}
 _PADDING = 4096

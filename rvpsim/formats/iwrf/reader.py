@@ -17,7 +17,7 @@ from rvpsim.formats.iwrf.setup import SCAN_MODES as SCAN_MODES
 from rvpsim.formats.iwrf.setup import SIMULTANEOUS as SIMULTANEOUS
 from rvpsim.formats.iwrf.setup import V_ONLY as V_ONLY
 from rvpsim.formats.iwrf.setup import Metadata, has_scale, setup_of, stated
-from rvpsim.formats.pulses import ALTERNATING, PRT_TOLERANCE, Pulse, Setup, with_intervals
+from rvpsim.formats.pulses import ALTERNATING, PRT_TOLERANCE, Pulse, Setup, same_prt, with_intervals
 from rvpsim.model.radial import MAX_GATES
 
 END_OF_SWEEP = 1
@@ -83,6 +83,8 @@ class Reader:
         elif kind is packet.STATUS_XML:
             if match := _SUPPLEMENT.search(payload):
                 self._supplement, self._key = match[1], None
+        elif kind is packet.GEOREFERENCE and kind in self._metadata:
+            return  # There may be one for every pulse, and only the first is news.
         elif kind.id in packet.METADATA:
             self._metadata[kind], self._key = record, None
 
@@ -111,6 +113,10 @@ class Reader:
             raise InputError(f"a pulse has {gates} gates, and the limit is {MAX_GATES}")
         time_ns, previous_s, next_s = record.seconds * 10**9 + record.nanoseconds, record.prt, record.prt_next
         next_s = next_s if 0 < next_s <= _LONGEST_PRT_S else 0.0
+        changes = last.prt != previous_s and not same_prt(last.prt, previous_s)
+        if next_s == previous_s and (changes or last is record):
+            # Some producers only copy `prt` into `prt_next`. Where the PRT changes, ask the next pulse.
+            next_s = 0.0
         if not 0 < previous_s <= _LONGEST_PRT_S:
             previous_s = 0.0 if next_s else self._interval_s(time_ns, last)
         scaled = layout.encoding not in ("float32", "packed16")

@@ -25,6 +25,8 @@ SCAN_MODES: dict[SweepMode, tuple[int, ...]] = {
 
 _ALTERNATING = _ONE_RECEIVER, _CO_AND_CROSS, _FIXED_RECEIVERS = 2, 3, 4
 _H_BOTH_RECEIVERS, _V_BOTH_RECEIVERS = 7, 8
+_V_ALONE = V_ONLY, _V_BOTH_RECEIVERS
+"""The co-polar samples are in the first channel under mode 10, and in the second under mode 8."""
 _REFUSED_MODES = {
     6: "switched receivers are not supported",
     9: "alternating polarisation in pairs (HHVV) is not supported",
@@ -32,7 +34,9 @@ _REFUSED_MODES = {
 _POL_MODES = {1: H_ONLY, 2: V_ONLY, 3: _FIXED_RECEIVERS, 4: SIMULTANEOUS, 5: 9}
 _SENT_H, _SENT_BOTH, _POL_V = 1, 3, 2
 _PRT_BLOCKS, _PHASE_CODES = 6, (2, 3)
-_MOVING_PLATFORMS, _SUN_SCANS = (2, 3, 4), (11, 17)
+_FIXED_PLATFORM = 1
+_MOVING_PLATFORMS = (2, 3, 4)
+_SUN_SCANS = (11, 17)
 _SITE = ("latitude_deg", "longitude_deg", "altitude_m")
 _ORIGINS = {
     "pulses": "integration_cycle_pulses",
@@ -48,18 +52,19 @@ _ORIGINS = {
 
 
 class Metadata(NamedTuple):
-    """The latest packet of each kind in `iwrf_packets.METADATA`, or a blank one."""
+    """The latest packet of each kind in `packets.METADATA`, or a blank one."""
 
     radar: Any
     scan: Any
     processing: Any
     calibration: Any
     rvp8: Any
+    georeference: Any
 
 
 def setup_of(metadata: Metadata, pulse: Any, order: str, events: int, between: bool) -> Setup:
     """`events` is the number of sweeps announced so far, and `between` says that the last has ended."""
-    radar, scan, processing, calibration, rvp8 = metadata
+    radar, scan, processing, calibration, rvp8, georeference = metadata
     mode, notes, origin = _mode(processing, pulse)
     scan_mode = pulse.scan_mode if pulse.scan_mode > 0 else scan.scan_mode
     numbered = pulse if pulse.sweep_num >= 0 or not scan.id else scan
@@ -70,12 +75,13 @@ def setup_of(metadata: Metadata, pulse: Any, order: str, events: int, between: b
         "volume": max(numbered.volume_num, 0),
         "sweep": numbered.sweep_num if numbered.sweep_num >= 0 else events,
         "antenna_transition": between or pulse.antenna_transition == 1 or None,
-        "polarization": "vertical" if mode == V_ONLY else "hv_alt" if mode in _ALTERNATING else None,
+        "polarization": "vertical" if mode in _V_ALONE else "hv_alt" if mode in _ALTERNATING else None,
     }
     if stated(radar.latitude_deg) or stated(radar.longitude_deg):
         header |= {key: _number(getattr(radar, key)) for key in _SITE}
     doubts = {
-        assumed.MOVING: radar.platform_type in _MOVING_PLATFORMS,
+        assumed.MOVING: radar.platform_type in _MOVING_PLATFORMS
+        or (georeference.id and radar.platform_type != _FIXED_PLATFORM),
         assumed.SUN_SCAN: scan_mode in _SUN_SCANS,
         assumed.ZERO_START: header["first_gate_m"] == 0,
     }
@@ -111,27 +117,34 @@ def _mode(processing: Any, pulse: Any) -> tuple[int, list[Note], str]:
         mode, origin = _POL_MODES[processing.pol_mode], "pol_mode"
         if mode == _FIXED_RECEIVERS:
             mode, notes = (mode, [assumed.NO_RECEIVERS]) if two else (_ONE_RECEIVER, [])
+        elif mode == V_ONLY and two:
+            mode, notes = _V_BOTH_RECEIVERS, [assumed.V_RECEIVER]
     elif mode <= 0:
         mode, origin = H_ONLY if pulse.hv_flag == _SENT_H else SIMULTANEOUS, "hv_flag"
         if pulse.hv_flag not in (_SENT_H, _SENT_BOTH):
             notes, origin = [assumed.NO_POLARISATION], "assumed"
-    if mode == _V_BOTH_RECEIVERS or (mode == H_ONLY and processing.pol_mode == _POL_V):
+    if mode == H_ONLY and processing.pol_mode == _POL_V:
         mode = V_ONLY
-    if mode not in (H_ONLY, *_ALTERNATING, SIMULTANEOUS, _H_BOTH_RECEIVERS, V_ONLY):
+    if mode not in (H_ONLY, *_ALTERNATING, SIMULTANEOUS, _H_BOTH_RECEIVERS, *_V_ALONE):
         raise InputError(_REFUSED_MODES.get(mode, f"xmit_rcv_mode {mode} is not a known mode"))
     if mode == _FIXED_RECEIVERS and not two:
         raise InputError("alternating polarisation into fixed H and V receivers needs two channels, not one")
-    if mode == V_ONLY or (mode in (H_ONLY, _H_BOTH_RECEIVERS) and two):
-        notes.append(assumed.ONLY_V if mode == V_ONLY else assumed.ONLY_H)
+    if mode in _V_ALONE or (mode in (H_ONLY, _H_BOTH_RECEIVERS) and two):
+        notes.append(assumed.ONLY_V if mode in _V_ALONE else assumed.ONLY_H)
     return mode, notes, origin
 
 
 def _calibration(calibration: Any, mode: int) -> tuple[dict[str, Any], dict[str, str]]:
-    """Where one receiver takes both H and V, they share its noise."""
-    own = "v" if mode == V_ONLY else "h"
+    """The noise and the calibration, and the fields that state them.
+
+    V has a noise of its own even where one receiver takes both H and V, since its path and antenna differ.
+    Only if that is not stated does H's stand in.
+    """
+    shares_noise = mode in (_ONE_RECEIVER, _CO_AND_CROSS) and not stated(calibration.noise_dbm_vc)
+    own = "v" if mode in _V_ALONE else "h"
     origins = {
         "noise_h": f"noise_dbm_{own}c",
-        "noise_v": "noise_dbm_hc" if mode in (_ONE_RECEIVER, _CO_AND_CROSS) else "noise_dbm_vc",
+        "noise_v": "noise_dbm_hc" if shares_noise else "noise_dbm_vc",
         "dbz0": f"base_dbz_1km_{own}c",
     }
     noise_dbm, noise_v_dbm = (stated(getattr(calibration, origins[key])) for key in ("noise_h", "noise_v"))
@@ -153,7 +166,7 @@ def _calibration(calibration: Any, mode: int) -> tuple[dict[str, Any], dict[str,
 
 
 def _geometry(metadata: Metadata, pulse: Any) -> dict[str, Any]:
-    radar, _, processing, calibration, _ = metadata
+    radar, processing, calibration = metadata.radar, metadata.processing, metadata.calibration
     wavelength_cm = tidy(radar.wavelength_cm) or tidy(calibration.wavelength_cm)
     widths_us = (tidy(one.pulse_width_us) or 0 for one in (pulse, processing, calibration))
     beams_deg = (tidy(one.beamwidth_deg_h) or 0 for one in (radar, calibration))
@@ -189,7 +202,7 @@ def _layout(pulse: Any, mode: int, saturation_dbm: float | None, order: str) -> 
         pulse.phase_cohered != 0,
         order,
         mode in _ALTERNATING,
-        int(two and mode in (V_ONLY, _FIXED_RECEIVERS)),
+        int(two and mode in (_V_BOTH_RECEIVERS, _FIXED_RECEIVERS)),
     )
 
 

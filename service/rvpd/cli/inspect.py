@@ -41,6 +41,7 @@ def inspect(
 
     It exits 0 whatever the verdict, and 2 if the file cannot be read.
     """
+    from rvpsim.formats.output_files import atomic_by_name
     from rvpsim.workflows.inspection.picture import draw_inspection
     from rvpsim.workflows.inspection.report import inspect_file
 
@@ -53,7 +54,8 @@ def inspect(
             file, radials, progress=lambda n: bars.update(task, completed=n), **reading
         )
     if picture and report.noise:
-        draw_inspection(picture, report, tally, file.name)
+        with atomic_by_name(picture, overwrite=True) as drawn:
+            draw_inspection(drawn, report, tally, file.name)
         print(f"Wrote {picture}", file=sys.stderr)
     elif picture:
         print("rvpsim: no picture: there are too few echo-free gates", file=sys.stderr)

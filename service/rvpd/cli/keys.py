@@ -1,5 +1,6 @@
 """`rvpsim keys`"""
 
+from contextlib import suppress
 from pathlib import Path
 from typing import Annotated
 
@@ -16,6 +17,14 @@ def keys(
 ) -> None:
     """Make a CURVE key pair: NAME.key to hand out, and NAME.key_secret to keep."""
     from rvpd.transport.curve import make_keys
+    from rvpsim.formats.output_files import make_folder
 
-    public, secret = make_keys(name)
+    make_folder(name.parent)
+    try:
+        public, secret = make_keys(name)
+    except OSError as error:  # Neither file was there before, and half a pair would block the next try.
+        for suffix in (".key", ".key_secret"):
+            with suppress(OSError):
+                Path(f"{name}{suffix}").unlink()
+        raise OSError(f"cannot write {name}.key: {error.strerror}") from None
     print(f"public key: {public}\nsecret key: {secret}")

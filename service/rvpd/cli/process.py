@@ -33,7 +33,7 @@ def process(
     flags: Given,
     files: Annotated[
         list[Path],
-        typer.Argument(metavar="FILE", help="RVP8 or IWRF files, plain or in gzip or bzip2; or array files."),
+        typer.Argument(metavar="FILE", help="RVP8, IWRF or array files, or folders of them."),
     ],
     out: Annotated[str, typer.Option(help="A file for one input, or a folder for many.")],
     config: ConfigOption = None,
@@ -47,7 +47,9 @@ def process(
     scheduler: Annotated[
         str | None, typer.Option(help="Run on the Dask cluster at this address. Implies --resume.")
     ] = None,
-    resume: Annotated[bool, typer.Option("--resume", help="Skip files whose output exists.")] = False,
+    resume: Annotated[
+        bool, typer.Option("--resume", help="Skip files whose output has the same source and settings.")
+    ] = False,
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace outputs that exist.")] = False,
     as_json: JsonFlag = False,
 ) -> None:
@@ -58,30 +60,25 @@ def process(
     from rvpd.settings import load_settings
     from rvpd.tools import runners
     from rvpsim.formats.read_options import ReadOptions
-    from rvpsim.workflows.batch import Existing, Job, output_paths
+    from rvpsim.workflows.batch import Existing, Job
+    from rvpsim.workflows.batch_paths import planned
 
     if resume and overwrite:
         raise InputError("give --resume or --overwrite, not both")
     if scheduler and jobs > 1:
         raise InputError("--jobs does not apply with --scheduler: the cluster's workers set the pace")
-    ReadOptions(**reading)
+    ReadOptions.of(**reading)
     processing = load_settings(config, **flags).processing()
     require("netCDF4", "netcdf")
     if plot:
         require("matplotlib", "plot")
     existing: Existing = "overwrite" if overwrite else "skip" if resume or scheduler else "refuse"
-    paths = output_paths(files[:1] if join else files, Path(out), folder=out.endswith(os.sep))
-    joined = tuple(files[1:]) if join else ()
-    if any(os.path.realpath(file) == os.path.realpath(paths[0]) for file in joined):
-        raise InputError(f"{paths[0]} is an input, so it cannot be an output")
-    work = [
-        Job(file, path, reading, processing, existing, plot, joined)
-        for file, path in zip(files, paths, strict=False)
-    ]
+    plan = planned(files, out, join=join, arrays="axes" in reading)
+    work = [Job(sources[0], path, reading, processing, existing, plot, sources[1:]) for sources, path in plan]
 
     interrupt_on_sigterm()
     logging.getLogger("rvpsim").propagate = False  # Each job's log comes back with its outcome.
-    sizes = {file: os.path.getsize(file) if os.path.isfile(file) else 0 for file in files}
+    sizes = {job.out: sum(map(os.path.getsize, filter(os.path.isfile, job.sources))) for job in work}
     outcomes, done = {}, 0
     with progress() as bars:
         task = bars.add_task("Processing", total=sum(sizes.values()))
@@ -94,7 +91,7 @@ def process(
         else:
             finished = runners.here(work, lambda size: bars.update(task, completed=done + size))
         for job, outcome in finished:
-            outcomes[job.out], done = outcome, done + sizes[job.source]
+            outcomes[job.out], done = outcome, done + sizes[job.out]
             bars.update(task, completed=done)
             if outcome.error:
                 print("rvpsim:", *outcome.error.splitlines(), file=sys.stderr)
@@ -109,7 +106,7 @@ def process(
 
     counts = Counter(outcome.status for outcome in outcomes.values())
     if as_json:
-        reports = [asdict(outcomes[path]) for path in paths]
+        reports = [asdict(outcomes[job.out]) for job in work]
         print_json({"files": [one | {"messages": [text for _, text in one["messages"]]} for one in reports]})
     elif len(work) > 1:
         failed = counts["bad-input"] + counts["failed"]

@@ -144,17 +144,21 @@ def fit(
     as_json: JsonFlag = False,
 ) -> None:
     """Fit a table of uniform-sum coefficients by least squares."""
+    from rvpsim.formats.output_files import atomic
+    from rvpsim.formats.output_files import prepare as prepare_output
     from rvpsim.thresholds.solve import calibrate
     from rvpsim.thresholds.table import format_table
 
     if out.is_dir() or not out.parent.is_dir():
         raise InputError(f"cannot write {out}: it must be a file in a folder that exists")
+    prepare_output(out, overwrite=True)
     for wanted in pfa or ():
         problem.check_pfa(wanted)
     cases = [(m, wanted) for m in pulse_counts(pulses) for wanted in pfa or [problem.default_pfa(m)]]
     rng = problem.generator(seed)
     sets = [row for m, p in _track(cases, "Sets") for row in calibrate.fit(m, p, min_ratio, rng, precision)]
-    out.write_text(format_table(sets), encoding="utf-8")
+    with atomic(out, overwrite=True) as draft:
+        draft.write_text(format_table(sets), encoding="utf-8")
     rows = [{name: value for name, value in row._asdict().items() if name != "label"} for row in sets]
     _report({"table": str(out)}, rows, as_json)
 

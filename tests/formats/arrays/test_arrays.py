@@ -8,25 +8,16 @@ import numpy as np
 import pytest
 import scipy.io
 import xarray as xr
+from formats.arrays.saving import RADAR, read, save_npz
 
 from rvpsim import InputError
 from rvpsim.formats import read_radials
 from support import tone
 
 H, V = tone((2, 3, 8, 5), 4.0)
-RADAR = {"prt_s": 1e-3, "wavelength_m": 0.05}
 PAIRS = {"ih": H.real, "qh": H.imag, "iv": V.real, "qv": V.imag}
 AS_PAIRS = {"h_var": "ih,qh", "v_var": "iv,qv"}
 AS_COMPLEX = {"h_var": "h", "v_var": "v"}
-
-
-def read(path, axes="ray,pulse,gate", **options):
-    return list(read_radials(path, warn=lambda text: None, axes=axes, **RADAR | options))
-
-
-def save_npz(path, save=np.savez, **arrays):
-    with open(path, "wb") as file:
-        save(file, **arrays)
 
 
 def matlab_73(path):
