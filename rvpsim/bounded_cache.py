@@ -51,14 +51,7 @@ def size_bytes(value: object, depth: int = 5) -> int:
     """About how much memory a value keeps alive, counting what lies up to `depth` levels inside it."""
     if isinstance(value, np.ndarray):
         return sys.getsizeof(value) + (size_bytes(value.base, depth) if value.base is not None else 0)
-    if isinstance(value, tuple | list):
-        parts = value
-    elif isinstance(value, dict):
-        parts = list(value.values())
-    else:
-        parts = (
-            list(vars(value).values())
-            if type(value).__module__.startswith("rvpsim.") and hasattr(value, "__dict__")
-            else []
-        )
+    if type(value).__module__.startswith("rvpsim.") and hasattr(value, "__dict__"):
+        value = vars(value)
+    parts = value.values() if isinstance(value, dict) else value if isinstance(value, tuple | list) else ()
     return sys.getsizeof(value) + (sum(size_bytes(part, depth - 1) for part in parts) if depth else 0)

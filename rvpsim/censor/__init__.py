@@ -67,6 +67,9 @@ class Detector(ABC):
         """Operations a gate, beyond those of the core functions."""
         return 0
 
+    def check_settings(self, info: RadialInfo) -> None:  # noqa: B027
+        """Log a warning if the options do not mean for such a radial what they seem to."""
+
     def pool_flops(self, pulses: int, dual: bool) -> int:
         """Operations that a later step of the detector spends on the neighbours of every gate."""
         return 0

@@ -1,5 +1,6 @@
 """The detectors that need only the core functions (Ivić 2008, chapters 4 and 5 and appendix M)."""
 
+import logging
 import math
 from abc import abstractmethod
 from functools import cached_property
@@ -16,13 +17,17 @@ from rvpsim.model.arrays import Classes, Floats
 from rvpsim.model.options import Options
 from rvpsim.model.radial import RadialInfo
 from rvpsim.thresholds.lookup import SumThresholds
-from rvpsim.thresholds.power import power_snr, same_rate_snr
+from rvpsim.thresholds.power import power_pfa, power_snr, same_rate_snr
 from rvpsim.thresholds.problem import NoiseSum, noise_ratio
 from rvpsim.thresholds.store import Case, Store
 
 HYBRID_MAX_PULSES = 89
 NEVER, ALWAYS = math.inf, -1.0
 _RULES_KEPT = 1024
+_ROOM_FOR_THE_SUM = 100
+"""Unless the power floor passes so many times the rate, it rejects most of the noise that the sum passes."""
+
+log = logging.getLogger(__name__)
 
 Rule = tuple[float, float]
 """A gate is significant if its linear SNR reaches the first, or reaches the second while the sum passes."""
@@ -122,8 +127,32 @@ class SumDetector(Detector):
 class Hybrid(SumDetector):
     """Power at the SNR threshold, and the uniform sum for the 3 dB below it (appendix M)."""
 
+    _has_warned = False
+    _last_checked: tuple[int, float] | None = None
+
     def rule(self, pulses: int, snr: float) -> Rule:
         return (snr, snr / 2) if pulses <= HYBRID_MAX_PULSES else (snr / 2, NEVER)
+
+    def check_settings(self, info: RadialInfo) -> None:
+        """Warn, once, if the SNR threshold sets the false-alarm rate where the user has asked for a `pfa`."""
+        pfa, dwell = self.options.pfa, (info.pulses, info.threshold_db)
+        if pfa is None or self._has_warned or dwell == self._last_checked:
+            return
+        self._last_checked = dwell
+        sure, floor = self.rule(info.pulses, 10 ** (info.threshold_db / 10))
+        least, most = (power_pfa(info.pulses, 10 * math.log10(snr)) for snr in (sure, min(sure, floor)))
+        if least > 2 * pfa:
+            outcome = f"passes noise at {least:.1g}"
+        elif most < (pfa / 2 if floor == NEVER else _ROOM_FOR_THE_SUM * pfa):
+            outcome = "rejects weak echo that this rate would let pass"
+        else:
+            return
+        self._has_warned = True
+        log.warning(
+            "pfa = %g does not set the false-alarm rate of hybrid at %d pulses: its SNR threshold of %g dB "
+            '%s. With detector = "uniform-sum" the rate is pfa at any dwell',
+            *(pfa, info.pulses, info.threshold_db, outcome),
+        )
 
 
 class Power(SumDetector):

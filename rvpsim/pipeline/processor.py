@@ -51,6 +51,8 @@ class Processor:
         plan = self._plans.get(sampling_of(radial)) or self.plan(radial)
         if context is not None:
             return plan.run(radial, context)
+        if self.options.pfa:
+            self.detector.check_settings(radial)
         memories = self._memories
         known = memories.pop(radial.radar, None)  # It goes back in at the end, as the least idle.
         memory = memories[radial.radar] = known or RadarMemory(self.options)
@@ -81,6 +83,7 @@ class Processor:
 
     def cases(self, info: RadialInfo, dual: bool = True) -> list[Case]:
         """Every threshold that such a radial may need, so that they can be solved before it comes."""
+        self.detector.check_settings(info)
         return self.plan(info).cases(info, dual)
 
     def _prepare(self, samplings: list[Sampling]) -> None:
