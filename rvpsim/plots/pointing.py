@@ -19,8 +19,22 @@ def is_pointing(infos: Sequence[RadialInfo]) -> bool:
     )
 
 
-def draw_pointing(axes: Any, infos: Sequence[RadialInfo], rows: Sequence[NDArray[Any]], **paint: Any) -> Any:
-    """Draw a value for each gate of each radial, and return what a colour bar needs."""
+def echo_ranges_km(infos: Sequence[RadialInfo], rows: Sequence[NDArray[Any]]) -> NDArray[np.float64]:
+    """The far edge of every gate that has a value."""
+    edges_m = [
+        info.first_gate_m + info.gate_spacing_m * (np.flatnonzero(np.isfinite(row)) + 0.5)
+        for info, row in zip(infos, rows, strict=True)
+    ]
+    return np.concatenate(edges_m) / 1000
+
+
+def draw_pointing(
+    axes: Any, infos: Sequence[RadialInfo], rows: Sequence[NDArray[Any]], top_km: float = np.inf, **paint: Any
+) -> Any:
+    """Draw a value for each gate of each radial, and return what a colour bar needs.
+
+    Against time, the range axis ends at `top_km` if the radials reach further.
+    """
     order = np.argsort([info.time_ns for info in infos], kind="stable")
     values = np.full((len(rows), max(map(len, rows))), np.nan, np.float32)
     for row, index in zip(values, order, strict=True):
@@ -39,4 +53,6 @@ def draw_pointing(axes: Any, infos: Sequence[RadialInfo], rows: Sequence[NDArray
             (edges[1:] + edges[:-1]) / 2, line, 14, line, edgecolors="0.3", linewidths=0.2, **paint
         )
     axes.set(xlabel=_TIME, ylabel=_RANGE)
-    return axes.pcolorfast(edges_s, edges_km, values.T, **paint)
+    shown = axes.pcolorfast(edges_s, edges_km, values.T, **paint)
+    axes.set_ylim(top=min(top_km, edges_km[-1]))
+    return shown

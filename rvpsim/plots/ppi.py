@@ -12,10 +12,11 @@ from numpy.typing import NDArray
 from rvpsim.errors import InputError, unknown
 from rvpsim.lazy import require
 from rvpsim.model.arrays import Classes, Doubles
-from rvpsim.model.fields import DETECTION, FIELDS, Detection
+from rvpsim.model.fields import DETECTION, FIELDS, Detection, Field, describe_field
 from rvpsim.model.result import Result
 from rvpsim.plots import canvas
-from rvpsim.plots.pointing import draw_pointing, is_pointing
+from rvpsim.plots.colour_limits import colour_limits
+from rvpsim.plots.pointing import draw_pointing, echo_ranges_km, is_pointing
 
 Legend = Mapping[int, tuple[str, str]]
 """The label and colour of each class. A class that it lacks is left blank."""
@@ -33,6 +34,8 @@ _DETECTIONS: Legend = {
 _PANEL_IN, _PIXELS, _COLUMNS = 4.8, 900, 3
 _USUAL_BEAM_DEG, _WIDEST_BEAM_DEG = 1.0, 3.0
 _STRAY_SHARE = 5e-4
+_FEWEST_GATES_TO_FRAME = 10
+_POINTING_HEADROOM = 1.2
 _KEY_PLACE = {"location": "bottom", "shrink": 0.9, "aspect": 30, "pad": 0.02}
 
 
@@ -54,9 +57,17 @@ class Panel:
         return [np.where(np.isin(row, list(legend)), row, np.nan) for row in self._classes()]
 
     def legend(self) -> Legend | None:
-        if self.field != DETECTION and self.field not in FIELDS:
-            raise unknown("field", self.field, [*FIELDS, DETECTION])
-        return _DETECTIONS if self.field == DETECTION else None
+        if self.field == DETECTION:
+            return _DETECTIONS
+        self.description()  # It refuses a name that is not a field's.
+        return None
+
+    def description(self) -> Field:
+        """The field's units and usual colours. A plug-in's field has them in the results."""
+        fields = FIELDS | {name: describe_field(name) for each in self.results for name in each.extra_fields}
+        if self.field not in fields:
+            raise unknown("field", self.field, [*fields, DETECTION])
+        return fields[self.field]
 
     def _classes(self) -> Sequence[Classes]:
         return [result.detection for result in self.results]
@@ -79,7 +90,9 @@ class ClassPanel(Panel):
 def draw(path: str | Path, panels: Sequence[Panel], title: str = "") -> None:
     """Write a picture of the panels, three to a row, on common axes that just hold the echo.
 
-    Distances are along the beam: the Earth's curvature is not drawn.
+    Distances are along the beam: the Earth's curvature is not drawn. Velocity's colours span the Nyquist
+    interval. Panels of any other field share its usual scale, or one that fits them if over a third of
+    their values are off that.
     """
     if not panels or not all(panel.results for panel in panels):
         raise InputError("there are no radials to draw")
@@ -88,9 +101,11 @@ def draw(path: str | Path, panels: Sequence[Panel], title: str = "") -> None:
     rows = math.ceil(len(panels) / columns)
     extra_lines = max(panel.title.count("\n") for panel in panels)
     figure = canvas.new_figure(_PANEL_IN * columns, (_PANEL_IN + 0.9 + 0.4 * extra_lines) * rows, title)
+    top_km = _pointing_top_km(panels)
     for index, (panel, sweep) in enumerate(zip(panels, sweeps, strict=True)):
         box = _frame([other for other in sweeps if other.rhi == sweep.rhi])
-        _draw_panel(figure.add_subplot(rows, columns, index + 1), panel, sweep, box)
+        axes = figure.add_subplot(rows, columns, index + 1)
+        _draw_panel(axes, panel, sweep, box, top_km, _limits(panel, panels))
     canvas.save(figure, path)
 
 
@@ -139,7 +154,7 @@ class _Sweep:
 def _frame(sweeps: Sequence[_Sweep]) -> Box:
     """Left, right, bottom and top in km. A few stray false alarms do not widen it."""
     points = np.hstack([sweep.points(echo=True) for sweep in sweeps])
-    if points.shape[1] < 10:
+    if points.shape[1] < _FEWEST_GATES_TO_FRAME:
         points = np.hstack([sweep.points(echo=False) for sweep in sweeps])
     low, high = np.quantile(points, [_STRAY_SHARE, 1 - _STRAY_SHARE], axis=1)
     middle, half = (low + high) / 2, 0.53 * (high - low) + sweeps[0].spacing_km.max()
@@ -147,29 +162,50 @@ def _frame(sweeps: Sequence[_Sweep]) -> Box:
     return middle[0] - half[0], middle[0] + half[0], middle[1] - half[1], middle[1] + half[1]
 
 
-def _draw_panel(axes: Any, panel: Panel, sweep: _Sweep, box: Box) -> None:
+def _pointing_top_km(panels: Sequence[Panel]) -> float:
+    """A range just past the echo of every fixed beam. A few stray false alarms do not stretch it."""
+    ranges_km = np.empty(0)
+    for panel in panels:
+        if is_pointing(infos := [result.info for result in panel.results]):
+            ranges_km = np.append(ranges_km, echo_ranges_km(infos, panel.rows()))
+    if len(ranges_km) < _FEWEST_GATES_TO_FRAME:
+        return math.inf
+    return _POINTING_HEADROOM * float(np.quantile(ranges_km, 1 - _STRAY_SHARE))
+
+
+def _limits(panel: Panel, panels: Sequence[Panel]) -> tuple[float, float]:
+    """The ends of a panel's colour scale. Classes are painted as their places in the legend."""
+    if (legend := panel.legend()) is not None:
+        return -0.5, len(legend) - 0.5
+    if panel.field == "VRADH":
+        nyquist_m_s = max(result.nyquist_m_s for result in panel.results)
+        return -nyquist_m_s, nyquist_m_s
+    alike = [other for other in panels if other.field == panel.field and other.legend() is None]
+    return colour_limits(panel.description(), np.concatenate([row for each in alike for row in each.rows()]))
+
+
+def _draw_panel(
+    axes: Any, panel: Panel, sweep: _Sweep, box: Box, top_km: float, limits: tuple[float, float]
+) -> None:
     legend, infos = panel.legend(), [result.info for result in panel.results]
     if legend is None:
-        field = FIELDS[panel.field]
-        low, high = field.display_range
-        if panel.field == "VRADH":
-            high = max(result.nyquist_m_s for result in panel.results)
-            low = -high
+        field = panel.description()
         colours = require("cmweather", "plot").cm_colorblind.cmap_d[field.colormap]
         key = {"label": field.long_name + ("" if field.units == "1" else f" ({field.units})")}
     else:
         labels, paints = zip(*legend.values(), strict=True)
         colours = require("matplotlib.colors", "plot").ListedColormap(paints)
-        low, high, key = -0.5, len(legend) - 0.5, {}
+        key = {}
 
     def painted(values: NDArray[Any]) -> NDArray[Any]:
         if legend is None:
             return values
         return np.select([values == value for value in legend], list(range(len(legend))), np.nan)
 
+    low, high = limits
     paint = {"cmap": colours, "vmin": low, "vmax": high}
     if is_pointing(infos):
-        shown = draw_pointing(axes, infos, [painted(row) for row in panel.rows()], **paint)
+        shown = draw_pointing(axes, infos, [painted(row) for row in panel.rows()], top_km, **paint)
         if legend is not None and not axes.get_ylabel():
             axes.set_yticks([])
     else:
@@ -182,6 +218,6 @@ def _draw_panel(axes: Any, panel: Panel, sweep: _Sweep, box: Box) -> None:
         bar.set_ticks(range(len(legend)), labels=labels, fontsize="x-small")
     elif field.colormap == "balance":  # Its middle is nearly white.
         axes.set_facecolor("#a8a8a8")
-    if np.isnan(sweep.values).all():
+    if all(np.isnan(row).all() for row in panel.rows()):
         axes.text(0.5, 0.5, "no gate has a value", ha="center", transform=axes.transAxes)
     axes.set_title(panel.title, parse_math=False)

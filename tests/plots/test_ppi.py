@@ -1,10 +1,14 @@
 """Pictures of sweeps, read back pixel by pixel."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from matplotlib.image import imread
 
 from rvpsim import InputError, Processor
+from rvpsim.model.fields import Field
+from rvpsim.model.plugins import Named
 from rvpsim.plots.ppi import ClassPanel, Panel, draw
 from support import radial, weather
 
@@ -42,6 +46,35 @@ def test_an_rhi_is_drawn_by_elevation(tmp_path):
 def test_of_two_radials_at_one_angle_the_later_is_shown(tmp_path):
     earlier, later = painted(tmp_path / "a.png", [result(azimuth_deg=45)] * 2, [1, 2])
     assert (len(earlier[0]), len(later[0]) > 100) == (0, True)
+
+
+@pytest.mark.parametrize("sweep_mode", ["sector", "vertical_pointing"])
+def test_a_cloud_under_the_usual_scale_is_drawn_in_many_colours(tmp_path, sweep_mode):
+    cloud = {"dbz0": -85.0, "first_gate_m": 40_000.0, "sweep_mode": sweep_mode}
+    results = [result(azimuth_deg=azimuth, **cloud) for azimuth in range(20)]
+    assert np.nanmedian(results[0].fields["DBZH"]) == pytest.approx(-32, abs=2)
+    draw(tmp_path / "a.png", [Panel("", results)])
+    pixels = imread(tmp_path / "a.png")[:400, :, :3].reshape(-1, 3)
+    coloured = pixels[np.ptp(pixels, axis=1) > 0.2]
+    assert len(coloured) > 10_000
+    assert len(np.unique(coloured, axis=0)) > 20
+
+
+def test_a_shallow_echo_fills_the_picture_of_a_fixed_beam(tmp_path):
+    results = [result(1000, sweep_mode="vertical_pointing")] * 5
+    classes = [np.where(np.arange(1000) < 20, 1, 0).astype(np.int8)] * 5
+    draw(tmp_path / "a.png", [ClassPanel("", results, classes=classes, key={1: ("red", "#ff0000")})])
+    rows, _ = np.nonzero((imread(tmp_path / "a.png")[:400, :, :3] == RED).all(axis=2))
+    assert np.ptp(rows) > 250
+
+
+def test_a_plug_ins_field_can_be_drawn(tmp_path):
+    usual = result()
+    name = Named("RAIN", Field("mm/h", "Rain rate"))
+    with_rain = replace(usual, moments=np.vstack([usual.moments, np.arange(80)]), extra_fields=(name,))
+    panel = Panel("", [with_rain], "RAIN")
+    draw(tmp_path / "a.png", [panel])
+    assert panel.description().units == "mm/h"
 
 
 @pytest.mark.filterwarnings("error")
