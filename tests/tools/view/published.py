@@ -51,9 +51,9 @@ def beam(azimuth_deg=90.0, values=(), classes=1, gates=GATES, echo=slice(40, 80)
     return Message(usual | header, [array.tobytes() for array in fields.values()])
 
 
-def with_field(message, name, array):
+def with_field(message, name, array, **entry):
     """The same radial with one more field, which may have any type and length."""
-    fields = [*message.header["fields"], {"name": name, "dtype": array.dtype.str}]
+    fields = [*message.header["fields"], {"name": name, "dtype": array.dtype.str, **entry}]
     return Message(message.header | {"fields": fields}, [*message.frames, array.tobytes()])
 
 

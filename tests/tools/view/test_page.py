@@ -8,6 +8,7 @@ import os
 import shutil
 import threading
 from contextlib import contextmanager
+from dataclasses import asdict
 from urllib.parse import urlsplit
 
 import msgpack
@@ -23,6 +24,7 @@ from rvpd.client.subscriber import Subscriber
 from rvpd.tools.view.follow import StatusFeed, follow
 from rvpd.tools.view.recent import Recent
 from rvpd.tools.view.server import Display
+from rvpsim.model.fields import Field
 
 FLAGS = (
     "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking "
@@ -374,6 +376,24 @@ def test_any_field_that_is_published_can_be_shown_on_a_scale_that_fits_it(page, 
     page.reads("SQIH", "0.25")
     page.point(page.on_map(90, 20.5))
     page.reads("FLOOR", "20")
+
+
+def test_a_plug_ins_field_has_its_own_name_units_and_scale(page, viewer):
+    radials = sector(90)
+    for name, field in [
+        ("RAIN", Field("mm/h", "Rain rate", display_range=(0, 200))),
+        ("ICE", Field("g/m3", "Ice content")),
+    ]:
+        values = np.linspace(0, 7.92, 100, dtype="<f4")
+        radials = [with_field(each, name, values, about=asdict(field)) for each in radials]
+    viewer.send(radials)
+    page.open("radar=A&field=RAIN")
+    page.says("title", "Rain rate")
+    soon(lambda: page.bar_limits() == "Colours from 0 to 200 mm/h")
+    page.choose_field("ICE")
+    soon(lambda: page.bar_limits() == "Colours from 0 to 8 g/m3")
+    page.point(page.on_map(90, 20.5))
+    page.reads("RAIN", "1.6 mm/h")
 
 
 def test_a_gate_has_the_colour_that_the_bar_gives_it_and_the_bar_can_fit_a_cloud(page, viewer):

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rvpd.client.subscriber import Message
-from rvpsim.model.fields import DETECTION, MOMENTS, Detection
+from rvpsim.model.fields import DETECTION, MOMENTS, Detection, Field
 
 _HEADER_KEYS = (
     "azimuth_deg",
@@ -36,6 +36,16 @@ def gate_fields(message: Message) -> dict[str, NDArray[Any]]:
     }
 
 
+def _descriptions(header: dict[str, Any]) -> dict[str, dict[str, Any]]:
+    """What plug-ins say of their fields. The default range is left out, so that the page fits its own."""
+    described = {entry["name"]: dict(entry["about"]) for entry in header["fields"] if "about" in entry}
+    for about in described.values():
+        if tuple(about["display_range"]) == Field.display_range:
+            del about["display_range"]
+        about.pop("valid_range", None)  # It may be infinite, which JSON cannot say.
+    return described
+
+
 def encode(message: Message, number: int, received_s: float = 0.0) -> bytes:
     """A radial as JSON, with its arrays in base64.
 
@@ -60,6 +70,7 @@ def encode(message: Message, number: int, received_s: float = 0.0) -> bytes:
             "nyquist_m_s": header.get("extended_nyquist_m_s") or header["wavelength_m"] / 4 / header["prt_s"],
             "faults": header.get("faults", ()),
             "fields": list(fields),
+            "descriptions": _descriptions(header),
             "extra_fields": extra_fields,
             "detection": _base64(detection),
             "moments": _base64(values[:, ~is_noise]),

@@ -3,6 +3,7 @@
 import { findSweep, latestCut, waveformFor } from "./cuts.js";
 import { Ray } from "./ray.js";
 import { SCANS } from "./scans.js";
+import { learnFields } from "./setup.js";
 import { Sweep } from "./sweep.js";
 
 const POLL_MS = 200;
@@ -33,7 +34,8 @@ class HeldCut {
     };
   }
 
-  add(encoded) {
+  add({ descriptions, ...encoded }) {
+    learnFields(descriptions);
     this.sweeps[encoded.waveform].add(new Ray(encoded));
     this.after = encoded.number;
   }

@@ -12,8 +12,16 @@ export const MOMENTS = setup.moments;
 export const EXTRA_FIELDS = setup.extra_fields;
 export const DETECTION = "DETECTION";
 
-/** A field's units and names. One that rvpsim does not know has no `display_range`. */
+const descriptions = new Map(Object.entries(setup.fields));
+
+export const isBuiltIn = name => Object.hasOwn(setup.fields, name);
+
+/** Take in what a radial says of its plug-ins' fields. */
+export function learnFields(described) {
+  for (const [name, about] of Object.entries(described)) descriptions.set(name, about);
+}
+
+/** A field's units and names, and its `display_range` if it has a usual one. */
 export function describeField(name) {
-  if (Object.hasOwn(setup.fields, name)) return setup.fields[name];
-  return { units: "", long_name: name === DETECTION ? "Detection class" : name };
+  return descriptions.get(name) ?? { units: "", long_name: name === DETECTION ? "Detection class" : name };
 }

@@ -1,6 +1,6 @@
 // Numbers, times and faults in words.
 
-import { describeField } from "./setup.js";
+import { describeField, isBuiltIn } from "./setup.js";
 
 const FAULT_NAMES = {
   dead_h: "H dead",
@@ -35,7 +35,6 @@ export function duration(seconds) {
 /** A field's value with its unit, or a dash if it has none. */
 export function fieldValue(field, value) {
   if (!Number.isFinite(value)) return "–";
-  const known = describeField(field).display_range;
-  const number = known ? fixed(value, DECIMALS[field] ?? 1) : plain(value, 4);
+  const number = isBuiltIn(field) ? fixed(value, DECIMALS[field] ?? 1) : plain(value, 4);
   return `${number} ${unit(field)}`.replace(" °", "°").trim();
 }
