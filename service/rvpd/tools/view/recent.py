@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from rvpd.client.subscriber import Message
+from rvpd.tools.view.cuts import MAX_RADIALS as MAX_RADIALS  # A release offered it here.
 from rvpd.tools.view.cuts import Cuts, Kept
 from rvpd.tools.view.encoding import encode
 from rvpd.tools.view.health import DaemonHealth, RadarHealth
