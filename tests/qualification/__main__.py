@@ -19,7 +19,7 @@ from qualification.radar import BANDS
 from qualification.rules import CHECKS, RULES
 from qualification.verdict import judge
 
-ALL_CASES = 2000
+ALL_CASES = 2400
 """The cases of a full run."""
 USUAL_COUNT = 40
 MOST_DRAWS = 50_000
