@@ -4,7 +4,8 @@ import sys
 from collections import deque
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
-from functools import cache, cached_property, partial, partialmethod
+from functools import cache, cached_property, lru_cache, partial, partialmethod
+from inspect import ismodule
 from types import CodeType, FunctionType, MappingProxyType, MethodType, ModuleType, SimpleNamespace
 from typing import Any, TypeVar
 
@@ -30,10 +31,22 @@ def names_used(code: CodeType) -> tuple[str, ...]:
 
 def instances_reached(kind: type[Wanted], roots: Iterable[object]) -> list[Wanted]:
     """The instances of a class that the roots lead to, each once. The walk does not go on through them."""
-    waiting: deque[Any] = deque()
-    for root in roots:
-        waiting.extend(vars(root).values() if isinstance(root, ModuleType) else [root])
-    seen, found = {}, []
+    starts = [each for root in roots for each in (vars(root).values() if ismodule(root) else [root])]
+    found, definitions = _walk(kind, starts, stop_at_definitions=True)
+    return list(dict.fromkeys([*found, *_reached_from_definitions(kind, tuple(definitions))]))
+
+
+@lru_cache(256)
+def _reached_from_definitions(kind: type, definitions: tuple[object, ...]) -> list[Any]:
+    """Objects differ from call to call, but the code behind them is the same, and is most of the walk."""
+    return _walk(kind, definitions, stop_at_definitions=False)[0]
+
+
+def _walk(kind: type, starts: Iterable[object], stop_at_definitions: bool) -> tuple[list[Any], list[object]]:
+    """The instances that were reached, and the classes and plain functions at which the walk stopped."""
+    waiting, seen = deque(starts), {}
+    found: list[Any] = []
+    definitions: list[object] = []
     while waiting:
         value = waiting.popleft()
         if type(value) in _PLAIN_VALUES or id(value) in seen:
@@ -41,9 +54,15 @@ def instances_reached(kind: type[Wanted], roots: Iterable[object]) -> list[Wante
         seen[id(value)] = value  # Holding the value keeps its id from being used again.
         if isinstance(value, kind):
             found.append(value)
+        elif stop_at_definitions and _is_definition(value):
+            definitions.append(value)
         else:
             waiting.extend(_referred_to(value))
-    return found
+    return found, definitions
+
+
+def _is_definition(value: object) -> bool:
+    return isinstance(value, type) or (isinstance(value, FunctionType) and "<" not in value.__qualname__)
 
 
 def _referred_to(value: Any) -> Iterable[object]:
