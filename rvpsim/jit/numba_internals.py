@@ -6,6 +6,7 @@ import pickle
 import secrets
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import cache
 from operator import attrgetter
 from typing import Any
 
@@ -31,6 +32,7 @@ try:
     attrgetter("_reduce", "_rebuild")(CompileResult)
     attrgetter("_compile_for_args", "get_call_template", "add_overload")(CPUDispatcher)
     attrgetter("_finalize_final_module", "_get_module_for_linking", "_optimize_functions")(JITCodeLibrary)
+    attrgetter("_library_class", "_engine._defined_symbols")(cpu_target.target_context.codegen())
 except (ImportError, AttributeError) as error:
     raise MissingExtraError(
         f"rvpsim cannot compile its kernels with numba {numba.__version__} ({error}): "
@@ -75,7 +77,13 @@ def load_from_bytes(dispatcher: Any, stored: bytes) -> None:
     context = dispatcher.targetctx
     # Numba's own cache imports the whole compiler here, in a third of a second. Only the allocator is needed.
     rtsys.initialize(context)
-    result = CompileResult._rebuild(context, *pickle.loads(stored))
+    (name, kind, (machine_code, bitcode)), description, *rest = pickle.loads(stored)
+    # The bitcode is needed only to compile a kernel that calls this one. Reading it, and listing its symbols,
+    # would take most of the time.
+    context.codegen()._engine._defined_symbols.add(description.llvm_cpython_wrapper_name)
+    library = name, kind, (machine_code, llvm.parse_assembly("").as_bitcode())
+    result = CompileResult._rebuild(context, library, description, *rest)
+    result.library._get_module_for_linking = cache(lambda: llvm.parse_bitcode(bitcode))
     context.insert_user_function(result.entry_point, result.fndesc, [result.library])
     dispatcher.add_overload(result)
     dispatcher.disable_compile()
