@@ -23,8 +23,9 @@ def compile_kernels(flags: Given, config: ConfigOption = None) -> None:
     """
     from rvpd.client import scaling
     from rvpd.daemon.choices import FALLBACKS
-    from rvpd.daemon.worker import Worker
     from rvpd.settings import load_settings
+    from rvpsim.dsp.moments import count_classes
+    from rvpsim.dsp.rvp16 import unpack
     from rvpsim.jit.cache_files import kernel_cache
     from rvpsim.jit.kernels import kernels_reached, prepare, record_preparations
     from rvpsim.pipeline.processor import Processor
@@ -37,7 +38,7 @@ def compile_kernels(flags: Given, config: ConfigOption = None) -> None:
     with record_preparations() as names:
         for changes in ({}, *FALLBACKS.values()):
             Processor(**options | changes).prepare()
-        prepare(kernels_reached(Worker, scaling, *_format_modules()))
+        prepare(kernels_reached(count_classes, unpack, scaling, *_format_modules()))
     if cache.has_lost_entries:
         raise failure
     print(f"{len(names)} kernels are ready in {cache.folder}.")
