@@ -7,7 +7,7 @@ from contextlib import suppress
 from functools import cache, cached_property, lru_cache, partial, partialmethod
 from inspect import ismodule
 from types import CodeType, FunctionType, MappingProxyType, MethodType, ModuleType, SimpleNamespace
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 Wanted = TypeVar("Wanted")
 
@@ -33,7 +33,8 @@ def instances_reached(kind: type[Wanted], roots: Iterable[object]) -> list[Wante
     """The instances of a class that the roots lead to, each once. The walk does not go on through them."""
     starts = [each for root in roots for each in (vars(root).values() if ismodule(root) else [root])]
     found, definitions = _walk(kind, starts, stop_at_definitions=True)
-    return list(dict.fromkeys([*found, *_reached_from_definitions(kind, tuple(definitions))]))
+    found += _reached_from_definitions(cast(type, kind), tuple(definitions))
+    return list(dict.fromkeys(found))
 
 
 @lru_cache(256)
