@@ -19,6 +19,9 @@ from rvpsim.jit.progress import show_progress
 PATIENCE_S = 60.0
 """No kernel takes this long. A process that holds one's lock for longer has been suspended, or hangs."""
 
+_GRACE_S = 1.0
+"""Extra compilers start only after this long, so that workers that start together take their slots first."""
+
 _POLL_S = 0.02
 
 log = logging.getLogger(__name__)
@@ -37,8 +40,9 @@ def prepare(kernels: Iterable[Any]) -> None:
             return
         total = len(queue.jobs)
         with CompilerProcesses(cache) as compilers, show_progress(total, cache) as report:
-            # The smallest goes first, which gives processes that start together time to take their slots.
-            queue.advance(smallest_first=True)
+            alone_until_s = time.monotonic() + _GRACE_S
+            while queue.jobs and time.monotonic() < alone_until_s:
+                queue.advance(smallest_first=True)
             compilers.start({job.kernel: job.size for job in queue.jobs})
             while queue.jobs:
                 report(total - len(queue.jobs))
