@@ -1,0 +1,1 @@
+"""A radar's calibration, measured from its own results."""
