@@ -1,0 +1,1 @@
+"""Settings files, and their tables for each radar and each kind of sweep (docs/settings.md)."""
