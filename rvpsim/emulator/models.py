@@ -31,12 +31,17 @@ _TYPICAL = (
     ("S-BAND", 0.107, 1e-3, 64, 250.0, 0.95, 1.57e-6, -42.0, 1e-8, 0.95e-8),
     ("C-BAND", 0.053, 1e-3, 50, 150.0, 1.0, 1e-6, -38.0, 2e-8, 1.8e-8),
     ("X-BAND", 0.032, 0.5e-3, 64, 75.0, 1.3, 0.5e-6, -28.0, 4e-8, 4.4e-8),
+    ("KA-BAND", 0.0086, 0.2e-3, 1024, 30.0, 0.5, 0.2e-6, -33.0, 8e-8, 8e-8),
 )
 MODELS: dict[str, dict[str, Any]] = {
     "koun": KOUN | {"prt_s": 986.7e-6, "pulses": 52, "gate_spacing_m": GATE_SPACING_M},
     **{row[0].lower(): KOUN | dict(zip(_COLUMNS.split(), row, strict=True)) for row in _TYPICAL},
 }
 """But for KOUN, they are made up, with values that are usual in their band. All stand at KOUN's site."""
+
+CLOUD_RADAR = "ka-band"
+"""It points up, unless it is given another scan."""
+MODELS[CLOUD_RADAR]["gates"] = 500  # They reach 15 km, which is above any cloud.
 
 _NUMBERS = {
     "noise_h_dbm": (-240, 240),
@@ -100,7 +105,7 @@ class RadarSetup:
         check_angles(self, "sweep_limits_deg", 2)
         check_needs(self, {"acceleration_deg_s2": "slew_deg_s", "overshoot_deg": "slew_deg_s"})
         model = str(self.radar_model).lower()
-        model += "-band" if len(model) == 1 else ""
+        model += "-band" if len(model) <= 2 else ""
         vars(self)["radar_model"] = plain.choice("radar_model", model, list(MODELS))
         vars(self)["sweep_mode"] = checked("sweep_mode", self.sweep_mode)
         checked("waveform", self.waveform)

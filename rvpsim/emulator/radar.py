@@ -93,6 +93,13 @@ class Emulator:
         echo = self.scene.echo(info, info.ranges_m if ranges_m is None else ranges_m)
         return replace(echo, snr=echo.snr * self._gain)
 
+    def spectral_modes(self, info: RadialInfo, ranges_m: Doubles | None = None) -> list[Echo]:
+        """The Gaussian peaks that make up the `truth`. Most scenes have one in each gate."""
+        if not hasattr(self.scene, "spectral_modes"):
+            return [self.truth(info, ranges_m)]
+        modes = self.scene.spectral_modes(info, info.ranges_m if ranges_m is None else ranges_m)
+        return [replace(echo, snr=echo.snr * self._gain) for echo in modes]
+
     def echo_free(self, info: RadialInfo) -> Mask:
         """The gates of a folded radial that hold only noise: no weather from any trip, and no clutter."""
         free: Mask = np.all([echo.snr == 0 for _, echo in self._echoes(info)], axis=0)
@@ -111,7 +118,8 @@ class Emulator:
     def _echoes(self, info: RadialInfo) -> Iterator[tuple[pulsing.Trip, Echo]]:
         ranges_m, faults = info.ranges_m, self.impairments
         for trip in pulsing.trips(info, self._farthest_m):
-            yield trip, self.truth(info, ranges_m + trip.beyond_m)
+            for echo in self.spectral_modes(info, ranges_m + trip.beyond_m):
+                yield trip, echo
         if faults.clutter_db is not None:
             for trip in pulsing.trips(info, faults.clutter_range_m):
                 strength = (ranges_m + trip.beyond_m < faults.clutter_range_m) * 10 ** (

@@ -1,21 +1,22 @@
 """What the emulated radar looks at. The built-in scenes are synthetic, so their truth is known."""
 
-from dataclasses import fields
+from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any, Protocol
 
 import numpy as np
 
+from rvpsim.emulator.cloud import CloudLayers
 from rvpsim.emulator.level2 import Level2Scene
-from rvpsim.emulator.models import RadarSetup
+from rvpsim.emulator.models import CLOUD_RADAR, RadarSetup
 from rvpsim.emulator.scans import volume
-from rvpsim.emulator.synthesis import Echo
+from rvpsim.emulator.synthesis import Echo, combined
 from rvpsim.errors import InputError, unknown
 from rvpsim.model.arrays import Doubles
 from rvpsim.model.radial import RadialInfo
 
 WEAKEST_DB = -15.0
-"""A built-in scene has no echo at all below this SNR, so that a false alarm is well defined."""
+"""The storm and the clear air have no echo at all below this SNR, so that a false alarm is well defined."""
 
 RADAR_OPTIONS = frozenset(field.name for field in fields(RadarSetup))
 LEVEL2_OPTIONS = frozenset({"phase_code"})
@@ -25,6 +26,8 @@ _FULL_SIZE_M = 300_000
 
 
 class Scene(Protocol):
+    """A scene whose spectra have several peaks also has `spectral_modes`, which gives an `Echo` for each."""
+
     scan: list[RadialInfo]
     """The radials of one volume, with `seq` counting from 0. A `time_ns` on the first is when it began."""
 
@@ -117,7 +120,27 @@ class ClearAir(_Weather):
         return Echo.of(self._linear(snr_db), self._wind(info, 7) + 0.5 * texture, 1.5, 4.0, 0.8, 60.0)
 
 
-SCENES = {"storm": Storm, "clear-air": ClearAir, "noise": Noise}
+class Cloud(_Weather):
+    """Thin cloud and drizzle at their true heights. They drift past once in each volume."""
+
+    def __init__(self, vcp: int | None, seed: int, setup: RadarSetup | None = None) -> None:
+        super().__init__(vcp, seed, setup)
+        self.scale = (setup and setup.scene_scale) or 1.0
+        self._layers = CloudLayers(seed)
+
+    def spectral_modes(self, info: RadialInfo, ranges_m: Doubles) -> list[Echo]:
+        height_km = self._height_km(info, ranges_m / (1000 * self.scale))
+        upward, wind_m_s = np.sin(np.radians(info.elevation_deg)), self._wind(info, 6)
+        return [
+            replace(mode, velocity_m_s=mode.velocity_m_s * upward + wind_m_s)
+            for mode in self._layers.modes(info.seq / len(self.scan) % 1, height_km)
+        ]
+
+    def echo(self, info: RadialInfo, ranges_m: Doubles) -> Echo:
+        return combined(self.spectral_modes(info, ranges_m))
+
+
+SCENES = {"storm": Storm, "clear-air": ClearAir, "noise": Noise, "cloud": Cloud}
 
 
 def load_scene(source: str | Path = "storm", vcp: int | None = None, seed: int = 0, **radar: Any) -> Scene:
@@ -130,7 +153,14 @@ def load_scene(source: str | Path = "storm", vcp: int | None = None, seed: int =
     for name in radar.keys() - RADAR_OPTIONS:
         raise unknown("option", name, sorted(RADAR_OPTIONS))
     given = {name: value for name, value in radar.items() if value is not None}
+    if source == "cloud":
+        given.setdefault("radar_model", CLOUD_RADAR)
     setup = RadarSetup(**given)
+    if setup.radar_model == CLOUD_RADAR and vcp is None:
+        # Nothing folds in range at the zenith, so the radials need no surveillance sweep before them.
+        usual: dict[str, Any] = {} if setup.mode else {"waveform": "surveillance"}
+        usual["sweep_mode"] = "vertical_pointing"
+        setup = RadarSetup(**usual | given)
     if isinstance(source, str) and source in SCENES:
         return SCENES[source](vcp, seed, setup)
     if not Path(source).is_file():

@@ -1,7 +1,8 @@
 """Complex Gaussian samples with given moments (Ivić 2008, equations 1.2 and 3.9 to 3.11)."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from fractions import Fraction
 from typing import Self
 
 import numpy as np
@@ -15,6 +16,10 @@ from rvpsim.model.radial import RadialInfo
 # Gates whose widths round to the same step of 2 % share one covariance factor.
 _LOG_WIDTH_STEP = 0.02
 _NARROWEST, _WIDEST = 1e-4, 2.0
+_MOST_FACTORED_PULSES = 512
+"""Factoring a covariance takes time in the cube of the pulses, so a longer dwell is drawn by FFT."""
+_MEMORY_SPANS = 6
+"""After so many correlation times, a Gaussian correlation is below float32's precision."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +46,16 @@ class Echo:
         """Build one from any mix of arrays and numbers that hold for every gate."""
         values = snr, velocity_m_s, width_m_s, zdr_db, rhohv, phidp_deg
         return cls(*np.broadcast_arrays(*(np.array(value, np.float64, ndmin=1) for value in values)))
+
+
+def combined(modes: list[Echo]) -> Echo:
+    """The moments of a spectrum with several peaks. Their polarimetry must be alike, and is the first's."""
+    powers, velocities = np.array([m.snr for m in modes]), np.array([m.velocity_m_s for m in modes])
+    snr = powers.sum(axis=0)
+    shares = np.divide(powers, snr, out=np.full_like(powers, 1 / len(modes)), where=snr > 0)
+    mean = (shares * velocities).sum(axis=0)
+    variances = np.array([m.width_m_s for m in modes]) ** 2 + (velocities - mean) ** 2
+    return replace(modes[0], snr=snr, velocity_m_s=mean, width_m_s=np.sqrt((shares * variances).sum(axis=0)))
 
 
 def noise_samples(rng: np.random.Generator, pulses: int, gates: int, power: float = 1.0) -> Samples:
@@ -84,10 +99,30 @@ def _correlated(rng: np.random.Generator, pulses: int, ratio: float, widths: Dou
     series = np.empty((2, pulses, len(widths)), np.complex64)
     for step in np.unique(steps):
         gates = np.flatnonzero(steps == step)
+        if pulses > _MOST_FACTORED_PULSES:
+            series[:, :, gates] = _from_spectrum(rng, pulses, ratio, int(step), len(gates))
+            continue
         factor = _covariance_factor(pulses, ratio, int(step))
         white = rng.standard_normal((2, factor.shape[1], 2 * len(gates)), np.float32)
         series[:, :, gates] = (factor @ white).view(np.complex64)
     return series
+
+
+def _from_spectrum(rng: np.random.Generator, pulses: int, ratio: float, step: int, gates: int) -> Samples:
+    """Two series for each gate, cut from a periodic one that is long enough for no lag to wrap round."""
+    from scipy import fft  # It is slow to import.
+
+    ticks_per_pulse = Fraction(ratio).limit_denominator(16).denominator  # A stagger needs a finer clock.
+    ticks = np.rint(pulse_times(pulses, ratio) * ticks_per_pulse).astype(int)
+    correlation_ticks = ticks_per_pulse / (np.pi * math.exp(step * _LOG_WIDTH_STEP))
+    memory = math.ceil(_MEMORY_SPANS * correlation_ticks)
+    period = fft.next_fast_len(max(int(ticks[-1]), memory) + memory + 1)
+    powers = fft.fft(np.exp(-((fft.fftfreq(period, 1 / period) / correlation_ticks) ** 2) / 2)).real / period
+    bins = np.flatnonzero(powers > 1e-12 * powers.max())
+    spectra = np.zeros((2 * gates, period), np.complex64)
+    spectra[:, bins] = noise_samples(rng, 2 * gates, len(bins)) * np.sqrt(powers[bins]).astype(np.float32)
+    series: Samples = fft.fft(spectra, overwrite_x=True)[:, ticks]
+    return series.reshape(2, gates, pulses).transpose(0, 2, 1)
 
 
 @bounded_cache

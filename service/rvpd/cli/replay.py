@@ -22,7 +22,7 @@ def replay(
     source: Annotated[
         str,
         typer.Argument(
-            help="storm, clear-air, noise, a Level II, time-series or array file, or iwrf://HOST:PORT."
+            help="storm, clear-air, cloud, noise, a Level II, time-series or array file, or iwrf://HOST:PORT."
         ),
     ] = "storm",
     to: Annotated[str, typer.Option(help="The daemon's ingest endpoint.")] = INGEST,

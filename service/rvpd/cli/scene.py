@@ -6,7 +6,7 @@ SCENE: dict[str, tuple[Any, ...]] = {
     "vcp": (int, "Scenes: a WSR-88D scan strategy, 11 (KOUN's default), 12, 21, 31, 32 or 212."),
     "radar_model": (
         str,
-        "Scenes: koun (default), s-band, c-band or x-band. --wavelength-m, --prt-s, --pulses, "
+        "Scenes: koun (default), s-band, c-band, x-band or ka-band. --wavelength-m, --prt-s, --pulses, "
         "--gate-spacing-m, --sweep-mode and the like change it.",
     ),
     "gates": (int, "Scenes: at most this many gates. Default: all that fit."),

@@ -21,7 +21,7 @@ def simulate(
     source: Annotated[
         str,
         typer.Argument(
-            help="storm, clear-air, noise, a Level II file, or a time series or array file to convert."
+            help="storm, clear-air, cloud, noise, a Level II file, or a time series or array file to convert."
         ),
     ] = "storm",
     file_format: Annotated[
