@@ -13,5 +13,6 @@ $(FLOORS)/installed: pyproject.toml
 	$(PYTHON) -m venv --clear $(FLOORS)
 	sed '/^dev = \[/,/^\]/d; /^\[build-system\]/,/^$$/d; s/\[[a-z]*\]>=/>=/' pyproject.toml \
 	    | grep -oE '[A-Za-z0-9_-]+>=[0-9.]+' | sed 's/>=/==/' > $(FLOORS)/floors.txt
-	$(FLOORS)/bin/python -m pip install --quiet --prefer-binary --constraint $(FLOORS)/floors.txt --editable '.[dev]'
+	$(FLOORS)/bin/python -m pip install --quiet --prefer-binary --no-compile \
+	    --constraint $(FLOORS)/floors.txt --editable '.[dev]'
 	touch $@

@@ -128,7 +128,7 @@ def test_a_batch_cut_from_the_engine_goes_through_cfradial1_and_back(tmp_path):
     xradar.io.to_cfradial1(tree, tmp_path / "x.nc")
     theirs = xradar.io.open_cfradial1_datatree(tmp_path / "x.nc")
     for name in ("sweep_0", "sweep_1"):
-        np.testing.assert_array_equal(theirs[name].prt, tree[name].prt)
+        np.testing.assert_array_equal(theirs[name].n_samples, tree[name].n_samples)
         np.testing.assert_array_equal(theirs[name].DBZH, tree[name].DBZH)
     waited = tree["sweep_1"].pulse_time.values - tree["sweep_0"].pulse_time.values
     assert abs(waited - np.timedelta64(18, "ms")).max() < np.timedelta64(1, "us")

@@ -1,6 +1,7 @@
 """The entry point. It imports only the command that was asked for, so `--help` is instant."""
 
 import gc
+import io
 import os
 import sys
 from importlib import import_module
@@ -43,6 +44,10 @@ def usage() -> str:
 
 def main() -> None:
     """Exit 0 on success, 1 on failure, and 2 on bad usage or input."""
+    for stream in (sys.stdout, sys.stderr):
+        # A console may have no Greek letters, and a file's name may be in no encoding at all.
+        if isinstance(stream, io.TextIOWrapper) and stream.errors == "strict":
+            stream.reconfigure(errors="backslashreplace")
     name, *arguments = sys.argv[1:] or [""]
     if name in ("", "-h", "--help", "--version"):
         print(f"rvpsim {__version__}" if name == "--version" else usage())
@@ -61,5 +66,11 @@ def main() -> None:
         sys.exit(1 if isinstance(error, OSError) else 2)
     except KeyboardInterrupt:
         sys.exit(130)
+    except Exception as error:
+        if sys.flags.dev_mode:
+            raise
+        cause = " ".join(f"{type(error).__name__}: {error}".split())
+        print(f"rvpsim: unexpected error ({cause}); PYTHONDEVMODE=1 shows where it arose", file=sys.stderr)
+        sys.exit(1)
     finally:
         gc.freeze()
