@@ -84,6 +84,9 @@ NO_AZIMUTH = Note("no_azimuth", "the azimuth is not known, and is given as 0 (--
 NO_ELEVATION = Note("no_elevation", "the elevation is not known, and is given as 0 (--elevation-var)")
 NO_TIME = Note("no_time", "the time is not known, and is counted from 1970-01-01 (--time-var)")
 DATENUM = Note("datenum", "the times have no units, and are read as MATLAB datenums in UTC")
+COARSE_TIMES = Note(
+    "coarse_times", "the times are stored as floats too short to tell one second from the next"
+)
 PAST_MIDNIGHT = Note(
     "past_midnight", "the times are times of day that pass midnight, so a day is added after it"
 )

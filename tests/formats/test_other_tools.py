@@ -85,6 +85,7 @@ def test_xradar_places_the_file_and_the_tree_alike_and_writes_odim(scan, tmp_pat
         np.testing.assert_allclose(back[along], ours[name][along], atol=1e-3)
     if rhi := options.get("sweep_mode") == "rhi":  # Py-ART takes rays only along azimuth or time.
         ours = xr.open_datatree(path, engine="rvpsim", detector="power", first_dim="time")
+        pytest.importorskip("pyart", "2.3", reason="an older Py-ART drops some of an RHI's rays")
     radar = ours.pyart.to_radar(scan_type="rhi" if rhi else "ppi")
     assert radar.fields["VRADH"]["data"].shape == truth.shape
     assert radar.fixed_angle["data"].tolist() == pytest.approx(options["fixed_angles_deg"], abs=0.02)

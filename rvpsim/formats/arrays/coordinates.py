@@ -63,17 +63,18 @@ def coordinates(
     stamps_ns, notes = np.zeros(first_pulses.size, np.int64), list[Note]()
     if time:
         stamps_ns, notes = times_ns(time.name, time.variable, time.firsts(), pulses * (options.prt_s or 0))
-        # Pulses are counted from the last stamp before them.
-        first_pulses = (
-            first_pulses * 0 if time.by_pulse else first_pulses % cube.pulses if time.by_ray else first_pulses
-        )
+        if time.by_pulse:  # Pulses are counted from the last stamp before them.
+            first_pulses[:] = 0
+        elif time.by_ray:
+            first_pulses %= cube.pulses
     elapsed_ns = np.rint(first_pulses.ravel() * (options.prt_s or 0) * 1e9).astype(np.int64)
 
     angles_deg, encoder = [], False
-    for column, offset_deg in zip((azimuth, elevation), options.angle_offsets_deg, strict=True):
+    columns = {"azimuth_deg": azimuth, "elevation_deg": elevation}
+    for (key, column), offset_deg in zip(columns.items(), options.angle_offsets_deg, strict=True):
         degrees = np.zeros(len(stamps_ns))
         if column:
-            degrees, counted = _mean_angles_deg(column, encoder)
+            degrees, counted = _mean_angles_deg(key, column, encoder)
             encoder |= counted
         angles_deg.append((180 - (180 - degrees - offset_deg) % 360).round(5))
     if encoder:
@@ -132,39 +133,52 @@ class _Column:
         return np.concatenate([piece[:, 0].copy() for piece in self.pieces()])
 
 
-def _mean_angles_deg(column: _Column, encoder: bool) -> tuple[Doubles, bool]:
+def _mean_angles_deg(key: str, column: _Column, encoder: bool) -> tuple[Doubles, bool]:
     """Each radial's mean angle, NaN if it has none, and whether the angles were an encoder's counts.
 
     `encoder` says that the azimuths were. An elevation's counts may be too small to tell by themselves.
     """
-    firsts, variable = column.firsts(), column.variable
+    firsts, units = column.firsts(), column.variable.units
     if firsts.dtype.kind not in "iuf":
         raise InputError(f"{column.name} holds {firsts.dtype}, not angles")
-    says_counts = variable.units.lower() in ("count", "counts")
-    check_units(f"{column.name}, an angle_deg", "" if says_counts else variable.units)
-    sixteen_bits = firsts.dtype.kind in "iu" and firsts.dtype.itemsize == 2
-    fills = [*_FILL_VALUES, *filter(None, [variable.packing.unwritten])]
-    known = firsts[~_is_fill(firsts, fills) & (abs(firsts.astype(float)) < _LARGEST_WOUND_DEG)].astype(float)
-    large = known[abs(known) > _LARGEST_DEG]
-    many_large = large.size > 0 and (np.ptp(large) > 0 or large.size == known.size)
-    steps = abs(np.diff(known))
-    winds = not sixteen_bits and steps.any() and np.median(steps[steps > 0]) <= _FASTEST_STEP_DEG
-    whole = bool(
-        np.all((known == known.round()) & (known >= -_COUNTS_IN_A_TURN / 2) & (known < _COUNTS_IN_A_TURN))
-    )
-    counted = says_counts or (whole and ((many_large and not winds) or (encoder and not variable.units)))
-    largest = _LARGEST_WOUND_DEG if counted or many_large else _LARGEST_DEG
-
+    counted = units.lower() in ("count", "counts")
+    if not counted:
+        check_units(key, units)
+    fills = [*_FILL_VALUES, *filter(None, [column.variable.packing.unwritten])]
+    known = _without_fills(firsts, fills, _LARGEST_WOUND_DEG)
+    known = known[~np.isnan(known)]
+    runs_high = _runs_high(known)
+    if _fit_an_encoder(known):
+        sixteen_bits = firsts.dtype.kind in "iu" and firsts.dtype.itemsize == 2
+        counted |= (runs_high and (sixteen_bits or not _move_like_degrees(known))) or (encoder and not units)
     means = []
     for piece in column.pieces():
-        values = piece.astype(float)
-        values[~(abs(values) <= largest) | _is_fill(piece, fills)] = np.nan
-        radians = values * 2 * np.pi / (_COUNTS_IN_A_TURN if counted else 360)
-        direction = np.nansum(np.exp(1j * radians), axis=1)
+        values = _without_fills(piece, fills, _LARGEST_WOUND_DEG if counted or runs_high else _LARGEST_DEG)
+        direction = np.nansum(np.exp(2j * np.pi * values / (_COUNTS_IN_A_TURN if counted else 360)), axis=1)
         means.append(np.where(direction == 0, np.nan, np.angle(direction, deg=True)))
-    return np.concatenate(means), bool(counted)
+    return np.concatenate(means), counted
 
 
-def _is_fill(values: NDArray[Any], fills: list[float]) -> NDArray[np.bool_]:
-    """Within the rounding of a float32."""
-    return np.asarray(np.any([np.isclose(values, fill, rtol=1e-6, atol=0) for fill in fills], axis=0))
+def _runs_high(angles: Doubles) -> bool:
+    """Whether values too large for degrees are the antenna's path, and not a few fill values."""
+    large, steps = abs(angles) > _LARGEST_DEG, abs(np.diff(angles))
+    moves_on = large[1:] & large[:-1] & (steps > 0) & (steps < _COUNTS_IN_A_TURN / 8)
+    mostly = 2 * np.count_nonzero(large) > len(large) and (large.all() or np.ptp(angles[large]) > 0)
+    return bool(moves_on.any() or mostly)
+
+
+def _fit_an_encoder(angles: Doubles) -> bool:
+    """Whether all are whole numbers that 16 bits hold, with or without a sign."""
+    return bool(np.all((angles % 1 == 0) & (angles >= -_COUNTS_IN_A_TURN / 2) & (angles < _COUNTS_IN_A_TURN)))
+
+
+def _move_like_degrees(angles: Doubles) -> bool:
+    steps = abs(np.diff(angles))
+    return bool(steps.any() and np.median(steps[steps > 0]) <= _FASTEST_STEP_DEG)
+
+
+def _without_fills(stored: NDArray[Any], fills: list[float], largest: float) -> Doubles:
+    """NaN for what is too large, or is a fill value within the rounding of a float32."""
+    values = stored.astype(float)
+    filled = np.any([np.isclose(values, fill, rtol=1e-6, atol=0) for fill in fills], axis=0)
+    return np.where(filled | (abs(values) > largest), np.nan, values)

@@ -67,27 +67,23 @@ class Cube:
 
     def read(self, rays: slice, pulses: slice) -> Samples:
         """Shaped (rays, channels, pulses, gates)."""
-        channels = []
-        for place, parts in enumerate(self._channels):
-            name, variable = parts[0]
-            real, imaginary = self._parts(parts, rays, pulses)
-            samples = np.empty(real.shape, np.complex64)
-            absent = _never_written(real, imaginary, variable.packing.unwritten)
-            if place not in self.zeros and not absent.all():
-                written = ~absent.ravel()
-                some = (
-                    [part.reshape(len(written), -1)[written] for part in (real, imaginary)]
-                    if absent.any()
-                    else [real, imaginary]
-                )
-                self.zeros[place] = zero_count(name, some, variable.packing)
-            if zero := self.zeros.get(place, 0) * variable.packing.scale:
-                real, imaginary = real - np.float64(zero), imaginary - np.float64(zero)
-            with np.errstate(over="ignore"):  # What float32 cannot hold is infinite, and so unusable.
-                samples.real, samples.imag = real, imaginary
-            samples[absent] = np.nan
-            channels.append(samples)
-        return np.concatenate(channels, axis=1)
+        channels = range(len(self._channels))
+        return np.concatenate([self._samples(place, rays, pulses) for place in channels], axis=1)
+
+    def _samples(self, place: int, rays: slice, pulses: slice) -> Samples:
+        """Those of `--h-var` if `place` is 0, and of `--v-var` if it is 1."""
+        name, variable = self._channels[place][0]
+        parts = self._parts(self._channels[place], rays, pulses)
+        absent = _never_written(parts, variable.packing.unwritten)
+        if place not in self.zeros and not absent.all():
+            self.zeros[place] = zero_count(name, [part[~absent] for part in parts], variable.packing)
+        if zero := self.zeros.get(place, 0) * variable.packing.scale:
+            parts = [part - np.float64(zero) for part in parts]
+        samples = np.empty(parts[0].shape, np.complex64)
+        with np.errstate(over="ignore"):  # What float32 cannot hold is infinite, and so unusable.
+            samples.real, samples.imag = parts
+        samples[absent] = np.nan
+        return samples
 
     def _places(self, name: str, variable: Variable) -> dict[str, int]:
         shape = variable.shape
@@ -132,8 +128,9 @@ def _ends_with_parts(variable: Variable) -> bool:
     return bool(variable.dims) and variable.dims[-1].lower() in _PARTS_DIMENSIONS and variable.shape[-1] == 2
 
 
-def _never_written(real: NDArray[Any], imaginary: NDArray[Any], unwritten: float | None) -> NDArray[np.bool_]:
+def _never_written(parts: list[NDArray[Any]], unwritten: float | None) -> NDArray[np.bool_]:
     """Which pulses hold only a file's default fill value. Where only some gates do, those have saturated."""
+    real, imaginary = parts
     if unwritten is None:
         return np.zeros(real.shape[:-1], bool)
     return np.asarray(((real == unwritten) & (imaginary == unwritten)).all(axis=-1))

@@ -69,6 +69,9 @@ def _followed(group: Any, path: str, hops: Iterator[int] | None = None) -> Any:
 def _of_group(group: Any, prefix: str, wanted: Wanted, ancestors: list[Any]) -> Variables:
     h5py = require("h5py", "arrays")
     for key in group:
+        if isinstance(key, bytes):
+            yield prefix + text(key), unreadable((), "unreadable", "has a name that is not UTF-8: rename it")
+            continue
         name = prefix + key.removeprefix(_RENAMED)
         if not wanted.leads_to_a_name(name):
             continue

@@ -42,6 +42,8 @@ _LAST_NS = (date(2262, 1, 1) - _EPOCH).days * _DAY_NS
 _GREGORIAN_REFORM = date(1582, 10, 15)
 _DATENUM_OF_1970 = 719_529
 _DATENUM_OF_2100 = 767_011
+_FLOAT_STEP_NS = 1000
+"""Below a microsecond, the digits of a time in a float are only its rounding."""
 _FILL_VALUES = (-999, -9999)
 _HUGE_FILL = 1e30
 _STRAY_NS = 365 * _DAY_NS
@@ -52,50 +54,61 @@ def times_ns(
     name: str, variable: Variable, stamps: NDArray[Any], dwell_s: float
 ) -> tuple[NDArray[np.int64], list[Note]]:
     """The time of each stamp, or `MISSING_NS`, and the notes on what had to be assumed."""
-    if stamps.dtype.kind in "Mm":
-        known = ~np.isnat(stamps)
-        unit, multiple = np.datetime_data(stamps.dtype)
-        if unit not in ("D", "h", "m", "s", "ms", "us", "ns"):
-            raise InputError(f"{name} is counted in the unit {unit!r}, which cannot be read")
-        unit_ns, origin_ns = int(np.timedelta64(multiple, unit) // np.timedelta64(1, "ns")), 0  # type: ignore[call-overload]
-        stamps, stated = stamps.astype(np.int64), True
-    elif stamps.dtype.kind == "c":
+    if stamps.dtype.kind == "c":
         raise InputError(f"{name} holds complex numbers, not times")
-    else:
-        known, stated = _are_known(stamps, variable), bool(variable.units)
-        unit_ns, origin_ns = _clock(name, variable) if stated else (_SECOND_NS, 0)
-    found, notes = np.full(stamps.shape, MISSING_NS, np.int64), []
+    is_float = stamps.dtype.kind == "f"
+    numbers = stamps.astype(np.float64 if is_float else np.int64)
+    known, found = _are_known(numbers, variable), np.full(stamps.shape, MISSING_NS, np.int64)
     if not known.any():
         return found, []
-    numbers = stamps[known]
-    if not stated and _are_datenums(numbers, dwell_s):
+    numbers, notes = numbers[known], []
+    if stamps.dtype.kind in "Mm":
+        unit_ns, origin_ns = _numpy_unit_ns(name, stamps.dtype), 0
+    elif variable.units:
+        unit_ns, origin_ns = _clock(name, variable)
+    elif _are_datenums(numbers, dwell_s):
         unit_ns, origin_ns = _DAY_NS, -_DATENUM_OF_1970 * _DAY_NS
         notes.append(assumed.DATENUM)
+    else:
+        unit_ns, origin_ns = _SECOND_NS, 0
+    if is_float and float(np.spacing(abs(stamps[known]).max())) * unit_ns > _SECOND_NS:
+        notes.append(assumed.COARSE_TIMES)
+
     # No float holds a date to the nanosecond, so one stamp is converted exactly, and the rest relative to it.
     middle = np.sort(numbers)[len(numbers) // 2]
-    middle_ns = Fraction(middle.item()) * unit_ns
-    exact = np.float64 if numbers.dtype.kind == "f" else np.int64
-    after_ns = (numbers.astype(exact) - middle.astype(exact)).astype(float) * unit_ns
-    if origin_ns + middle_ns < 0 or origin_ns + middle_ns + after_ns.max() >= _LAST_NS:
-        how = "" if stated else ", in seconds since 1970: give it units"
+    middle_ns = origin_ns + round(Fraction(middle.item()) * unit_ns)
+    after_ns = (numbers - middle).astype(float) * unit_ns
+    if middle_ns < 0 or middle_ns + after_ns.max() >= _LAST_NS:
+        how = "" if variable.units or stamps.dtype.kind in "Mm" else ", in seconds since 1970: give it units"
         raise InputError(f"{name} has times that are not from 1970 to 2261{how}")
-    near = (abs(after_ns) < _STRAY_NS) & (after_ns >= -float(origin_ns + middle_ns) - 1000)
+    near = (abs(after_ns) < _STRAY_NS) & (after_ns >= -middle_ns - _FLOAT_STEP_NS / 2)
     known[known], after_ns = near, after_ns[near]
-    is_time_of_day = (
-        after_ns.min() + float(middle_ns) > -_SECOND_NS
-        and after_ns.max() + float(middle_ns) < _DAY_NS + _SECOND_NS
-    )
-    if is_time_of_day and (midnights := np.diff(after_ns, prepend=after_ns[0]) < -_DAY_NS / 2).any():
-        after_ns += np.cumsum(midnights) * float(_DAY_NS)
+    if (days := _midnights_passed(after_ns + float(middle_ns - origin_ns))).any():
+        after_ns += days * float(_DAY_NS)
         notes.append(assumed.PAST_MIDNIGHT)
-    whole_ns = origin_ns + round(middle_ns) + np.rint(after_ns).astype(np.int64)
-    # Below a microsecond, the digits of a float are its rounding.
-    found[known] = (whole_ns + 500) // 1000 * 1000 if numbers.dtype.kind == "f" else whole_ns
+    whole_ns = middle_ns + np.rint(after_ns).astype(np.int64)
+    found[known] = (
+        (whole_ns + _FLOAT_STEP_NS // 2) // _FLOAT_STEP_NS * _FLOAT_STEP_NS if is_float else whole_ns
+    )
     return found, notes
 
 
+def _midnights_passed(elapsed_ns: NDArray[Any]) -> NDArray[np.int64]:
+    """For each time, how often it has started again from 0. Never, unless all are times of day."""
+    are_times_of_day = elapsed_ns.min() > -_SECOND_NS and elapsed_ns.max() < _DAY_NS + _SECOND_NS
+    return np.cumsum(are_times_of_day & (np.diff(elapsed_ns, prepend=elapsed_ns[0]) < -_DAY_NS / 2))
+
+
+def _numpy_unit_ns(name: str, dtype: np.dtype[Any]) -> int:
+    unit, multiple = np.datetime_data(dtype)
+    unit_ns = _UNITS_NS.get({"D": "day", "m": "minute"}.get(unit, unit))
+    if unit_ns is None:
+        raise InputError(f"{name} is counted in NumPy's unit {unit!r}, which cannot be read")
+    return multiple * unit_ns
+
+
 def _are_known(stamps: NDArray[Any], variable: Variable) -> NDArray[np.bool_]:
-    """xarray writes a missing time as the lowest integer."""
+    """NumPy and xarray keep a missing time as the lowest integer."""
     known: NDArray[np.bool_] = (abs(stamps.astype(float)) < _HUGE_FILL) & (stamps != np.iinfo(np.int64).min)
     if variable.packing.unwritten is not None:
         known &= stamps != variable.packing.unwritten

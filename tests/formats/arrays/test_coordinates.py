@@ -117,3 +117,12 @@ def test_angles_in_sixteen_bit_counts_are_converted_with_a_warning(tmp_path, kin
 def test_an_azimuth_that_counts_its_turns_stays_in_degrees(tmp_path):
     save_npz(tmp_path / "x", h=H, az=1079.0 + STEPS)
     assert [r.azimuth_deg for r in read(tmp_path / "x", h_var="h", azimuth_var="az")] == [359, 0, 1, 2]
+
+
+def test_two_kinds_of_fill_value_are_not_taken_for_counts(tmp_path):
+    save_npz(tmp_path / "x", h=H, az=[1.0, 9999, 32_767, 4])
+    assert [r.azimuth_deg for r in read(tmp_path / "x", h_var="h", azimuth_var="az")] == [1, 4]
+
+
+def test_dates_in_single_precision_get_a_note(tmp_path):
+    assert assumed.COARSE_TIMES in with_times(tmp_path, np.float32(MAY_1_S + STEPS))[0].source_notes

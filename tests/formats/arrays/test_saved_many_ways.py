@@ -111,6 +111,7 @@ def hdf5_with_links(path, scan):
     save_hdf5(path, attributes, **arrays, **scan.columns, tilt=0.5)
     with h5py.File(path, "r+") as file:
         file["z/h"], file["z/v"], file["z/top"] = file["raw/h"], h5py.SoftLink("/raw/v"), file["/"]
+        file["größe".encode("latin-1")] = 1
         file["z/elsewhere"], file["z/nowhere"] = h5py.ExternalLink("other.h5", "/"), h5py.SoftLink("/absent")
     return scan.options("z/h", "z/v") | {"scale": 1024}
 
