@@ -72,6 +72,8 @@ class Options:
     receiver_checks: bool = setting(True, "Look for dead channels, blanking, clipping, DC and bad noise.")
     edge_pfa: float = setting(0.01, "The rate at which pooled passes noise beside strong echo.", 1e-3, 0.2)
     estimators: Estimators = setting("classic", "How width, RHOHV and ZDR are estimated in weak echo.")
+    velocity_pfa: float | None = setting(None, "The rate at which white gates get a velocity.", 1e-6, 0.2)
+    min_sqi: float | None = setting(None, "Gates with a lower SQIH get no velocity or width.", 0, 1)
     extra_fields: tuple[str, ...] = setting((), f"Any of {', '.join(EXTRA_FIELDS)}.")
     gas_model: bool = setting(False, "Correct reflectivity for gases by a model of the atmosphere.")
     steps: tuple[str, ...] = setting((), "Steps that plug-ins add, by the names of their entry points.")

@@ -44,6 +44,13 @@ LIMITS = (
         ("WRADH", "RHOHV", "needless_note"),
     ),
     Limit(
+        "too_few_pairs",
+        "With fewer than 12 pulses, some good velocities cannot be told from those of white samples.",
+        lambda case: case.radar.pulses < 12,
+        ("velocity_dwell_too_short",),
+        ("blanked", "trip_velocities", "needless_note"),
+    ),
+    Limit(
         "faint_wlan",
         "WLAN under 12 dB cannot all be told from noise, so up to 3 % of empty gates may be published.",
         lambda case: case.has("wlan") and case.nuisance.level_db < 12,

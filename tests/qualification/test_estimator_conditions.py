@@ -96,7 +96,6 @@ def test_dual_prf_outliers_are_mended(radar, snr_db, velocity_m_s):
     assert np.isfinite(errors).mean() >= 0.95
 
 
-@not_yet
 @samples("radar, trip_db, snr_db", (C, -3, -3), (S_LONG, 20, 3), (X, 10, -3))
 def test_an_incoherent_second_trip_has_no_velocity_and_a_weak_first_trip_has_one(radar, trip_db, snr_db):
     seen = run(radar, Layer(snr_db, first=200, last=340), MagnetronTrip(trip_db), radials=20)

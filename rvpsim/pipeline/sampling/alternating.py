@@ -6,6 +6,7 @@ whose Rhv is the correlation across one PRT. Velocity, width, PHIDP and RHOHV ne
 
 import numpy as np
 
+from rvpsim.dsp.coherence import PulsePairs
 from rvpsim.dsp.sample_products import summed
 from rvpsim.model.arrays import Floats, Mask, Samples
 from rvpsim.model.notes import Note
@@ -16,6 +17,7 @@ from rvpsim.pipeline.records import Clutter, Estimates, Lags, Noise, Report, Tim
 from rvpsim.pipeline.sampling.formulas import pool_weak, width_m_s
 from rvpsim.pipeline.sampling.strategy import WINDOW_NOT_APPLIED, at_doubled_prt, evenly_spaced
 from rvpsim.pipeline.step import Phase, step
+from rvpsim.pipeline.steps.velocity_quality import tests_velocity, whiteness
 
 _FOLLOWED_GATES, _STEADY, _DOUBTFUL_START = 11, 0.7, np.radians(60)
 _LEAST_CORRELATION, _LEAST_GATES, _CLEAR_SNR = 0.2, 40, 3
@@ -94,7 +96,28 @@ def estimate_alternating(
     return Estimates({name: row.astype(np.float32) for name, row in values.items()})
 
 
-STRATEGY = at_doubled_prt(_NAME, [select_at_twice_the_prt, estimate_alternating], _describe_series)
+@step(Phase.ESTIMATE, replaces="find_white_gates", wanted=tests_velocity)
+def find_white_across_channels(
+    options: Options,
+    radial: Radial,
+    series: TimeSeries,
+    noise: Noise,
+    verdict: Verdict,
+    clutter: Clutter | None,
+    report: Report,
+) -> Estimates:
+    """Velocity rests on the pairs from H to V and from V to H, which are one PRT apart."""
+    if series.v is None:
+        kinds = [PulsePairs.successive([series.h])]
+    else:
+        first, second = ([series.v], [series.h]) if radial.v_first else ([series.h], [series.v])
+        kinds = [PulsePairs(first, second, 0), PulsePairs(second, first, 1)]
+    return whiteness(kinds, options, noise, verdict, clutter, report)
+
+
+STRATEGY = at_doubled_prt(
+    _NAME, [select_at_twice_the_prt, find_white_across_channels, estimate_alternating], _describe_series
+)
 
 
 def _is_too_wide(correlations: Floats, pulses: int) -> bool:

@@ -25,6 +25,7 @@ from rvpsim.pipeline.sampling.formulas import pool_weak, width_m_s
 from rvpsim.pipeline.sampling.staggered_pairs import Pairs, Timing, correlate_pairs
 from rvpsim.pipeline.sampling.strategy import WINDOW_NOT_APPLIED, at_doubled_prt, evenly_spaced
 from rvpsim.pipeline.step import Dwell, Phase, step
+from rvpsim.pipeline.steps.velocity_quality import tests_velocity, whiteness
 from rvpsim.pipeline.verdicts import judge_sampled
 from rvpsim.thresholds.power import power_pfa, power_snr
 from rvpsim.thresholds.problem import default_pfa
@@ -128,9 +129,22 @@ def estimate_staggered(
     return estimates
 
 
+@step(Phase.ESTIMATE, replaces="find_white_gates", wanted=tests_velocity)
+def find_white_across_intervals(
+    options: Options, pairs: Pairs, noise: Noise, verdict: Verdict, clutter: Clutter | None, report: Report
+) -> Estimates:
+    return whiteness(pairs.samples, options, noise, verdict, clutter, report)
+
+
 STRATEGY = at_doubled_prt(
     _NAME,
-    [select_every_other_pulse, correlate_pairs, judge_every_pulse, estimate_staggered],
+    [
+        select_every_other_pulse,
+        correlate_pairs,
+        judge_every_pulse,
+        find_white_across_intervals,
+        estimate_staggered,
+    ],
     _describe_series,
 )
 

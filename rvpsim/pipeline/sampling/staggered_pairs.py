@@ -8,6 +8,7 @@ import numpy as np
 from rvpsim.bounded_cache import bounded_cache
 from rvpsim.dsp.clutter.design import polynomials_at
 from rvpsim.dsp.clutter.regression import filter_gates
+from rvpsim.dsp.coherence import PulsePairs
 from rvpsim.dsp.core_functions import RH_IM, RH_RE, RV_IM, RV_RE, core_flops, core_functions
 from rvpsim.dsp.gate_subsets import Terms
 from rvpsim.dsp.interference.hits import blank, find_hits
@@ -58,6 +59,8 @@ class Pairs(NamedTuple):
     """SQIH, across the short interval."""
     changed: Mask
     """The gates in which any sample was filtered or left out."""
+    samples: tuple[PulsePairs, PulsePairs]
+    """The cleaned samples, paired across each of the two intervals."""
 
 
 @step(Phase.CORRELATE)
@@ -106,6 +109,7 @@ def correlate_pairs(
         powers[1 - clean],
         abs(sums[clean][0]) / counts[clean] / power_h,
         changed_gates(radial.gates, hits, clutter)[:near] | kinds[0].hit | kinds[1].hit,
+        (PulsePairs(even, odd, 0), PulsePairs(odd, even, 1)),
     )
 
 

@@ -17,6 +17,7 @@ from rvpsim.pipeline.steps import (
     range_unfolding,
     receiver_checks,
     time_series,
+    velocity_quality,
 )
 
 STEPS = [
@@ -37,6 +38,7 @@ STEPS = [
     interference.allow_for_hits,
     notch_restoration.restore_notch,
     multilag.estimate_from_lags,
+    velocity_quality.find_white_gates,
     extra_fields.estimate_signal_quality,
     extra_fields.estimate_before_filter,
     # place in range
@@ -47,6 +49,7 @@ STEPS = [
     kdp.derive_kdp,
     gas.correct_for_gases,
     range_unfolding.keep_surveillance,
+    velocity_quality.blank_velocities,
     moments.assemble_result,
 ]
 """In the order in which they run. The last one ends every plan, whatever else is added."""

@@ -19,7 +19,7 @@ _REMOVED, _POOLED = Detection.REMOVED.value, Detection.POOLED.value
 _DB = 10 / math.log(10)
 
 
-@step(Phase.ESTIMATE, wanted=lambda options: "SQIH" in options.extra_fields)
+@step(Phase.ESTIMATE, wanted=lambda options: "SQIH" in options.extra_fields or options.min_sqi is not None)
 def estimate_signal_quality(lags: Lags, report: Report) -> Estimates:
     quality = np.empty(lags.core.shape[1], np.float32)
     _quality(lags.core, quality)

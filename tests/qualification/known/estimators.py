@@ -38,12 +38,6 @@ KNOWN = (
         lambda case: case.has("turbines", "aircraft", "sea", "towers"),
     ),
     Known(
-        "incoherent_velocity",
-        "Echo that is white from pulse to pulse, such as a magnetron's second trip, is given a velocity.",
-        ("false_velocity",),
-        lambda case: case.has("magnetron_trip"),
-    ),
-    Known(
         "dual_prf_outliers",
         "Gates that dual PRF has unfolded wrongly are not mended.",
         ("unfolding",),
