@@ -79,9 +79,9 @@ def write_spool(path: Path, spool: Spool, attributes: Mapping[str, Any], overwri
     counts = np.array([len(sweep.offsets) for sweep in spool.sweeps], np.int32)
     ends = counts.cumsum(dtype=np.int32)
     variables = metadata.of_volume(spool) | times | metadata.of_rays(spool, rays)
-    variables |= metadata.of_calibration(spool, rays) | metadata.of_sweeps(spool, rays)
-    variables["sweep_start_ray_index"] = Described(("sweep",), ends - counts, {})
-    variables["sweep_end_ray_index"] = Described(("sweep",), ends - 1, {})
+    variables |= metadata.of_calibration(spool, rays, attributes) | metadata.of_sweeps(spool, rays)
+    variables["sweep_start_ray_index"] = Described(("sweep",), ends - counts, {"long_name": "First ray"})
+    variables["sweep_end_ray_index"] = Described(("sweep",), ends - 1, {"long_name": "Last ray"})
     texts = metadata.global_attributes(spool, rays, attributes) | {
         "n_gates_vary": "false",
         "ray_times_increase": str(increasing).lower(),

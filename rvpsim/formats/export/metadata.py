@@ -32,6 +32,43 @@ _NOISE_UNITS = "In the units of I^2 + Q^2, which are mW for a time-series file"
 _PRT_JITTER = 5e-3
 
 
+_LONG_NAMES = {
+    "platform_type": "Type of platform",
+    "instrument_type": "Type of instrument",
+    "primary_axis": "Primary axis of rotation",
+    "time_coverage_start": "Time of the first ray",
+    "time_coverage_end": "Time of the last ray",
+    "volume_number": "Number of the volume",
+    "latitude": "Latitude of the antenna",
+    "longitude": "Longitude of the antenna",
+    "altitude": "Altitude of the antenna above mean sea level",
+    "frequency": "Transmitted frequency",
+    "sweep_number": "Number of the sweep in this file, from 0",
+    "sweep_mode": "How the antenna moves",
+    "prt_mode": "How the pulses are spaced",
+    "follow_mode": "What the antenna follows",
+    "polarization_mode": "Which polarisations are transmitted",
+    "waveform": "Surveillance or Doppler",
+    "r_calib_index": "Which calibration the ray has",
+    "r_calib_base_dbz_1km_hc": "Reflectivity at SNR 0 dB and 1 km in H",
+    "r_calib_base_dbz_1km_vc": "Reflectivity at SNR 0 dB and 1 km in V",
+    "r_calib_noise_hc": "Stated noise power in H",
+    "r_calib_noise_vc": "Stated noise power in V",
+    "r_calib_zdr_correction": "Offset that was added to ZDR",
+    "r_calib_system_phidp": "System phase that was taken from PHIDP",
+    "r_calib_pulse_width": "Pulse width of the calibration",
+}
+
+
+def _with_long_names(variables: Variables) -> Variables:
+    return {
+        name: one._replace(attributes=one.attributes | {"long_name": _LONG_NAMES[name]})
+        if name in _LONG_NAMES
+        else one
+        for name, one in variables.items()
+    }
+
+
 def _flags(long_name: str, meanings: Iterable[str]) -> dict[str, Any]:
     names = [name.lower().replace("-", "_") for name in meanings]
     values = np.arange(len(names), dtype=np.int8)
@@ -77,16 +114,30 @@ def of_field(name: str) -> dict[str, Any]:
     if field.valid_range:
         # Py-ART takes its colour scale from the first two. netCDF4 would mask by them, but for the third.
         about["valid_min"], about["valid_max"] = np.array(field.valid_range, np.float32)
-        about["valid_range"] = np.array([-1, 1], np.float32) * np.finfo(np.float32).max
+        about["valid_range"] = np.array([FILL + 1, np.finfo(np.float32).max], np.float32)
         about["comment"] = "Estimates in weak echo can pass valid_max, and are neither clipped nor masked"
     return about
+
+
+def dbz0_of_rays(rays: NDArray[Any], given: Mapping[str, Any]) -> NDArray[Any]:
+    """Each ray's own dbz0, or else that of the settings. It is NaN where only the default stood in."""
+    of_settings = json.loads(given.get("processor_settings", "{}")).get("dbz0", KOUN_DBZ0)
+    return np.where(np.isnan(rays["dbz0"]) & (of_settings != KOUN_DBZ0), of_settings, rays["dbz0"])
+
+
+def _true_settings(rays: NDArray[Any], given: Mapping[str, Any]) -> dict[str, str]:
+    """Where every ray brought a dbz0, that of the settings was not used: give theirs, or null for several."""
+    if "processor_settings" not in given or np.isnan(rays["dbz0"]).any():
+        return {}
+    used = np.unique(rays["dbz0"])
+    dbz0 = float(str(used[0])) if len(used) == 1 else None  # The text has no more digits than float32 holds.
+    return {"processor_settings": json.dumps(json.loads(given["processor_settings"]) | {"dbz0": dbz0})}
 
 
 def stand_ins(spool: Spool, rays: NDArray[Any], given: Mapping[str, Any]) -> list[str]:
     """What the file holds in place of a missing fact, where no note of its rays says so."""
     first, found = spool.sweeps[0].first, list[str]()
-    dbz0 = json.loads(given.get("processor_settings", "{}")).get("dbz0", KOUN_DBZ0)
-    if dbz0 == KOUN_DBZ0 and np.isnan(rays["dbz0"]).any() and NO_DBZ0 not in spool.notes:
+    if np.isnan(dbz0_of_rays(rays, given)).any() and NO_DBZ0 not in spool.notes:
         found.append(NO_DBZ0)
     site = {"latitude": first.latitude_deg, "longitude": first.longitude_deg, "altitude": first.altitude_m}
     if unknown := [f"{name} 0" for name, value in site.items() if value is None]:
@@ -109,6 +160,7 @@ def global_attributes(spool: Spool, rays: NDArray[Any], given: Mapping[str, Any]
         "instrument_name": first.radar,
         "platform_is_mobile": "false",
         **given,
+        **_true_settings(rays, given),
         "comment": "; ".join(filter(None, [given.get("comment"), *notes])),
     }
 
@@ -124,6 +176,7 @@ def of_volume(spool: Spool) -> Variables:
         ("altitude", "meters", first.altitude_m),
     ):
         found[name] = Described((), np.array(value or 0.0), {"standard_name": name, "units": units})
+    found["altitude"].attributes["positive"] = "up"
     for channel in "hv" if first.beam_width_deg else "":
         about = {"long_name": "Half-power beam width", "units": "degrees", "meta_group": "radar_parameters"}
         found[f"radar_beam_width_{channel}"] = Described(
@@ -144,7 +197,7 @@ def of_volume(spool: Spool) -> Variables:
             "meters_between_gates": np.float32(first.gate_spacing_m),
         },
     )
-    return found
+    return _with_long_names(found)
 
 
 def by_sweep(spool: Spool, values: NDArray[Any]) -> list[NDArray[Any]]:
@@ -162,16 +215,17 @@ def of_rays(spool: Spool, rays: NDArray[Any]) -> Variables:
     return found
 
 
-def of_calibration(spool: Spool, rays: NDArray[Any]) -> Variables:
-    """Each distinct calibration that the rays came with, and which ray has which."""
+def of_calibration(spool: Spool, rays: NDArray[Any], given: Mapping[str, Any]) -> Variables:
+    """Each distinct calibration that the rays were processed with, and which ray has which."""
+    dbz0 = dbz0_of_rays(rays, given)
     vertical = np.repeat(
         [sweep.first.polarization == "vertical" for sweep in spool.sweeps],
         [len(sweep.offsets) for sweep in spool.sweeps],
     )
     first_dbm, second_dbm = 10 * np.log10([rays["stated_noise_h"], rays["stated_noise_v"]])
     columns = {
-        "base_dbz_1km_hc": (np.where(vertical, np.nan, rays["dbz0"]), "dBZ"),
-        "base_dbz_1km_vc": (np.where(vertical, rays["dbz0"], np.nan), "dBZ"),
+        "base_dbz_1km_hc": (np.where(vertical, np.nan, dbz0), "dBZ"),
+        "base_dbz_1km_vc": (np.where(vertical, dbz0, np.nan), "dBZ"),
         "noise_hc": (np.where(vertical, np.nan, first_dbm), "dBm"),
         "noise_vc": (np.where(vertical, first_dbm, second_dbm), "dBm"),
         "zdr_correction": (rays["zdr_offset"], "dB"),
@@ -188,7 +242,7 @@ def of_calibration(spool: Spool, rays: NDArray[Any]) -> Variables:
             found[f"r_calib_{name}"] = Described(
                 ("r_calib",), np.where(values == FILL, np.nan, values), about
             )
-    return found
+    return _with_long_names(found)
 
 
 def of_sweeps(spool: Spool, rays: NDArray[Any]) -> Variables:
@@ -206,9 +260,9 @@ def of_sweeps(spool: Spool, rays: NDArray[Any]) -> Variables:
         ),
         "waveform": ([sweep.first.waveform for sweep in sweeps], {}),
     }
-    return {
-        name: Described(("sweep",), np.asarray(values), about) for name, (values, about) in columns.items()
-    }
+    return _with_long_names(
+        {name: Described(("sweep",), np.asarray(values), about) for name, (values, about) in columns.items()}
+    )
 
 
 def _fixed_angle_deg(sweep: Sweep, rays: NDArray[Any]) -> float:

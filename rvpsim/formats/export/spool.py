@@ -35,6 +35,8 @@ RAY = np.dtype(
     + [("antenna_transition", "i1")]
 )
 
+_FAULTS_THAT_DROP_V = {"dead_v", "common_noise"}
+"""With these a result has no `noise_v`, although the radar sent and received V."""
 _MOST_NOTES = 32
 _SITE_STEP_DEG = 0.02
 _WRITE_BYTES, _MOST_HELD_BYTES = 1 << 16, 64 << 20
@@ -129,7 +131,7 @@ class Spool:
         elif sweep.first.antenna_transition and not info.antenna_transition:
             sweep.first = info
         sweep.offsets.append(self._written + len(self._held))
-        sweep.dual |= result.noise_v is not None or "dead_v" in result.faults
+        sweep.dual |= result.noise_v is not None or not _FAULTS_THAT_DROP_V.isdisjoint(result.faults)
         # Most rays end in a long run of empty gates, which is left out.
         reach = (result.moments == result.moments).any(axis=0).tobytes().rfind(1) + 1
         for part in (_ray(result, reach), result.detection, result.moments[:, :reach]):

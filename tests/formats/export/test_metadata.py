@@ -1,5 +1,7 @@
 """What a CfRadial file says of the radar, its modes and all that was assumed, as other readers see it."""
 
+import json
+
 import netCDF4
 import numpy as np
 import pyart
@@ -11,7 +13,7 @@ from rvpsim import InputError, Processor, Radial, process_sweep
 from rvpsim.formats import write_cfradial, write_timeseries
 from rvpsim.workflows.batch import Job, run
 from rvpsim.workflows.sources import open_emulator
-from support import tone
+from support import tone, white
 
 SITE = {"latitude_deg": 50.0, "longitude_deg": 7.0, "altitude_m": 90.0}
 RADAR = {"prt_s": 1e-3, "wavelength_m": 0.05, "noise_h": 1.0, "noise_v": 1.0, "dbz0": -40.0} | SITE
@@ -84,6 +86,34 @@ def test_a_dead_v_channel_does_not_change_what_was_sent(tmp_path):
     radar = pyart.io.read(str(tmp_path / "x.nc"))
     assert texts(radar.instrument_parameters["polarization_mode"]) == ["hv_sim"]
     assert (radar.fields["ZDR"]["data"].count(), "V is dead" in radar.metadata["comment"]) == (0, True)
+
+
+def test_a_sweep_that_is_jammed_on_every_ray_was_still_sent_in_h_and_v(tmp_path):
+    h, v, jammer = (white(np.random.default_rng(seed), 16, 400) for seed in range(3))
+    result = Processor().process(Radial(h=h + 5 * jammer, v=v + 5 * jammer, **RADAR))
+    assert (result.faults, result.noise_v) == (("common_noise",), None)
+    write_cfradial(tmp_path / "x.nc", [result])
+    radar = pyart.io.read(str(tmp_path / "x.nc"))
+    assert texts(radar.instrument_parameters["polarization_mode"]) == ["hv_sim"]
+
+
+@pytest.mark.parametrize(
+    ("own", "in_settings", "calibrations"),
+    [([-40.1], -40.1, [-40.1]), ([-40, -30], None, [-40, -30]), ([None, -30], -20, [-30, -20])],
+)
+def test_the_file_gives_the_dbz0_that_was_used(tmp_path, own, in_settings, calibrations):
+    write_cfradial(tmp_path / "x.nc", rays(*({"dbz0": dbz0} for dbz0 in own)), {"dbz0": -20})
+    with netCDF4.Dataset(tmp_path / "x.nc") as file:
+        assert json.loads(file.processor_settings)["dbz0"] == in_settings
+        assert file["r_calib_base_dbz_1km_hc"][:].tolist() == pytest.approx(calibrations)
+
+
+def test_every_variable_is_described_as_cf_asks(tmp_path):
+    write_cfradial(tmp_path / "x.nc", rays({"beam_width_deg": 1.0, "pulse_width_s": 1e-6}))
+    with netCDF4.Dataset(tmp_path / "x.nc") as file:
+        assert [name for name, one in file.variables.items() if "long_name" not in one.ncattrs()] == []
+        assert file["altitude"].positive == "up"
+        assert file["RHOHV"]._FillValue < file["RHOHV"].valid_range[0]
 
 
 @pytest.mark.parametrize("other", [{"radar": "B"}, {"latitude_deg": 50.1}, {"longitude_deg": -97.0}])
