@@ -35,6 +35,12 @@ class Field:
     """The values that mean something, where an estimate in weak echo can fall far outside them."""
     second_axis: str | None = None
     """What the field runs along besides range, if it has several values for each gate."""
+    needs_v: bool = False
+    """Whether only a radar with two channels can measure it."""
+    odim_quantity: str = ""
+    """Its name in ODIM_H5, if that is not its own."""
+    is_odim_quality: bool = False
+    """Whether ODIM_H5 files hold it as a quality indicator, for want of a quantity that means the same."""
 
 
 MOMENTS = {
@@ -44,14 +50,32 @@ MOMENTS = {
     ),
     "WRADH": Field("m/s", "Spectrum width", "doppler_spectrum_width", "HomeyerRainbow", (0, 10)),
     "ZDR": Field(
-        "dB", "Differential reflectivity", "log_differential_reflectivity_hv", "ChaseSpectral", (-2, 6)
+        "dB",
+        "Differential reflectivity",
+        "log_differential_reflectivity_hv",
+        "ChaseSpectral",
+        (-2, 6),
+        needs_v=True,
     ),
-    "PHIDP": Field("degrees", "Differential phase", "differential_phase_hv", "balance", (-180, 180)),
+    "PHIDP": Field(
+        "degrees", "Differential phase", "differential_phase_hv", "balance", (-180, 180), needs_v=True
+    ),
     "RHOHV": Field(
-        "1", "Co-polar correlation", "cross_correlation_ratio_hv", "plasmidis", (0.5, 1.05), (0, 1.05)
+        "1",
+        "Co-polar correlation",
+        "cross_correlation_ratio_hv",
+        "plasmidis",
+        (0.5, 1.05),
+        (0, 1.05),
+        needs_v=True,
     ),
     "SNRH": Field(
-        "dB", "Signal-to-noise ratio", "signal_to_noise_ratio_co_polar_h", "HomeyerRainbow", (-5, 60)
+        "dB",
+        "Signal-to-noise ratio",
+        "signal_to_noise_ratio_co_polar_h",
+        "HomeyerRainbow",
+        (-5, 60),
+        is_odim_quality=True,
     ),
 }
 """The float32 fields that every result has, in the order of `Result.moments` and of the wire's frames."""
@@ -64,6 +88,7 @@ EXTRA_FIELDS = {
         "specific_differential_phase_hv",
         "ChaseSpectral",
         (-1, 5),
+        needs_v=True,
     ),
     "DBTH": Field(
         "dBZ",
@@ -71,6 +96,7 @@ EXTRA_FIELDS = {
         "equivalent_reflectivity_factor",
         "ChaseSpectral",
         (-20, 70),
+        odim_quantity="TH",
     ),
     "CCORH": Field("dB", "Clutter correction", "clutter_correction_h", "HomeyerRainbow", (-60, 0)),
 }
