@@ -1,4 +1,4 @@
-"""One job of a batch: a recording is processed into CfRadial, unless its output stands already."""
+"""One job of a batch: a recording is processed into a file of moments, unless its output stands already."""
 
 import logging
 from collections.abc import Callable, Iterator
@@ -9,10 +9,10 @@ from threading import Lock, get_ident
 from typing import Any, Literal
 
 from rvpsim.errors import InputError, MissingExtraError
-from rvpsim.formats.export.cfradial import describe, write_spool
-from rvpsim.formats.export.spool import spooled, starts_sweep
+from rvpsim.formats.export.metadata import describe_spool
+from rvpsim.formats.export.registry import Output
+from rvpsim.formats.export.spool import Spool, spooled, starts_sweep
 from rvpsim.formats.output_files import ExistsError, atomic_by_name, prepare, remove_drafts, warn_if_misnamed
-from rvpsim.lazy import require
 from rvpsim.model.result import Result
 from rvpsim.workflows.batch_paths import output_paths as output_paths
 from rvpsim.workflows.note_warnings import ReadingWarnings
@@ -41,6 +41,7 @@ class Job:
     plot: bool = False
     joined: tuple[Path, ...] = ()
     """More files that are one recording with `source`."""
+    output: Output = field(default_factory=Output)
 
     @property
     def sources(self) -> tuple[Path, ...]:
@@ -57,7 +58,7 @@ class Outcome:
     messages: list[tuple[int, str]] = field(default_factory=list)
     """What was logged meanwhile, with its level, to be shown by whoever asked for the job."""
     others: list[str] = field(default_factory=list)
-    """The outputs for the recording's later gate geometries."""
+    """The outputs for what one file of the format cannot hold, such as another gate spacing."""
 
 
 def run(job: Job, progress: Callable[[int], None] | None = None) -> Outcome:
@@ -80,7 +81,7 @@ def run(job: Job, progress: Callable[[int], None] | None = None) -> Outcome:
 
 
 def _make_or_skip(job: Job, outcome: Outcome, progress: Callable[[int], None] | None) -> None:
-    settings = recorded_settings(job.reading, job.processing)
+    settings = recorded_settings(job.reading, job.processing, job.output)
     if job.existing == "skip" and job.out.is_file():
         if (reason := _reason_to_make_again(job, settings)) is None:
             outcome.status = "skipped"
@@ -95,6 +96,8 @@ def _reason_to_make_again(job: Job, settings: dict[str, Any]) -> str | None:
     """None if the existing output stands. The output of another recording is refused, and never replaced."""
     recorded = provenance_of(job.out)
     if recorded is None:
+        if job.output != Output():  # Releases that kept no record wrote only CfRadial 1.
+            raise InputError(f"{job.out} does not record how it was made: remove it, or pass --overwrite")
         log.warning("%s does not record its source and settings, so it is skipped unchecked", job.out)
         return None
     if not recorded.has_content_of(job.sources):
@@ -116,26 +119,38 @@ def _process(
     from rvpsim.formats.timeseries import read_radials
     from rvpsim.pipeline.processor import Processor
 
-    require("netCDF4", "netcdf")
+    output_format = job.output.format
+    output_format.require_library()
     prepare(job.out, job.existing == "overwrite")
-    warn_if_misnamed(job.out, "cfradial")
+    warn_if_misnamed(job.out, output_format.name)
     if job.plot:
         prepare(_picture(job), job.existing != "refuse")
     processor, warnings = Processor(**job.processing), ReadingWarnings(log.warning)
     radials = read_radials(job.sources, warn=warnings.from_reader, progress=progress, **job.reading)
     results = warnings.from_results(map(processor.process, radials))
     with ExitStack() as stack:
-        first, *later = spooled(_drawn(results, job) if job.plot else results, job.out.parent, stack)
-        attributes = describe(processor.options, ", ".join(source.name for source in job.sources))
-        attributes |= {"comment": warnings.comment, ATTRIBUTE: provenance().to_json()}
-        stem = job.out.name.removesuffix(".nc")
-        paths = [job.out.with_name(f"{stem}.geometry{n + 2}.nc") for n in range(len(later))]
+        first, *later = spooled(
+            _drawn(results, job) if job.plot else results,
+            job.out.parent,
+            stack,
+            output_format.file_key,
+            settings_of=lambda info: processor.tables.select(info).options,
+        )
+        source = ", ".join(source.name for source in job.sources)
+        of_job = {"comment": warnings.comment, ATTRIBUTE: provenance().to_json()}
+
+        def write(path: Path, spool: Spool, overwrite: bool) -> None:
+            of_radar = job.output.attributes(spool.sweeps[0].first.radar)
+            output_format.write(path, spool, describe_spool(spool, source) | of_job | of_radar, overwrite)
+
+        endings = [f".{output_format.later_files}{n + 2}{output_format.suffix}" for n in range(len(later))]
+        paths = [_beside_output(job, ending) for ending in endings]
         for path in paths:
             prepare(path, job.existing != "refuse")
         for path, spool in zip(paths, later, strict=True):
-            write_spool(path, spool, attributes, job.existing != "refuse")
+            write(path, spool, job.existing != "refuse")
         # Last, so that a job counts as finished only when all of it is.
-        write_spool(job.out, first, attributes, job.existing == "overwrite")
+        write(job.out, first, job.existing == "overwrite")
         outcome.others = [str(path) for path in paths]
         outcome.radials = sum(spool.rays for spool in (first, *later))
 
@@ -168,7 +183,11 @@ def _drawn(results: Iterator[Result], job: Job) -> Iterator[Result]:
 
 
 def _picture(job: Job) -> Path:
-    return job.out.with_name(job.out.name.removesuffix(".nc") + ".png")
+    return _beside_output(job, ".png")
+
+
+def _beside_output(job: Job, ending: str) -> Path:
+    return job.out.with_name(job.out.name.removesuffix(job.output.format.suffix) + ending)
 
 
 def _named(source: Path, message: str) -> str:

@@ -8,14 +8,19 @@ from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
 from rvpsim.errors import InputError
+from rvpsim.formats.export.registry import OUTPUT_FORMATS, attributes_of
 from rvpsim.formats.folders import ARRAY_SUFFIXES, COMPRESSED_SUFFIXES, TIME_SERIES_SUFFIXES
-from rvpsim.workflows.provenance import global_attributes
 
 log = logging.getLogger(__name__)
 
 
 def planned(
-    inputs: Iterable[str | Path], out: str | Path, *, join: bool = False, arrays: bool = False
+    inputs: Iterable[str | Path],
+    out: str | Path,
+    *,
+    join: bool = False,
+    arrays: bool = False,
+    suffix: str = ".nc",
 ) -> list[tuple[tuple[Path, ...], Path]]:
     """The sources of each output, and its path. An input is a file, a folder or a pattern.
 
@@ -33,27 +38,29 @@ def planned(
     sources = tuple(source for source, _ in found)
     into_folder = str(out).endswith(("/", os.sep))
     if join:
-        (output,) = output_paths(sources[:1], Path(out), into_folder)
+        (output,) = output_paths(sources[:1], Path(out), into_folder, suffix)
         _check_apart(sources, [output])
         return [(sources, output)]
     into_folder |= len(given) > 1 or os.path.isdir(given[0])
     by_folder: dict[Path, list[Path]] = {}
     for source, folder in found:
         by_folder.setdefault(folder, []).append(source)
-    names = {folder: iter(output_paths(some, folder, into_folder)) for folder, some in by_folder.items()}
+    names = {
+        folder: iter(output_paths(some, folder, into_folder, suffix)) for folder, some in by_folder.items()
+    }
     outputs = [next(names[folder]) for _, folder in found]
     _check_apart(sources, outputs)
     return [((source,), output) for source, output in zip(sources, outputs, strict=True)]
 
 
-def output_paths(sources: Sequence[Path], out: Path, folder: bool = False) -> list[Path]:
+def output_paths(sources: Sequence[Path], out: Path, folder: bool = False, suffix: str = ".nc") -> list[Path]:
     """`out` is the file for one source, unless it is a folder. For many it is always a folder."""
     if len(sources) == 1 and not folder and not out.is_dir():
         paths = [out]
     else:
-        paths = [out / f"{_stem(source)}.nc" for source in sources]
+        paths = [out / f"{_stem(source)}{suffix}" for source in sources]
         if len(set(paths)) < len(paths):
-            paths = [out / f"{source.name}.nc" for source in sources]
+            paths = [out / f"{source.name}{suffix}" for source in sources]
     _check_apart(sources, paths)
     return paths
 
@@ -83,9 +90,10 @@ def _recordings(folder: Path, arrays: bool) -> list[Path]:
 
 def _is_output(path: Path) -> bool:
     """Whether a file is what an earlier run wrote into the folder."""
+    suffixes = {each.suffix for each in OUTPUT_FORMATS.values()}
     if path.suffix == ".png":
-        path = path.with_suffix(".nc")
-    return path.suffix == ".nc" and "rvpsim_format_version" in (global_attributes(path) or ())
+        return any(_is_output(path.with_suffix(suffix)) for suffix in suffixes)
+    return path.suffix in suffixes and "rvpsim_format_version" in (attributes_of(path) or ())
 
 
 def _stem(source: Path) -> str:

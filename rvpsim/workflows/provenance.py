@@ -14,9 +14,8 @@ from typing import Any
 import numpy as np
 
 from rvpsim.errors import InputError
-from rvpsim.formats.output_files import NETCDF_LOCK
+from rvpsim.formats.export.registry import Output, attributes_of
 from rvpsim.formats.read_options import ReadOptions
-from rvpsim.lazy import require
 from rvpsim.model.options import Options
 
 ATTRIBUTE = "rvpsim_provenance"
@@ -71,10 +70,17 @@ class Provenance:
         return [name for name in names if self.settings.get(name) != settings.get(name)]
 
 
-def recorded_settings(reading: Mapping[str, Any], processing: Mapping[str, Any]) -> dict[str, Any]:
-    """The settings that are not at their defaults, as JSON holds them, under `reading.` and `processing.`."""
+def recorded_settings(
+    reading: Mapping[str, Any], processing: Mapping[str, Any], output: Output
+) -> dict[str, Any]:
+    """The settings that are not at their defaults, as JSON holds them, each under the name of its group."""
     recorded = {}
-    for group, kind, given in (("reading", ReadOptions, reading), ("processing", Options, processing)):
+    groups = (
+        ("reading", ReadOptions, reading),
+        ("processing", Options, processing),
+        ("output", Output, vars(output)),
+    )
+    for group, kind, given in groups:
         defaults = {each.name: _as_json(each.default) for each in fields(kind)}
         for name, value in given.items():
             if value is not None and (plain := _as_json(value)) != defaults.get(name):
@@ -101,7 +107,7 @@ def recording_of(paths: Sequence[Path], settings: dict[str, Any]) -> Iterator[Ca
 
 def provenance_of(output: Path) -> Provenance | None:
     """What an output records. None if it has no record, as those of earlier releases have not."""
-    attributes = global_attributes(output)
+    attributes = attributes_of(output)
     if attributes is None:
         raise InputError(f"{output} exists, but cannot be read as an output: remove it, or pass --overwrite")
     if ATTRIBUTE not in attributes:
@@ -113,16 +119,6 @@ def provenance_of(output: Path) -> Provenance | None:
     except (ValueError, TypeError, KeyError):
         pass
     raise InputError(f"{output} has a record of its source that this release cannot read: pass --overwrite")
-
-
-def global_attributes(path: Path) -> dict[str, Any] | None:
-    """None if the file is not NetCDF."""
-    netcdf = require("netCDF4", "netcdf")
-    try:
-        with NETCDF_LOCK, netcdf.Dataset(path) as file:
-            return {name: file.getncattr(name) for name in file.ncattrs()}
-    except (OSError, RuntimeError, AttributeError, UnicodeError):
-        return None
 
 
 def _as_json(value: Any) -> Any:

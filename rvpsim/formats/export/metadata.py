@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Iterable, Mapping
+from dataclasses import asdict
 from datetime import UTC, datetime
 from typing import Any, NamedTuple
 
@@ -9,12 +10,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rvpsim import __version__
-from rvpsim.formats.export.spool import NO_CLASS, NOISE_SOURCES, Spool, Sweep
+from rvpsim.formats.export.spool import NO_CLASS, NOISE_SOURCES, Settings, Spool, Sweep
 from rvpsim.model.assumed import NO_DBZ0
 from rvpsim.model.fields import DETECTION, Detection, describe_field
-from rvpsim.model.options import DETECTORS, KOUN_DBZ0
+from rvpsim.model.options import DETECTORS, KOUN_DBZ0, Options
 from rvpsim.model.radial import LIGHT_SPEED_M_S
 
+FORMAT_VERSION = 1
 FILL = -9999.0
 PLATFORM: dict[str, Any] = {"platform_type": "fixed", "instrument_type": "radar", "primary_axis": "axis_z"}
 
@@ -119,6 +121,38 @@ def of_field(name: str) -> dict[str, Any]:
     return about
 
 
+def describe(options: Settings | None, source: str) -> dict[str, Any]:
+    """The global attributes that say how the moments were made."""
+    settings = _as_dict(options or {})
+    attributes = {"source": source.encode(errors="replace").decode()}
+    if settings:
+        attributes["detector"] = settings.get("detector", Options.detector)
+        attributes["pfa"] = settings.get("pfa") or "default"
+        attributes["processor_settings"] = json.dumps(asdict(Options()) | settings, default=str)
+    return attributes
+
+
+def describe_spool(spool: Spool, source: str) -> dict[str, Any]:
+    """As `describe`, for the settings that a spool's rays came with, which may change from ray to ray."""
+    timeline = sorted((each for sweep in spool.sweeps for each in sweep.settings), key=lambda each: each[0])
+    defaults = asdict(Options())
+    first = in_force = defaults | _as_dict(timeline[0][1])
+    changes = []
+    for time_ns, settings in timeline:
+        now = defaults | _as_dict(settings)
+        if changed := {key: value for key, value in now.items() if value != in_force.get(key)}:
+            changes.append({"from": iso(time_ns), "settings": changed})
+        in_force = now
+    attributes = describe(first, source)
+    if changes:
+        attributes["processor_settings_changes"] = json.dumps(changes, default=str)
+    return attributes
+
+
+def _as_dict(settings: Settings) -> dict[str, Any]:
+    return asdict(settings) if isinstance(settings, Options) else dict(settings)
+
+
 def dbz0_of_rays(rays: NDArray[Any], given: Mapping[str, Any]) -> NDArray[Any]:
     """Each ray's own dbz0, or else that of the settings. It is NaN where only the default stood in."""
     of_settings = json.loads(given.get("processor_settings", "{}")).get("dbz0", KOUN_DBZ0)
@@ -162,6 +196,28 @@ def global_attributes(spool: Spool, rays: NDArray[Any], given: Mapping[str, Any]
         **given,
         **_true_settings(rays, given),
         "comment": "; ".join(filter(None, [given.get("comment"), *notes])),
+    }
+
+
+def of_contents(spool: Spool, times_s: NDArray[Any]) -> dict[str, Any]:
+    """The global attributes that sum up a NetCDF file whose rays have these times."""
+    return {
+        "ray_times_increase": "true" if (np.diff(times_s) >= 0).all() else "false",
+        "field_names": ", ".join([*spool.fields, DETECTION]),
+        "time_coverage_start": iso(spool.start_ns),
+        "time_coverage_end": iso(spool.end_ns),
+        "rvpsim_format_version": np.int32(FORMAT_VERSION),
+    }
+
+
+def of_times(rays: NDArray[Any], start_ns: int) -> Variables:
+    """The rays' times, counted from the whole second in which their file starts."""
+    first_s = (rays["time_ns"] - start_ns // 10**9 * 10**9) / 1e9
+    clock = {"units": f"seconds since {iso(start_ns)}", "calendar": "gregorian"}
+    about = {"standard_name": "time", "long_name": "Time of the centre of the ray's dwell"} | clock
+    return {
+        "time": Described(("time",), first_s + rays["dwell_s"] / 2, about),
+        "pulse_time": Described(("time",), first_s, {"long_name": "Time of the ray's first pulse"} | clock),
     }
 
 
@@ -247,17 +303,14 @@ def of_calibration(spool: Spool, rays: NDArray[Any], given: Mapping[str, Any]) -
 
 def of_sweeps(spool: Spool, rays: NDArray[Any]) -> Variables:
     sweeps = spool.sweeps
-    fixed_deg = list(map(_fixed_angle_deg, sweeps, by_sweep(spool, rays)))
+    fixed_deg = list(map(fixed_angle_deg, sweeps, by_sweep(spool, rays)))
     columns: dict[str, tuple[Any, dict[str, Any]]] = {
         "sweep_number": (np.arange(len(sweeps), dtype=np.int32), {}),
         "fixed_angle": (np.array(fixed_deg, np.float32), {"long_name": "Target angle", "units": "degrees"}),
         "sweep_mode": ([sweep.first.sweep_mode for sweep in sweeps], {}),
         "prt_mode": ([sweep.first.prt_mode for sweep in sweeps], _INSTRUMENT),
         "follow_mode": (["none"] * len(sweeps), _INSTRUMENT),
-        "polarization_mode": (
-            [sweep.first.polarization or ("hv_sim" if sweep.dual else "horizontal") for sweep in sweeps],
-            _INSTRUMENT,
-        ),
+        "polarization_mode": (list(map(polarization_of, sweeps)), _INSTRUMENT),
         "waveform": ([sweep.first.waveform for sweep in sweeps], {}),
     }
     return _with_long_names(
@@ -265,7 +318,11 @@ def of_sweeps(spool: Spool, rays: NDArray[Any]) -> Variables:
     )
 
 
-def _fixed_angle_deg(sweep: Sweep, rays: NDArray[Any]) -> float:
+def polarization_of(sweep: Sweep) -> str:
+    return sweep.first.polarization or ("hv_sim" if sweep.dual else "horizontal")
+
+
+def fixed_angle_deg(sweep: Sweep, rays: NDArray[Any]) -> float:
     first = sweep.first
     if first.fixed_angle_deg is not None:
         return first.fixed_angle_deg

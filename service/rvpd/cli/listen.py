@@ -13,7 +13,9 @@ import typer
 
 from rvpd.cli.common import FromOption, JsonFlag, KeyOption, ServerKeyOption, command, print_json
 from rvpd.cli.stopping import stop_flag
+from rvpd.cli.writing import FormatOption, OdimSourceOption, chosen_output
 from rvpd.transport.endpoints import PUBLISH
+from rvpsim.errors import InputError
 
 app = command()
 log = logging.getLogger(__name__)
@@ -24,13 +26,16 @@ _POLL_S = 0.1
 @app.command()
 def listen(
     endpoint: FromOption = PUBLISH,
-    out: Annotated[Path | None, typer.Option(help="A folder for one CfRadial file for each sweep.")] = None,
+    out: Annotated[Path | None, typer.Option(help="A folder for a file for each sweep.")] = None,
     radar: Annotated[str | None, typer.Option(help="Only this radar.")] = None,
     radials: Annotated[int | None, typer.Option(min=1, help="Stop after this many.")] = None,
     every_s: Annotated[float, typer.Option(min=0.1, help="The time between summary lines.")] = 2.0,
     key: KeyOption = None,
     server_key: ServerKeyOption = None,
     as_json: JsonFlag = False,
+    volumes: Annotated[bool, typer.Option("--volumes", help="Write a file for each volume.")] = False,
+    output_format: FormatOption = None,
+    odim_source: OdimSourceOption = None,
 ) -> None:
     """Subscribe to a daemon, and summarise what it publishes.
 
@@ -41,6 +46,8 @@ def listen(
     from rvpd.client.subscriber import Subscriber
     from rvpd.client.tally import Tally
 
+    if out is None and (volumes or output_format or odim_source):
+        raise InputError("--volumes, --format and --odim-source apply only with --out")
     lines = sys.stderr if as_json else sys.stdout
     total, recent, folder = Tally(), Tally(), None
     reported: Counter[str] = Counter()
@@ -71,7 +78,13 @@ def listen(
             from rvpsim.formats.export.sweep_folder import SweepFolder
 
             source = f"rvpsim daemon at {endpoint}"
-            folder = SweepFolder(out, source, lambda path, rays: say(f"Wrote {path} ({rays} rays)"))
+            folder = SweepFolder(
+                out,
+                source,
+                lambda path, rays: say(f"Wrote {path} ({rays} rays)"),
+                output=chosen_output(output_format, odim_source),
+                volumes=volumes,
+            )
             stack.callback(folder.close)
         subscriber = stack.enter_context(Subscriber(endpoint, radar, key, server_key))
         log.info("listening to %s", endpoint)
@@ -102,5 +115,5 @@ def listen(
         written += f", but not {unwritten} of the radials" if unwritten else ""
         counts = f"{total.radials} radials, missed {total.missed}, {total.late} late"
         print(f"Received {counts}{written}; lost {total.lost}.")
-    if failures or unwritten or total.lost:
+    if failures or unwritten or total.lost or (folder and folder.source_was_ambiguous):
         raise typer.Exit(1)

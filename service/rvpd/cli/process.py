@@ -19,6 +19,7 @@ from rvpd.cli.common import (
 )
 from rvpd.cli.groups import PROCESSING, READING, Given, with_groups, without
 from rvpd.cli.stopping import interrupt_on_sigterm
+from rvpd.cli.writing import FormatOption, OdimSourceOption, chosen_output
 from rvpsim.errors import InputError
 from rvpsim.lazy import require
 
@@ -52,8 +53,10 @@ def process(
     ] = False,
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace outputs that exist.")] = False,
     as_json: JsonFlag = False,
+    output_format: FormatOption = None,
+    odim_source: OdimSourceOption = None,
 ) -> None:
-    """Turn time-series files into censored CfRadial, without a daemon.
+    """Turn time-series files into censored moments, as CfRadial or ODIM_H5, without a daemon.
 
     One bad file does not stop the rest. It exits 2 if an input could not be used, and 1 on any other failure.
     """
@@ -69,12 +72,15 @@ def process(
         raise InputError("--jobs does not apply with --scheduler: the cluster's workers set the pace")
     ReadOptions.of(**reading)
     processing = load_settings(config, **flags).processing()
-    require("netCDF4", "netcdf")
+    output = chosen_output(output_format, odim_source)
     if plot:
         require("matplotlib", "plot")
     existing: Existing = "overwrite" if overwrite else "skip" if resume or scheduler else "refuse"
-    plan = planned(files, out, join=join, arrays="axes" in reading)
-    work = [Job(sources[0], path, reading, processing, existing, plot, sources[1:]) for sources, path in plan]
+    plan = planned(files, out, join=join, arrays="axes" in reading, suffix=output.format.suffix)
+    work = [
+        Job(sources[0], path, reading, processing, existing, plot, sources[1:], output)
+        for sources, path in plan
+    ]
 
     interrupt_on_sigterm()
     logging.getLogger("rvpsim").propagate = False  # Each job's log comes back with its outcome.
