@@ -4,14 +4,25 @@ import math
 
 import numpy as np
 
-from rvpsim.bounded_cache import bounded_cache
-from rvpsim.dsp.higher_lags import AHEAD_IM, AHEAD_RE, BEHIND_IM, BEHIND_RE, H_IM, H_RE, V_IM, V_RE
+from rvpsim.dsp.gate_subsets import Terms
+from rvpsim.dsp.higher_lags import (
+    AHEAD_IM,
+    AHEAD_RE,
+    BEHIND_IM,
+    BEHIND_RE,
+    H_IM,
+    H_RE,
+    PAIR_POWER,
+    V_IM,
+    V_RE,
+    WIDTH_LAGS,
+)
 from rvpsim.jit.elementary import f32, log
 from rvpsim.jit.kernels import helper, kernel
-from rvpsim.jit.signatures import Reads3D, Writes2D
+from rvpsim.jit.signatures import Reads, Reads3D, Writes2D
 from rvpsim.model.arrays import Floats
 
-WIDTH_LAGS, RATIO_LAGS = 4, 12
+RATIO_LAGS = 12
 NARROWEST_M_S = 2.0
 """The weights of ZDR and RHOHV are never those of a narrower spectrum than this."""
 
@@ -33,15 +44,23 @@ def _slopes() -> Floats:
 _SLOPES = _slopes()
 
 
-@bounded_cache
 def lag_counts(pulses: int, nyquist_m_s: float, dual: bool) -> tuple[int, int]:
     """The longest lag for the width, and that for the ratios, beyond which every weight is under 5 %."""
     weighty = int(math.sqrt(math.log(20) / 2) * nyquist_m_s / (math.pi * NARROWEST_M_S))
     return min(WIDTH_LAGS, pulses - 2), min(RATIO_LAGS, pulses // 3, weighty) if dual else 0
 
 
+def clear_fall(pulses: float) -> float:
+    """The fall from lag 0 to lag 1, over the noise, from which those two lags alone give the width.
+
+    They give the second moment of any spectrum, whereas later lags assume a Gaussian one. The fall must be
+    five times what noise scatters it by, and more than a small error in the noise power would add.
+    """
+    return min(max(5 / math.sqrt(pulses), 0.2), 0.7)
+
+
 @helper
-def _spread(lags: Floats, longest: int, noise: float) -> Floats:
+def _spread(lags: Floats, terms: Terms, longest: int, noise: float, least_fall: float) -> Floats:
     """β of each gate, whose correlation at lag k is exp(−β·k²)."""
     count = lags.shape[2]
     signal, moduli = np.empty(count, np.float32), np.ones((WIDTH_LAGS + 1, count), np.float32)
@@ -50,14 +69,15 @@ def _spread(lags: Floats, longest: int, noise: float) -> Floats:
     for k in range(1, longest + 1):
         rows, modulus = lags[k], moduli[k]
         for g in range(count):
-            scale = f32(1) / signal[g]
+            scale = f32(1) / (rows[PAIR_POWER, g] - f32(noise))
             re, im = (rows[H_RE, g] + rows[V_RE, g]) * scale, (rows[H_IM, g] + rows[V_IM, g]) * scale
             modulus[g] = max(math.sqrt(re * re + im * im), f32(1e-9))
     beta = np.empty(count, np.float32)
     for g in range(count):
         a, b, c, d = moduli[1, g], moduli[2, g], moduli[3, g], moduli[4, g]
-        # Lag 0 is the best guide to a wide spectrum, once its lead over lag 1 is well above the noise.
-        wide = (a <= f32(0.6)) | ((a < f32(0.93)) & ((f32(1) - a) * signal[g] > f32(0.7 * noise)))
+        # The clutter filter leaves a little power at zero velocity, which only lag 0 takes for width.
+        clear = ((f32(1) - a) * signal[g] > f32(least_fall * noise)) & ((terms[g] == 0) | (a < f32(0.93)))
+        wide = clear | (a <= f32(0.6))
         la, lb, lc, ld = log(a), log(b), log(c), log(d)
         fit = _SLOPES[4, 1] * la + _SLOPES[4, 2] * lb + _SLOPES[4, 3] * lc + _SLOPES[4, 4] * ld
         three = _SLOPES[3, 1] * la + _SLOPES[3, 2] * lb + _SLOPES[3, 3] * lc
@@ -71,17 +91,22 @@ def _spread(lags: Floats, longest: int, noise: float) -> Floats:
 @kernel
 def estimate(
     lags: Reads3D[Floats],
+    terms: Reads[Terms],
     pulses: int,
     width_lags: int,
     ratio_lags: int,
     noise_v: float,
     nyquist_m_s: float,
     zdr_offset_db: float,
+    least_fall: float,
     out: Writes2D[Floats],
 ) -> None:
-    """Fill the rows WIDTH, ZDR and RHOHV from `correlate_lags`. `noise_v` is over the H noise."""
+    """Fill the rows WIDTH, ZDR and RHOHV from `correlate_lags`. `noise_v` is over the H noise.
+
+    `terms` are those that the clutter filter took from each gate. `least_fall` is `clear_fall`.
+    """
     count, nan = lags.shape[2], f32(math.nan)
-    beta = _spread(lags, width_lags, 1 + noise_v)
+    beta = _spread(lags, terms, width_lags, 1 + noise_v, least_fall)
     for g in range(count):
         out[WIDTH, g] = f32(nyquist_m_s / math.pi) * math.sqrt(f32(2) * beta[g])
 

@@ -25,9 +25,13 @@ def twin(h, v, nyquist):
     def lag(x, y, k):
         return np.mean(x[: pulses - k].conj() * y[k:]) if k >= 0 else lag(y, x, -k).conj()
 
-    a = np.abs([lag(h, h, k) + lag(v, v, k) - (1 + RATIO) * (k == 0) for k in range(5)])
-    last = next((k for k in range(1, 4) if a[k] <= 0.6 * a[0]), 4)
-    last = 1 if a[1] < 0.93 * a[0] and a[0] - a[1] > 0.7 * (1 + RATIO) else last
+    powers = abs(h) ** 2 + abs(v) ** 2 - (1 + RATIO)
+    a = np.abs(
+        [(lag(h, h, k) + lag(v, v, k)) / np.mean([powers[: pulses - k], powers[k:]]) for k in range(5)]
+    )
+    a[0] = 1
+    last = next((k for k in range(1, 4) if a[k] <= 0.6), 4)
+    last = 1 if (1 - a[1]) * powers.mean() > np.clip(5 / pulses**0.5, 0.2, 0.7) * (1 + RATIO) else last
     used = np.arange(last > 2, last + 1)
     width = nyquist / np.pi * np.sqrt(2 * max(-np.polyfit(used**2, np.log(a[used]), 1)[0], 0))
     k = np.arange(-min(pulses // 3, 12), min(pulses // 3, 12) + 1)

@@ -5,22 +5,30 @@ whose Rhv is the correlation across one PRT. Velocity, width, PHIDP and RHOHV ne
 """
 
 import numpy as np
+from scipy import fft
 
 from rvpsim.dsp.coherence import PulsePairs
+from rvpsim.dsp.gate_subsets import Gates, Terms, take
+from rvpsim.dsp.phidp_branch import follow_branch
 from rvpsim.dsp.sample_products import summed
 from rvpsim.model.arrays import Floats, Mask, Samples
+from rvpsim.model.fields import Detection
 from rvpsim.model.notes import Note
 from rvpsim.model.options import Options
 from rvpsim.model.radial import Radial, RadialInfo
 from rvpsim.model.result import is_significant
+from rvpsim.pipeline.filter_effect import filter_response
 from rvpsim.pipeline.records import Clutter, Estimates, Lags, Noise, Report, TimeSeries, Verdict
 from rvpsim.pipeline.sampling.formulas import pool_weak, width_m_s
 from rvpsim.pipeline.sampling.strategy import WINDOW_NOT_APPLIED, at_doubled_prt, evenly_spaced
 from rvpsim.pipeline.step import Phase, step
 from rvpsim.pipeline.steps.velocity_quality import tests_velocity, whiteness
 
-_FOLLOWED_GATES, _STEADY, _DOUBTFUL_START = 11, 0.7, np.radians(60)
-_LEAST_CORRELATION, _LEAST_GATES, _CLEAR_SNR = 0.2, 40, 3
+_DOUBTFUL_START = np.radians(60)
+_LEAST_CORRELATION = 0.2
+"""Under this correlation across two PRTs, the echo is too wide for a width or a RHOHV."""
+_LEAST_GATES = 40
+_CLEAR_SNR = 3
 
 _NAME = "alternating H and V"
 _ONE_CHANNEL = Note("alternating_one_channel", "alternating H and V with one channel: no velocity")
@@ -55,13 +63,15 @@ def estimate_alternating(
     noise: Noise,
     verdict: Verdict,
     clutter: Clutter | None,
+    estimates: Estimates,
     report: Report,
 ) -> Estimates:
+    """The usual width and ZDR hold at twice the PRT, so those of the multi-lag step stay if it has run."""
     signal_h, echo = lags.power_h - noise.h, is_significant(verdict.detection)
     if series.v is None or noise.v is None:
         report.note(_ONE_CHANNEL)
         width = width_m_s(signal_h, abs(lags.lag_one_h), series.info.nyquist_m_s)
-        return Estimates(WRADH=width, VRADH=np.full(radial.gates, np.nan, np.float32))
+        return Estimates(WRADH=estimates.get("WRADH", width), VRADH=np.full(radial.gates, np.nan, np.float32))
     first, second = (series.v, series.h) if radial.v_first else (series.h, series.v)
     within = pool_weak(lags, verdict, summed(first, second) / radial.pulses)
     across = pool_weak(lags, verdict, summed(second[:-1], first[1:]) / (radial.pulses - 1))
@@ -71,26 +81,32 @@ def estimate_alternating(
     scale = 1 / power
     h_to_v, v_to_h = (across * scale, within * scale) if radial.v_first else (within * scale, across * scale)
 
+    signal_v, lag = lags.power_v - noise.v, lags.lag_one_h + lags.lag_one_v
+    both = np.where((signal_h > 0) & (signal_v > 0), np.sqrt(signal_h) * np.sqrt(signal_v), np.nan)
+    rhohv = np.asarray(cross / both / (abs(lag) / (signal_h + signal_v)) ** 0.25, np.float32)
+
     sign = -1 if radial.flip_phidp else 1
     system = -sign * np.radians(radial.phidp_offset_deg)
-    phidp = _follow(h_to_v * v_to_h.conj(), echo, system, report)
+    phidp = _follow(h_to_v * v_to_h.conj(), echo, rhohv, system, report)
     turn = np.exp(1j * phidp)
     doppler = np.angle(h_to_v / turn + v_to_h * turn)
-    lag = lags.lag_one_h + lags.lag_one_v
     if clutter is not None:  # Only the lag of two PRTs has had the clutter filter's notch restored.
         refined = np.angle(np.exp(1j * doppler) * np.sqrt(lag * np.exp(-2j * doppler)))
         doppler = np.where(clutter.notch > 0, refined, doppler)
+        filtered = np.flatnonzero(echo & (clutter.notch > 0) & (verdict.detection != Detection.POOLED.value))
+        if len(filtered):
+            noises = (noise.v, noise.h) if radial.v_first else (noise.h, noise.v)
+            rhohv[filtered] = _aligned_rhohv((first, second), noises, filtered, doppler, clutter.notch)
 
-    signal_v = lags.power_v - noise.v
     clear = echo & (signal_h > _CLEAR_SNR * noise.h)
     if _is_too_wide((abs(lag) / power)[clear], radial.pulses):
         report.note(_TOO_WIDE)
-    both = np.where((signal_h > 0) & (signal_v > 0), np.sqrt(signal_h) * np.sqrt(signal_v), np.nan)
+    width = width_m_s(signal_h + signal_v, abs(lag), radial.nyquist_m_s / 2)
     values = {
         "VRADH": doppler * radial.nyquist_m_s / np.pi * (1 if radial.flip_velocity else -1),
-        "WRADH": width_m_s(signal_h + signal_v, abs(lag), radial.nyquist_m_s / 2),
+        "WRADH": estimates.get("WRADH", width),
         "PHIDP": (sign * np.degrees(phidp) + radial.phidp_offset_deg + 180) % 360 - 180,
-        "RHOHV": cross / both / (abs(lag) / (signal_h + signal_v)) ** 0.25,
+        "RHOHV": rhohv,
     }
     report.flops += (16 * radial.pulses + 150) * radial.gates
     return Estimates({name: row.astype(np.float32) for name, row in values.items()})
@@ -126,20 +142,39 @@ def _is_too_wide(correlations: Floats, pulses: int) -> bool:
     return square < _LEAST_CORRELATION**2
 
 
-def _follow(doubled: Samples, echo: Mask, system: float, report: Report) -> Floats:
-    """PHIDP from twice its angle, on the branch that starts at the system phase and is smooth along range.
+def _follow(doubled: Samples, echo: Mask, rhohv: Floats, system: float, report: Report) -> Floats:
+    """PHIDP from twice its angle. The wrong branch would move velocity by the Nyquist velocity."""
+    angles, guide = np.angle(doubled).astype(np.float32), np.empty(len(doubled), np.float32)
+    seen = np.where(echo, angles, np.float32(np.nan))
+    if abs(follow_branch(np.cos(seen), np.sin(seen), rhohv, 2 * system, guide)) > 2 * _DOUBTFUL_START:
+        report.note(_DOUBTFUL_BRANCH)
+    return np.asarray((guide + (angles - guide + np.pi) % (2 * np.pi) - np.pi) / 2, np.float32)
 
-    The wrong branch moves velocity by the Nyquist velocity, so only stretches of steady phase lead the way.
+
+def _aligned_rhohv(
+    channels: tuple[Samples, Samples],
+    noises: tuple[float, float],
+    gates: Gates,
+    doppler: Floats,
+    notch: Terms,
+) -> Floats:
+    """RHOHV of some gates, with the later channel moved back by one PRT in the spectrum.
+
+    The usual formula needs a Gaussian spectrum, which the clutter filter's notch does not leave. `doppler`
+    is each gate's phase step in one PRT, which tells which alias each spectral line is.
     """
-    angles, reference = np.angle(doubled), np.full(len(doubled), 2 * system)
-    gates = np.flatnonzero(echo & np.isfinite(angles))
-    if len(gates):
-        window, half = np.ones(_FOLLOWED_GATES), _FOLLOWED_GATES // 2
-        means = np.convolve(np.exp(1j * angles[gates]), window)[half:-half]
-        steady = abs(means) >= _STEADY * min(len(gates), _FOLLOWED_GATES)
-        if steady.any():
-            path = np.unwrap(np.append(2 * system, np.angle(means[steady])))[1:]
-            reference = np.interp(np.arange(len(doubled)), gates[steady], path)
-            if abs(path[0] / 2 - system) > _DOUBTFUL_START:
-                report.note(_DOUBTFUL_BRANCH)
-    return np.asarray((reference + (angles - reference + np.pi) % (2 * np.pi) - np.pi) / 2, np.float32)
+    pulses, terms = len(channels[0]), notch[gates]
+    noise_left = np.empty(len(gates), np.float32)
+    for count in set(terms.tobytes()):
+        noise_left[terms == count] = filter_response(pulses, count, True)[0, 0]
+    spectra, signals = [], []
+    for samples, noise, middle in zip(channels, noises, (0.25, 0.75), strict=True):
+        window = np.sqrt(8 / 3) / pulses * np.sin(np.pi * (np.arange(pulses) + middle) / pulses) ** 2
+        spectra.append(fft.fft(take(samples, gates) * window.astype(np.float32)[:, None], axis=0))
+        signals.append((summed(spectra[-1], spectra[-1]).real - noise * noise_left).clip(0))
+    lines = np.arange(pulses, dtype=np.float32)[:, None] / pulses
+    aliases = np.rint(doppler[gates].astype(np.float32) / np.float32(np.pi) - lines).astype(np.int8)
+    delays = np.exp(-1j * np.pi * lines).astype(np.complex64) * (1 - 2 * (aliases & 1))
+    cross = abs(summed(spectra[0], spectra[1] * delays))
+    both = np.sqrt(signals[0]) * np.sqrt(signals[1])
+    return np.asarray(np.where(both > 0, cross / both, np.nan))

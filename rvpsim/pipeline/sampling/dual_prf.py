@@ -37,7 +37,9 @@ def extend_velocity(radial: Radial, context: Context, moments: Moments, report: 
         velocity[:] = np.nan
         return moments
     other = _neighbour(before, len(own))
-    velocity[:] = two_prts.unfolded(own, other, radial.prt_s, radial.other_prt_s, radial.wavelength_m)
+    velocity[:] = two_prts.unfolded(
+        own, other, radial.prt_s, radial.other_prt_s, radial.wavelength_m, mend=True
+    )
     report.flops += _FLOPS * len(own)
     return moments
 

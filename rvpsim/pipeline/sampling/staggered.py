@@ -13,8 +13,10 @@ import numpy as np
 
 from rvpsim.censor import Detector
 from rvpsim.dsp.core_functions import PH, PV
+from rvpsim.dsp.moments import moments
+from rvpsim.dsp.multilag import clear_fall
 from rvpsim.model.arrays import Floats, Mask
-from rvpsim.model.fields import Detection
+from rvpsim.model.fields import ROWS, Detection
 from rvpsim.model.notes import Note
 from rvpsim.model.options import Options
 from rvpsim.model.radial import Radial, RadialInfo
@@ -25,6 +27,7 @@ from rvpsim.pipeline.sampling.formulas import pool_weak, width_m_s
 from rvpsim.pipeline.sampling.staggered_pairs import Pairs, Timing, correlate_pairs
 from rvpsim.pipeline.sampling.strategy import WINDOW_NOT_APPLIED, at_doubled_prt, evenly_spaced
 from rvpsim.pipeline.step import Dwell, Phase, step
+from rvpsim.pipeline.steps.multilag import uses_later_lags
 from rvpsim.pipeline.steps.velocity_quality import tests_velocity, whiteness
 from rvpsim.pipeline.verdicts import judge_sampled
 from rvpsim.thresholds.power import power_pfa, power_snr
@@ -35,6 +38,12 @@ _MOST_OVERLAY = 10 ** (5 / 10)
 """A gate has no velocity under a folded echo so many times its own."""
 _COHERENT = 0.4
 """The least correlation across both intervals that gives a good velocity and width."""
+_NARROW = 0.4
+"""Every other pulse can read a width up to this share of its own Nyquist velocity."""
+_FOLD_REACH = 4
+_HARMLESS_FOLD = 0.3
+"""Folded power, averaged over `_FOLD_REACH` gates on each side, is within the scatter that noise gives a gate
+while it is under this share of the geometric mean of the noise and the gate's power."""
 
 _NAME = "a staggered PRT"
 _HALF_ONLY = Note(
@@ -103,6 +112,7 @@ def estimate_staggered(
     noise: Noise,
     verdict: Verdict,
     clutter: Clutter | None,
+    estimates: Estimates,
     report: Report,
 ) -> Estimates:
     """Velocity, width and SQIH of the near gates, from the pairs across each interval."""
@@ -117,16 +127,59 @@ def estimate_staggered(
     else:
         velocity = two_prts.unfolded(velocity, other, timing.short_s, timing.long_s, radial.wavelength_m)
     report.extended_nyquist_m_s = limit_m_s
-    width = width_m_s(pool_weak(lags, verdict, signal), abs(short), nyquist_m_s)
+    signal, half_nyquist_m_s = (
+        pool_weak(lags, verdict, signal),
+        nyquist_m_s / (1 + timing.long_s / timing.short_s),
+    )
+    width = width_m_s(signal, abs(short), nyquist_m_s)
     if clutter is not None:
         near, filtered = Lags(lags.core[:, : timing.near]), clutter.notch[: timing.near] > 0
-        half_nyquist_m_s = radial.wavelength_m / (4 * (timing.short_s + timing.long_s))
         _take_restored(near, noise, filtered, half_nyquist_m_s, limit_m_s, velocity, width)
+    if (
+        "WRADH" in estimates
+    ):  # The multi-lag width of every other pulse is the better one in weak, narrow echo.
+        later = estimates["WRADH"][: timing.near]
+        in_noise = signal - abs(short) < clear_fall(radial.pulses / 2) * (noise.h + (noise.v or 0.0))
+        np.copyto(width, later, where=in_noise & (later < _NARROW * half_nyquist_m_s))
     values = {"VRADH": -velocity if radial.flip_velocity else velocity, "WRADH": width, "SQIH": pairs.quality}
-    estimates = Estimates({name: np.full(radial.gates, np.nan, np.float32) for name in values})
+    found = Estimates({name: np.full(radial.gates, np.nan, np.float32) for name in values})
     for name, row in values.items():
-        np.copyto(estimates[name][: timing.near], row, where=~lost)
-    return estimates
+        np.copyto(found[name][: timing.near], row, where=~lost)
+    return found
+
+
+@step(Phase.ESTIMATE, wanted=uses_later_lags)
+@np.errstate(all="ignore")
+def estimate_from_every_pulse(
+    radial: Radial,
+    timing: Timing,
+    pairs: Pairs,
+    lags: Lags,
+    noise: Noise,
+    verdict: Verdict,
+    estimates: Estimates,
+) -> tuple[Lags, Estimates]:
+    """Power and polarimetry come from all the pulses in each near gate that no far echo is seen to fold into.
+
+    The multi-lag ZDR and RHOHV have only half of the pulses, so they stay only in the other gates.
+    """
+    core, detection = lags.core[:, : timing.near], verdict.detection[: timing.near]
+    whole = ~pairs.changed & is_significant(detection) & (detection != Detection.POOLED.value)
+    noises = noise.h + (noise.v or 0.0)
+    folded = np.nan_to_num(pairs.other_power - pairs.clean_power, posinf=0, neginf=0)
+    nearby = np.convolve(folded, np.full(2 * _FOLD_REACH + 1, 1 / (2 * _FOLD_REACH + 1)))[
+        _FOLD_REACH:-_FOLD_REACH
+    ]
+    free = nearby < _HARMLESS_FOLD * np.sqrt(noises * pairs.clean_power)
+    free &= ~_has_folded_echo(radial, timing, pairs, verdict)
+    whole[: timing.exposed] &= free[: timing.exposed]
+    np.copyto(core, pairs.core, where=whole)
+    if "ZDR" not in estimates:
+        return lags, Estimates()
+    plain = moments(lags.core, verdict.detection, radial, noise.h, noise.v, 0.0)
+    for name in ("ZDR", "RHOHV"):
+        np.copyto(estimates[name][: timing.near], plain[ROWS[name], : timing.near], where=whole)
+    return lags, estimates
 
 
 @step(Phase.ESTIMATE, replaces="find_white_gates", wanted=tests_velocity)
@@ -144,6 +197,7 @@ STRATEGY = at_doubled_prt(
         judge_every_pulse,
         find_white_across_intervals,
         estimate_staggered,
+        estimate_from_every_pulse,
     ],
     _describe_series,
 )
@@ -174,9 +228,16 @@ def _own_signal(
     kept = 1.0 if clutter is None else 1 - clutter.notch[: timing.near] / np.float32(radial.pulses // 2)
     own = pairs.clean_power - (noise.h + (noise.v or 0.0)) * kept
     folded = pairs.other_power - pairs.clean_power
+    seen = _has_folded_echo(radial, timing, pairs, verdict)
+    return np.where(seen, own, own + folded / 2), seen & (folded > _MOST_OVERLAY * own)
+
+
+def _has_folded_echo(radial: Radial, timing: Timing, pairs: Pairs, verdict: Verdict) -> Mask:
+    """The near gates in which the pulses after a short interval hold a far echo too."""
+    folded = pairs.other_power - pairs.clean_power
     seen = folded > 0.5 * pairs.clean_power
     if timing.near < radial.gates:  # Where the far gate was recorded, it says whether there is an echo.
         far = is_significant(verdict.detection[timing.trip :][: timing.exposed])
         seen[: len(far)] = far | (folded > 2 * pairs.clean_power)[: len(far)]
     seen[timing.exposed :] = False
-    return np.where(seen, own, own + folded / 2), seen & (folded > _MOST_OVERLAY * own)
+    return np.asarray(seen)

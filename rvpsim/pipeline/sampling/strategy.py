@@ -28,13 +28,11 @@ def at_doubled_prt(
     """The strategy of a mode whose time series has every other pulse. `mode` names it in the notes."""
 
     def note_omissions(options: Options, radial: Radial, report: Report) -> None:
-        if options.estimators == "multi-lag":
-            report.note(_NOT_APPLIED.filled(stage="estimators", mode=mode))
         if options.unfold and radial.waveform == "doppler":
             report.note(_NOT_APPLIED.filled(stage="unfold", mode=mode))
 
     noting = Step(note_omissions, Phase.DERIVE, "note_omissions")
-    return Strategy([*steps, noting], ("estimate_from_lags", "unfold_range"), describe_series)
+    return Strategy([*steps, noting], ("unfold_range",), describe_series)
 
 
 def evenly_spaced(info: RadialInfo, prt_s: float, **changes: Any) -> RadialInfo:

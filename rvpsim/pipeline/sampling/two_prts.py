@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from rvpsim.dsp.alias_outliers import mend_outliers
 from rvpsim.model.arrays import Floats
 from rvpsim.model.notes import Note
 from rvpsim.model.radial import RadialInfo
@@ -21,17 +22,24 @@ def extended_nyquist_m_s(info: RadialInfo) -> float | None:
     return info.wavelength_m / (4 * (long_s - short_s))
 
 
-def unfolded(own: Floats, other: Floats, own_s: float, other_s: float, wavelength_m: float) -> Floats:
+def unfolded(
+    own: Floats, other: Floats, own_s: float, other_s: float, wavelength_m: float, mend: bool = False
+) -> Floats:
     """The alias of one PRT's velocity that agrees with the other's, each given over its own Nyquist velocity.
 
     Their difference spans the extended interval, but is several times as noisy, so it only picks the alias.
+    With `mend`, the gates along range correct a wrong pick.
     """
     reach = own_s / abs(other_s - own_s)
     coarse = ((other - own + 1) % 2 - 1) * (own_s / (other_s - own_s))
     found = own + 2 * np.rint((coarse - own) / 2)
-    if abs(reach - round(reach)) < 0.02:
+    if joined := abs(reach - round(reach)) < 0.02:
         found -= 2 * round(reach) * np.rint(found / (2 * round(reach)))
         found = found.clip(-reach, reach)
     else:  # The extended interval holds no whole number of aliases, so its ends do not join.
         found[(abs(found) > reach) | (abs(found - coarse) > 0.5)] = np.nan
+    if mend:
+        found, limit = found.astype(np.float32), round(reach) if joined else reach
+        mend_outliers(found, other.astype(np.float32), other_s / own_s, limit, joined)
+        found = found.clip(-reach, reach)
     return np.asarray(found * (wavelength_m / (4 * own_s)), np.float32)

@@ -1,21 +1,35 @@
 """`estimators = "multi-lag"`: width, ZDR and RHOHV that hold up in weak echo."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from rvpsim.bounded_cache import bounded_cache
 from rvpsim.dsp import multilag
 from rvpsim.dsp.core_functions import PH, widened
-from rvpsim.dsp.gate_subsets import BLOCK
-from rvpsim.dsp.higher_lags import H_IM, H_RE, V_IM, V_RE, Places, correlate_lags, lag_flops, wanted_gates
+from rvpsim.dsp.gate_subsets import BLOCK, Terms
+from rvpsim.dsp.higher_lags import (
+    H_IM,
+    H_RE,
+    LAG_ROWS,
+    PAIR_POWER,
+    V_IM,
+    V_RE,
+    Places,
+    correlate_lags,
+    lag_flops,
+    pair_weights,
+    wanted_gates,
+)
 from rvpsim.dsp.interference.hits import spoilt_flags
 from rvpsim.dsp.moments import moment_flops, moments
 from rvpsim.dsp.pooling import SIDE, pool_rows
 from rvpsim.jit.elementary import arctan2, f32
 from rvpsim.jit.kernels import kernel
 from rvpsim.jit.signatures import Reads, Reads2D, Reads3D, Writes2D, Writes3D
-from rvpsim.model.arrays import Classes, Floats
+from rvpsim.model.arrays import Floats, Samples
 from rvpsim.model.fields import ROWS
 from rvpsim.model.options import Options
 from rvpsim.pipeline.filter_effect import lost_noise
@@ -32,7 +46,7 @@ from rvpsim.pipeline.records import (
     changed_gates,
 )
 from rvpsim.pipeline.step import Phase, step
-from rvpsim.thresholds.sampling import hann_lags
+from rvpsim.thresholds.sampling import hann, hann_lags
 
 STRONG_DB = 25.0
 """From this SNR up, noise hardly touches the classic ZDR and RHOHV, and they are kept."""
@@ -40,10 +54,26 @@ STRONG_DB = 25.0
 _STRONG = 1 + 10 ** (STRONG_DB / 10)
 _WIDTH, _ZDR, _RHOHV = multilag.WIDTH, multilag.ZDR, multilag.RHOHV
 _WIDTH_ROW, _ZDR_ROW, _RHOHV_ROW = ROWS["WRADH"], ROWS["ZDR"], ROWS["RHOHV"]
-_NO_HITS, _NO_TERMS, _NO_LOSS = np.empty((0, 0), np.uint8), np.empty(0, np.int8), np.empty((0, 0), np.float32)
+_NO_TERMS = np.empty(0, np.int8)
 
 
-@step(Phase.ESTIMATE, wanted=lambda options: options.estimators == "multi-lag")
+class _Setup(NamedTuple):
+    """What follows from the dwell alone."""
+
+    width_lags: int
+    ratio_lags: int
+    lags: int
+    pair_weights: Floats
+    window_gains: Floats | None
+    least_fall: float
+    flops_per_gate: int
+
+
+def uses_later_lags(options: Options) -> bool:
+    return options.estimators == "multi-lag"
+
+
+@step(Phase.ESTIMATE, wanted=uses_later_lags)
 def estimate_from_lags(
     options: Options,
     series: TimeSeries,
@@ -67,61 +97,90 @@ def estimate_from_lags(
     places, nyquist_m_s = wanted_gates(detection, SIDE), info.nyquist_m_s
     if not len(places):
         return Estimates()
-    width_lags, ratio_lags = multilag.lag_counts(pulses, nyquist_m_s, dual)
-    higher = np.empty((max(width_lags, ratio_lags) + 1, 8, len(places)), np.float32)
-    correlate_lags(h, v, places, noise.h, ratio_lags, higher)
-    if windowed is not None:
-        higher /= hann_lags(pulses, len(higher))[:, None, None]
+    setup = _set_up(pulses, nyquist_m_s, dual, windowed is not None)
+    higher = np.empty((setup.lags, LAG_ROWS, len(places)), np.float32)
+    correlate_lags(h, v, places, noise.h, setup.ratio_lags, setup.pair_weights, higher)
+    if setup.window_gains is not None:
+        higher *= setup.window_gains
     noise_ratio = (noise.v or noise.h) / noise.h if dual else 1.0
-    notch = _NO_TERMS if clutter is None else clutter.notch
-    if hits is not None or clutter is not None:
-        lost = _NO_LOSS if clutter is None else lost_noise(pulses, int(notch[notch.argmax()]), len(higher))
-        _make_good(
-            higher, places, _NO_HITS if hits is None else hits.mask.view(np.uint8), notch, lost, noise_ratio
-        )
+    if hits is not None:
+        _allow_for_hits(higher, places, hits.mask.view(np.uint8), h, v, noise.h)
+    terms = np.zeros(len(places), np.int8) if clutter is None else clutter.notch.take(places, mode="clip")
+    if clutter is not None and (most_terms := int(terms[terms.argmax()])):
+        _put_noise_back(higher, terms, lost_noise(pulses, most_terms, setup.lags), noise_ratio)
     if options.detector == "pooled":
         rows = higher.reshape(-1, len(places))
         pool_rows(rows, detection.take(places), V_RE, rows)
     found = np.empty((3, len(places)), np.float32)
-    scales = noise_ratio, nyquist_m_s, float(info.zdr_offset_db)
-    multilag.estimate(higher, pulses, width_lags, ratio_lags, *scales, found)
+    scales = noise_ratio, nyquist_m_s, float(info.zdr_offset_db), setup.least_fall
+    multilag.estimate(higher, terms, pulses, setup.width_lags, setup.ratio_lags, *scales, found)
     fields = moments(lags.core, verdict.detection, info, noise.h, noise.v, 0.0)
-    restored = notch if options.clutter_restore else _NO_TERMS
+    restored = terms if options.clutter_restore else _NO_TERMS
     classic = None if keep_classic is None else fields[:, keep_classic]
     _replace(found, higher, places, lags.core[PH], _STRONG * noise.h, restored, pulses, nyquist_m_s, fields)
     if classic is not None:
         fields[:, keep_classic] = classic
-    report.flops += len(places) * (
-        lag_flops(pulses, len(higher), ratio_lags) + multilag.estimate_flops(ratio_lags)
-    )
-    report.flops += moment_flops(dual) * gates
+    report.flops += setup.flops_per_gate * len(places) + moment_flops(dual) * gates
     if not dual:
         return Estimates(WRADH=fields[_WIDTH_ROW])
     return Estimates(WRADH=fields[_WIDTH_ROW], ZDR=fields[_ZDR_ROW], RHOHV=fields[_RHOHV_ROW])
 
 
+@bounded_cache
+def _set_up(pulses: int, nyquist_m_s: float, dual: bool, windowed: bool) -> _Setup:
+    width_lags, ratio_lags = multilag.lag_counts(pulses, nyquist_m_s, dual)
+    lags = max(width_lags, ratio_lags) + 1
+    window = hann(pulses) if windowed else np.ones(pulses)
+    return _Setup(
+        width_lags,
+        ratio_lags,
+        lags,
+        pair_weights(window),
+        np.asarray(1 / hann_lags(pulses, lags), np.float32)[:, None, None] if windowed else None,
+        multilag.clear_fall(pulses / np.mean(window**4)),
+        lag_flops(pulses, lags, ratio_lags) + multilag.estimate_flops(ratio_lags),
+    )
+
+
 @kernel
-def _make_good(
+def _allow_for_hits(
     lags: Writes3D[Floats],
     places: Reads[Places],
     hits: Reads2D[NDArray[np.uint8]],
-    removed: Reads[Classes],
-    lost: Reads2D[Floats],
-    noise_v: float,
+    h: Reads2D[Samples],
+    v: Reads2D[Samples],
+    noise_h: float,
 ) -> None:
-    """Average over the pairs that interference spared, and give filtered gates white noise again."""
+    """Average over the pairs that interference spared."""
     pulses, gates = hits.shape
-    struck = spoilt_flags(hits)
-    for slot, g in enumerate(places):
-        for lag in range(len(lags) if g < gates and struck[g] else 0):
-            pairs = 0
+    struck, powers = spoilt_flags(hits), np.empty(pulses, np.float32)
+    for slot in range(len(places)):
+        g = places[slot]
+        if g >= gates or not struck[g]:
+            continue
+        for pulse in range(pulses):
+            a, b = h[pulse, g], v[pulse, g]
+            powers[pulse] = a.real * a.real + a.imag * a.imag + b.real * b.real + b.imag * b.imag
+        for lag in range(len(lags)):
+            pairs, power = 0, f32(0)
             for pulse in range(pulses - lag):
-                pairs += not hits[pulse, g] | hits[pulse + lag, g]
-            for row in range(8):
+                if not hits[pulse, g] | hits[pulse + lag, g]:
+                    pairs, power = pairs + 1, power + (powers[pulse] + powers[pulse + lag])
+            for row in range(PAIR_POWER):
                 lags[lag, row, slot] *= f32((pulses - lag) / max(pairs, 1))
-        for lag in range(len(lags) if g < len(removed) and removed[g] else 0):
-            lags[lag, H_RE, slot] += lost[removed[g], lag]
-            lags[lag, V_RE, slot] += lost[removed[g], lag] * f32(noise_v)
+            lags[lag, PAIR_POWER, slot] = power / (2 * noise_h * max(pairs, 1))
+
+
+@kernel
+def _put_noise_back(
+    lags: Writes3D[Floats], terms: Reads[Terms], lost: Reads2D[Floats], noise_v: float
+) -> None:
+    """Give filtered gates white noise again."""
+    for slot in range(len(terms)):
+        for lag in range(len(lags) if terms[slot] else 0):
+            lags[lag, H_RE, slot] += lost[terms[slot], lag]
+            lags[lag, V_RE, slot] += lost[terms[slot], lag] * f32(noise_v)
+            lags[lag, PAIR_POWER, slot] += lost[terms[slot], 0] * f32(1 + noise_v)
 
 
 @kernel
@@ -131,7 +190,7 @@ def _replace(
     places: Reads[Places],
     powers: Reads[Floats],
     strong: float,
-    restored: Reads[Classes],
+    restored: Reads[Terms],
     pulses: int,
     nyquist_m_s: float,
     fields: Writes2D[Floats],
@@ -145,10 +204,10 @@ def _replace(
             continue
         if powers[g] < f32(strong):
             fields[_ZDR_ROW, g], fields[_RHOHV_ROW, g] = found[_ZDR, slot], found[_RHOHV, slot]
-        if g < len(restored) and restored[g]:
+        if len(restored) and restored[slot]:
             turn = arctan2(
                 lags[1, H_IM, slot] + lags[1, V_IM, slot], lags[1, H_RE, slot] + lags[1, V_RE, slot]
             )
-            if not nyquist_m_s * (abs(turn) / math.pi - restored[g] / pulses) > 2 * found[_WIDTH, slot]:
+            if not nyquist_m_s * (abs(turn) / math.pi - restored[slot] / pulses) > 2 * found[_WIDTH, slot]:
                 continue
         fields[_WIDTH_ROW, g] = found[_WIDTH, slot]

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from echoes import Echo, alternating, misses
+from echoes import Echo, alternating, clutter, misses
 
 from rvpsim import Processor
 from support import RATIO
@@ -64,6 +64,38 @@ def test_the_branch_survives_gaps_and_echo_of_random_phase():
     for _ in range(5):
         velocity = Processor().process(alternating(rng, [echo], 32, 900)).fields["VRADH"]
         assert abs(velocity[gate // 100 % 3 == 0] - 12).max() < 3
+
+
+def test_false_alarms_in_pure_noise_raise_no_doubt_about_the_branch():
+    result = Processor("uniform-sum", pfa=0.01).process(alternating(np.random.default_rng(8), [], 16, 3000))
+    assert result.significant.any()
+    assert not result.notes
+
+
+@pytest.mark.parametrize(("insects_deg", "gap"), [(110, 70), (160, 20), (-100, 0)])
+def test_insects_keep_their_own_phase_and_do_not_hand_it_to_the_rain_behind(insects_deg, gap):
+    gate = np.arange(400)
+    phidp = np.interp(gate, [0, 100], [np.sign(insects_deg) * 30, insects_deg])
+    insects = Echo(np.where(gate < 100, 12, -99), 4, 1.5, phidp, 5, 0.8)
+    rain = Echo(np.where(gate >= 100 + gap, 25, -99), -9, 1.5, 5)
+    result = Processor().process(alternating(np.random.default_rng(9), [insects, rain], 32, 400))
+    assert not result.notes
+    assert abs(result.fields["VRADH"][:90] - 4).max() < 3
+    assert abs(result.fields["VRADH"][100 + gap :] + 9).max() < 3
+
+
+@pytest.mark.parametrize(
+    ("velocity", "width", "wavelength_m", "rhohv", "v_first"),
+    [(0, 2, 0.053, 0.98, False), (13, 1.5, 0.053, 0.9, True), (-3, 3, 0.11, 0.98, True)],
+)
+def test_rhohv_holds_where_the_clutter_filter_cuts_into_the_weather(
+    velocity, width, wavelength_m, rhohv, v_first
+):
+    echoes = [Echo(20, velocity, width, rhohv=rhohv), clutter(40)]
+    radial = alternating(np.random.default_rng(10), echoes, 32, 500, 1e-3, v_first, wavelength_m)
+    found = Processor(clutter="auto").process(radial).fields["RHOHV"]
+    assert np.isfinite(found).mean() > 0.9
+    assert np.nanmean(found) == pytest.approx(rhohv, abs=0.02)
 
 
 def test_a_dead_channel_leaves_no_velocity_in_place_of_a_folded_one():

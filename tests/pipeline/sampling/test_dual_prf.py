@@ -50,6 +50,28 @@ def test_shear_between_radials_seldom_spoils_the_unfolding(shear, most):
 
 
 @pytest.mark.parametrize(
+    ("prts_s", "velocity"), [((0.9e-3, 1.2e-3), 43), ((0.8e-3, 1e-3), -20), ((0.7e-3, 0.95e-3), 30)]
+)
+def test_outliers_of_weak_echo_are_mended_also_at_the_end_of_the_interval(prts_s, velocity):
+    radials = by_turns(np.random.default_rng(6), [Echo(4, velocity, 2.5)] * 3, prts_s, wavelength_m=0.053)
+    _, *results = map(Processor().process, radials)
+    errors = misses(np.array([r.fields["VRADH"] for r in results]), velocity, results[0].nyquist_m_s)
+    assert np.isfinite(errors).mean() > 0.9
+    assert np.mean(abs(errors) > 10) < 0.003
+
+
+@pytest.mark.parametrize("gates", [1, 3])
+def test_a_small_vortex_that_looks_like_an_outlier_is_kept(gates):
+    """It differs from the wind around it by just twice the Nyquist velocity of the first PRT."""
+    truth = np.where(np.arange(1000) % 50 // gates == 8, -10 + 26.5, -10)
+    radials = by_turns(
+        np.random.default_rng(7), [Echo(25, truth, 1.5)] * 3, (1e-3, 1.5e-3), wavelength_m=0.053
+    )
+    *_, result = map(Processor().process, radials)
+    assert abs(result.fields["VRADH"] - truth).max() < 3
+
+
+@pytest.mark.parametrize(
     "change",
     [{"sweep": 1}, {"azimuth_deg": 10}, {"time_ns": 60 * 10**9}, {"gate_spacing_m": 500}, {"radar": "B"}],
 )

@@ -72,6 +72,16 @@ def test_an_equal_overlay_biases_nothing_and_a_stronger_one_takes_the_velocity_a
     assert np.isfinite(under["VRADH"][500:1000]).all()
 
 
+def test_multi_lag_uses_every_pulse_in_the_near_gates_unless_far_echo_folds_into_them():
+    rng, processor = np.random.default_rng(6), Processor(estimators="multi-lag")
+    alone = processor.process(staggered(rng, [Echo(patches(2000, 6), width=5)], 40, 2000)).fields
+    assert np.nanstd(alone["PHIDP"][:1000]) < 1.1 * np.nanstd(alone["PHIDP"][1010:2000])
+    for far_db in (0, 20):
+        echo = Echo(patches(1000, 6, far_db), phidp_deg=patches(1000, 20, 110))
+        found = processor.process(staggered(rng, [echo], 40, 1000)).fields
+        assert np.nanmean(found["PHIDP"][:500]) == pytest.approx(20, abs=2)
+
+
 def test_a_bad_sample_on_either_kind_of_pulse_marks_its_gate():
     radial = staggered(np.random.default_rng(4), [Echo(patches(100, 20))], 40, 100)
     radial.h[0, 10] = radial.h[1, 11] = radial.v[2, 80] = radial.v[3, 81] = np.nan

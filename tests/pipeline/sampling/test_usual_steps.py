@@ -17,6 +17,7 @@ OPERATIONAL = {
     "clutter": "auto",
     "interference": "filter",
     "estimators": "multi-lag",
+    "velocity_pfa": 0.01,
     "extra_fields": ("SQIH", "KDP", "DBTH", "CCORH"),
     "despeckle": True,
     "gas_model": True,
@@ -74,8 +75,7 @@ def test_the_operational_settings_find_weather_under_clutter_and_interference(mo
         assert np.nanmedian(found[name]) == pytest.approx(truth, abs=within), name
     assert np.mean(abs(found["VRADH"] - 12) < 4) > 0.96
     assert np.nanmax(abs(found["DBTH"] + found["CCORH"] - found["DBZH"])) < 0.01
-    assert all("not applied" in note for note in result.notes)
-    assert bool(result.notes) == (mode in ("staggered", "alternating"))
+    assert not result.notes
 
 
 @pytest.mark.parametrize("mode", ALL)
@@ -145,16 +145,12 @@ def test_a_jammer_is_not_taken_for_weather(mode):
 
 
 @pytest.mark.parametrize("mode", ALL)
-def test_multi_lag_steadies_the_width_of_weak_echo_or_is_noted(mode):
+def test_multi_lag_steadies_the_width_of_weak_echo(mode):
     radials = scan(mode, Echo(7, 12))
     classic, multi = last(radials), last(radials, estimators="multi-lag")
     errors = [np.sqrt(np.nanmean((r.fields["WRADH"][NEAR] - 2) ** 2)) for r in (classic, multi)]
-    if mode in ("staggered", "alternating"):
-        assert multi.notes[0].startswith("the estimators stage does not work")
-        assert errors[0] == errors[1]
-    else:
-        assert not multi.notes
-        assert errors[1] < 0.7 * errors[0]
+    assert not multi.notes
+    assert errors[1] < (0.95 if mode == "alternating" else 0.7) * errors[0]  # Its classic lag is two PRTs.
 
 
 @pytest.mark.parametrize(

@@ -59,6 +59,28 @@ def test_kdp_skips_censored_gates_and_needs_over_half_of_its_window():
         assert fields["KDP"][g] == pytest.approx(slope / 2, abs=1e-3)
 
 
+@pytest.mark.parametrize(("dbz0", "spacing_m"), [(60, 250), (-99, 250), (60, 50)])
+def test_kdp_passes_over_point_targets_and_a_stretch_of_random_phase(dbz0, spacing_m):
+    rng, place = np.random.default_rng(1), np.arange(3000)
+    foreign = (place % 7 == 0) | (place % 500 >= 400)
+    rising = 2 * 1.5 * place * spacing_m / 1000
+    errors = []
+    for phidp_deg in (rising, np.where(foreign, rng.uniform(-180, 180, 3000), rising)):
+        h, v = weather(rng, 52, 3000, 30, rhohv=0.99, phidp_deg=phidp_deg)
+        kdp = run(radial(h, v, dbz0=dbz0, gate_spacing_m=spacing_m)).fields["KDP"][~foreign]
+        assert np.isfinite(kdp).mean() > 0.99
+        errors.append(np.nanpercentile(abs(kdp - 1.5), 99))
+    assert errors[1] < 2.8 * errors[0]  # Beside the stretch, a fit may have only half of its window.
+
+
+def test_kdp_follows_a_sudden_rise_of_20_degrees_a_kilometre():
+    kdp = np.where(abs(np.arange(200) - 100) < 15, 20, 0)
+    h, v = weather(np.random.default_rng(2), 52, 200, 40, rhohv=0.99, phidp_deg=np.cumsum(kdp / 2))
+    found = run(radial(h, v, dbz0=60)).fields["KDP"]
+    assert found[91:110] == pytest.approx(20, abs=2)
+    assert found.sum() == pytest.approx(kdp.sum(), rel=0.1)
+
+
 def test_one_channel_has_no_kdp():
     h, _ = weather(np.random.default_rng(0), 17, 100, 20)
     fields = run(radial(h, None)).fields

@@ -1,0 +1,121 @@
+"""The slope of PHIDP along range, fitted to the gates whose phase belongs with their neighbours'.
+
+One gate of noise at an echo's edge, or one aircraft, has any phase at all, and would tilt every fit that
+held it. So each fit starts from the steadiest gate nearby, walks outwards, and passes over any phase that is
+far from the last ones for the scatter there. At an edge a short window slides inwards, to keep its length.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from rvpsim.jit.elementary import f32
+from rvpsim.jit.gate_vectors import WIDTH, any_gate, get, put, where
+from rvpsim.jit.kernels import helper, kernel
+from rvpsim.jit.signatures import Reads, Writes
+from rvpsim.model.arrays import Floats
+
+_NEIGHBOURS = 4
+"""A gate's spread is the median distance of its phase from those of so many gates on each side."""
+_ANCHOR_REACH = 2
+_SPREADS = 6.0
+"""A phase is passed over beyond so many of the mean spread nearby, which is about a standard deviation."""
+_SPREAD_RANGE = 3.0
+"""In that mean, no spread counts for more than this many times the least, since it may be an outlier's."""
+_LEAST_TOLERANCE_DEG = 6.0
+_FOLLOW = 0.4
+"""How far the expected phase moves towards each phase that is taken."""
+_LONGEST_SLID = 6
+"""Half of a window with a longer reach is steady enough, and sliding it would only smear the slope."""
+_UNKNOWN_DEG = 360.0
+FLOPS_PER_TERM = 24
+
+
+def phase_slopes(phidp_deg: Floats, reaches: Floats, stride: int) -> Floats:
+    """The least-squares slope in degrees a gate, over each gate's reach to both sides.
+
+    A gate has one if it has a phase, over half of its window has one, and over a quarter is taken.
+    Phases that are `stride` gates apart must have independent errors.
+    """
+    gates, longest = len(phidp_deg), int(reaches.max())
+    margin = max(2 * longest, _NEIGHBOURS * stride)
+    phases, padded_reaches, slopes = np.full((3, gates + 2 * margin + WIDTH), np.nan, np.float32)
+    phases[margin : margin + gates], padded_reaches[margin : margin + gates] = phidp_deg, reaches
+    _fit(phases, padded_reaches, margin, margin + gates, stride, slopes)
+    return np.asarray(slopes[margin : margin + gates])
+
+
+@helper
+def _wrapped(degrees: Any) -> Any:
+    return degrees - where(degrees > 180, f32(360), f32(0)) + where(degrees < -180, f32(360), f32(0))
+
+
+@helper
+def _ordered(a: Any, b: Any) -> Any:
+    """The smaller, then the larger. A NaN in `b` counts as the larger."""
+    return where(b < a, b, a), where(b < a, a, b)
+
+
+@helper
+def _shortfall(phases: Floats, g: int, direction: int, reach: Any) -> Any:
+    """How many gates on one side have no phase, if that is at least half of them, and otherwise 0."""
+    missing, distance = reach, 1
+    while any_gate(reach > distance - 1):
+        phase = get(phases, g + direction * distance)
+        missing = missing - where((phase == phase) & (reach > distance - 1), f32(1), f32(0))
+        distance += 1
+    return where(missing + missing < reach, f32(0), missing)
+
+
+@kernel
+def _fit(
+    phases: Reads[Floats], reaches: Reads[Floats], first: int, end: int, stride: int, slopes: Writes[Floats]
+) -> None:
+    spreads = np.full(len(phases), f32(_UNKNOWN_DEG), np.float32)
+    for g in range(first, end, WIDTH):
+        own = get(phases, g)
+        if not any_gate(own == own):
+            continue
+        a = b = c = d = get(spreads, g)  # The four least distances, in rising order.
+        for index in range(2 * _NEIGHBOURS):
+            offset = index - _NEIGHBOURS + (index >= _NEIGHBOURS)
+            a, rest = _ordered(a, abs(_wrapped(get(phases, g + offset * stride) - own)))
+            b, rest = _ordered(b, rest)
+            c, rest = _ordered(c, rest)
+            d, rest = _ordered(d, rest)
+        put(spreads, g, d)
+
+    for g in range(first, end, WIDTH):
+        own, reach = get(phases, g), get(reaches, g)
+        if not any_gate(own == own):
+            continue
+        anchor, least = own, get(spreads, g)
+        for offset in range(-_ANCHOR_REACH, _ANCHOR_REACH + 1):
+            spread = get(spreads, g + offset * stride)
+            anchor = where(spread < least, get(phases, g + offset * stride), anchor)
+            least = where(spread < least, spread, least)
+        tolerance, most = least * f32(0), least * f32(_SPREAD_RANGE)
+        for offset in range(-_NEIGHBOURS, _NEIGHBOURS + 1):
+            spread = get(spreads, g + offset * stride)
+            tolerance = tolerance + where(spread < most, spread, most) * f32(_SPREADS / (2 * _NEIGHBOURS + 1))
+        tolerance = where(tolerance > f32(_LEAST_TOLERANCE_DEG), tolerance, f32(_LEAST_TOLERANCE_DEG))
+        present = n = x = xx = y = xy = zero = where(own == own, f32(0), f32(0))
+        slid = where(reach > _LONGEST_SLID * stride, f32(0), reach)
+        for side in range(2):
+            expected, risen, distance = anchor, zero, side  # `risen` is `expected` less `anchor`, unwrapped.
+            extent = reach + _shortfall(phases, g, 2 * side - 1, slid)
+            while any_gate(extent > distance - 1):
+                offset = distance * (1 - 2 * side)
+                change = _wrapped(get(phases, g + offset) - expected)
+                inside = (change == change) & (extent > distance - 1)
+                present, taken = present + where(inside, f32(1), f32(0)), inside & (abs(change) < tolerance)
+                change, weight = where(taken, change, f32(0)), where(taken, f32(1), f32(0))
+                phase = (risen + change) * weight
+                n, x, xx = n + weight, x + weight * offset, xx + weight * (offset * offset)
+                y, xy = y + phase, xy + phase * offset
+                expected, risen = _wrapped(expected + change * f32(_FOLLOW)), risen + change * f32(_FOLLOW)
+                distance += 1
+        slope = (n * xy - x * y) / (n * xx - x * x)
+        enough = (present > reach) & (n + n > reach) & (n > 2)
+        put(slopes, g, where(enough & (own == own), slope, f32(math.nan)))
