@@ -1,7 +1,7 @@
 """The slope of PHIDP along range, fitted to the gates whose phase belongs with their neighbours'.
 
 One gate of noise at an echo's edge, or one aircraft, has any phase at all, and would tilt every fit that
-held it. So each fit starts from the steadiest gate nearby, walks outwards, and passes over any phase that is
+held it. So each fit starts from the nearest steady gate, walks outwards, and passes over any phase that is
 far from the last ones for the scatter there. At an edge a short window slides inwards, to keep its length.
 """
 
@@ -18,13 +18,14 @@ from rvpsim.model.arrays import Floats
 
 _NEIGHBOURS = 4
 """A gate's spread is the median distance of its phase from those of so many gates on each side."""
-_ANCHOR_REACH = 2
 _SPREADS = 6.0
 """A phase is passed over beyond so many of the mean spread nearby, which is about a standard deviation."""
 _SPREAD_RANGE = 3.0
-"""In that mean, no spread counts for more than this many times the least, since it may be an outlier's."""
+"""A spread over this many times the least nearby may be an outlier's, and counts for no more than that."""
 _LEAST_TOLERANCE_DEG = 6.0
-_FOLLOW = 0.4
+_MOST_MISSES = 3
+"""After so many phases in a row are passed over, the echo is another one, and the walk ends."""
+_FOLLOW = 0.6
 """How far the expected phase moves towards each phase that is taken."""
 _LONGEST_SLID = 6
 """Half of a window with a longer reach is steady enough, and sliding it would only smear the slope."""
@@ -39,7 +40,7 @@ def phase_slopes(phidp_deg: Floats, reaches: Floats, stride: int) -> Floats:
     Phases that are `stride` gates apart must have independent errors.
     """
     gates, longest = len(phidp_deg), int(reaches.max())
-    margin = max(2 * longest, _NEIGHBOURS * stride)
+    margin = max(2 * longest + 1, _NEIGHBOURS * stride)
     phases, padded_reaches, slopes = np.full((3, gates + 2 * margin + WIDTH), np.nan, np.float32)
     phases[margin : margin + gates], padded_reaches[margin : margin + gates] = phidp_deg, reaches
     _fit(phases, padded_reaches, margin, margin + gates, stride, slopes)
@@ -73,6 +74,7 @@ def _fit(
     phases: Reads[Floats], reaches: Reads[Floats], first: int, end: int, stride: int, slopes: Writes[Floats]
 ) -> None:
     spreads = np.full(len(phases), f32(_UNKNOWN_DEG), np.float32)
+    bends = np.full(len(phases), f32(_UNKNOWN_DEG), np.float32)
     for g in range(first, end, WIDTH):
         own = get(phases, g)
         if not any_gate(own == own):
@@ -85,31 +87,39 @@ def _fit(
             c, rest = _ordered(c, rest)
             d, rest = _ordered(d, rest)
         put(spreads, g, d)
+        before, after = _wrapped(own - get(phases, g - 1)), _wrapped(get(phases, g + 1) - own)
+        put(bends, g, abs(after - before))
 
     for g in range(first, end, WIDTH):
         own, reach = get(phases, g), get(reaches, g)
         if not any_gate(own == own):
             continue
-        anchor, least = own, get(spreads, g)
-        for offset in range(-_ANCHOR_REACH, _ANCHOR_REACH + 1):
-            spread = get(spreads, g + offset * stride)
-            anchor = where(spread < least, get(phases, g + offset * stride), anchor)
-            least = where(spread < least, spread, least)
-        tolerance, most = least * f32(0), least * f32(_SPREAD_RANGE)
+        least = get(spreads, g)
         for offset in range(-_NEIGHBOURS, _NEIGHBOURS + 1):
-            spread = get(spreads, g + offset * stride)
-            tolerance = tolerance + where(spread < most, spread, most) * f32(_SPREADS / (2 * _NEIGHBOURS + 1))
+            least = _ordered(least, get(spreads, g + offset * stride))[0]
+        anchor, tolerance, most = own, least * f32(0), least * f32(_SPREAD_RANGE)
+        for index in range(2 * _NEIGHBOURS, -1, -1):  # From the farthest gate to this one.
+            near = g + (index + 1) // 2 * (1 - 2 * (index % 2)) * stride
+            spread, phase = get(spreads, near), get(phases, near)
+            anchor = where((spread < most) & (phase == phase), phase, anchor)
+            tolerance = tolerance + _ordered(most, spread)[0] * f32(_SPREADS / (2 * _NEIGHBOURS + 1))
         tolerance = where(tolerance > f32(_LEAST_TOLERANCE_DEG), tolerance, f32(_LEAST_TOLERANCE_DEG))
+        most_bend = least * f32(_SPREADS) + f32(_LEAST_TOLERANCE_DEG / 2)
         present = n = x = xx = y = xy = zero = where(own == own, f32(0), f32(0))
         slid = where(reach > _LONGEST_SLID * stride, f32(0), reach)
         for side in range(2):
             expected, risen, distance = anchor, zero, side  # `risen` is `expected` less `anchor`, unwrapped.
-            extent = reach + _shortfall(phases, g, 2 * side - 1, slid)
+            misses, extent = zero, reach + _shortfall(phases, g, 2 * side - 1, slid)
             while any_gate(extent > distance - 1):
                 offset = distance * (1 - 2 * side)
                 change = _wrapped(get(phases, g + offset) - expected)
                 inside = (change == change) & (extent > distance - 1)
-                present, taken = present + where(inside, f32(1), f32(0)), inside & (abs(change) < tolerance)
+                # A steep rise leaves the expected phase behind, but each gate is in line with its neighbours.
+                bend, next_bend = get(bends, g + offset), get(bends, g + offset + 1 - 2 * side)
+                in_line = (bend < most_bend) & (next_bend < most_bend) & (misses == 0)
+                taken = inside & (in_line | (abs(change) < tolerance)) & (misses < _MOST_MISSES)
+                present = present + where(inside, f32(1), f32(0))
+                misses = where(taken, f32(0), misses + where(inside, f32(1), f32(0)))
                 change, weight = where(taken, change, f32(0)), where(taken, f32(1), f32(0))
                 phase = (risen + change) * weight
                 n, x, xx = n + weight, x + weight * offset, xx + weight * (offset * offset)

@@ -3,8 +3,10 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from rvpsim.dsp.gate_subsets import Gates, u64
+from rvpsim.dsp.gate_subsets import BLOCK, Gates, u64
+from rvpsim.jit.elementary import f32
 from rvpsim.jit.kernels import kernel
+from rvpsim.jit.lane_vectors import load, multiply_add, store_pairs, swap_pairs, zeros
 from rvpsim.jit.signatures import Reads, Reads2D, Writes2D
 from rvpsim.model.arrays import Samples
 
@@ -33,9 +35,20 @@ def scaled(samples: Samples, gates: Gates, table: Samples, columns: NDArray[np.i
 
 @kernel
 def _add_products(first: Reads2D[Samples], second: Reads2D[Samples], total: Writes2D[Samples]) -> None:
-    for m in range(min(len(first), len(second))):
-        row = m % len(total)
-        for g in range(total.shape[1]):
+    pairs, (rows, gates) = min(len(first), len(second)), total.shape
+    whole, parts = gates - gates % BLOCK, np.empty(2 * BLOCK, np.float32)
+    for g in range(0, whole if rows == 1 else 0, BLOCK):  # One row's sums can stay in registers.
+        real = imaginary = zeros()
+        for m in range(pairs):
+            a, b = load(first, m * gates + g), load(second, m * gates + g)
+            real, imaginary = multiply_add(a, b, real), multiply_add(a, swap_pairs(b), imaginary)
+        store_pairs(parts, 0, real, f32(1), f32(1))
+        store_pairs(parts, BLOCK, imaginary, f32(1), f32(-1))
+        for i in range(BLOCK):
+            total[0, g + i] += np.complex64(complex(parts[i], parts[BLOCK + i]))
+    for m in range(pairs):
+        row = m % rows
+        for g in range(u64(whole if rows == 1 else 0), u64(gates)):
             total[row, g] += first[m, g].conjugate() * second[m, g]
 
 

@@ -4,22 +4,27 @@ Clutter is filtered while the samples are cohered to the first trip. Each gate i
 strongest trip, by the surveillance radial, and goes through the usual steps. Overlaid gates are redone.
 """
 
+import math
+
 import numpy as np
 
 from rvpsim.censor import Detector
 from rvpsim.dsp import phase_code, sample_products
-from rvpsim.dsp.core_functions import core_flops, core_functions
-from rvpsim.dsp.gate_subsets import copies, put
+from rvpsim.dsp.core_functions import PH, PV, core_flops, core_functions
+from rvpsim.dsp.gate_subsets import Gates, copies, put
 from rvpsim.dsp.phase_code import TRIPS
 from rvpsim.dsp.range_unfolding import why_folded
-from rvpsim.model.arrays import Mask
+from rvpsim.jit.elementary import f32
+from rvpsim.jit.kernels import kernel
+from rvpsim.jit.signatures import Reads, Reads2D, Writes
+from rvpsim.model.arrays import Floats, Mask, Samples
 from rvpsim.model.fields import Detection
 from rvpsim.model.notes import Note
 from rvpsim.model.radial import Radial
 from rvpsim.model.result import is_significant
 from rvpsim.pipeline.history.radar_memory import Context
 from rvpsim.pipeline.records import Clutter, Lags, Noise, Report, TimeSeries, Verdict
-from rvpsim.pipeline.sampling import sz2_overlay
+from rvpsim.pipeline.sampling import sz2_clutter, sz2_overlay
 from rvpsim.pipeline.sampling.strategy import Strategy
 from rvpsim.pipeline.sampling.sz2_trips import PhaseCode, Trips
 from rvpsim.pipeline.step import Phase, step
@@ -29,6 +34,7 @@ _CLEARLY = 2.5
 """A trip's coherence counts from this many times the root mean square of noise's."""
 _LEAST_VOTES = 5
 """So many gates must fit the code with its sign reversed before that sign is used."""
+_FIRST_TRIP = np.eye(TRIPS, 1, dtype=np.float32)
 
 _FIRST_ONLY = Note(
     "first_trip_only",
@@ -62,24 +68,53 @@ def check_phase_code(
     foreign = np.zeros(size, np.bool_)
     if not len(gates):
         return PhaseCode(code, foreign)
-    coherences = phase_code.coherences(series.channels, gates, np.vstack([code, code[1:].conj()]))
-    report.flops += 8 * pulses * (len(series.channels) + len(coherences)) * len(gates)
-    # H and V echoes are alike, so two channels scatter no less than one.
-    chance = (lags.power_h[gates] + lags.power_v[gates]) / np.sqrt(pulses)
-    best, clear = coherences.argmax(axis=0), coherences.max(axis=0) > 1.4 * _CLEARLY * chance
-    votes = np.bincount(best[clear], minlength=len(coherences)).tolist()
-    mirrored, straight = sum(votes[TRIPS:]), sum(votes[1:TRIPS])
-    if mirrored >= _LEAST_VOTES and mirrored > 4 * straight:
+    lags_by_trip = phase_code.lags_by_trip(series.channels, np.vstack([code, code[1:].conj()]))
+    report.flops += 8 * pulses * (len(series.channels) + len(lags_by_trip)) * len(gates)
+    expected = _FIRST_TRIP if trips is None else trips.powers
+    if _find_foreign(lags_by_trip, lags.core, pulses, gates, expected, foreign):
         report.note(_MIRRORED)
-        code, coherences = code.conj(), coherences[[0, *range(TRIPS, len(coherences)), *range(1, TRIPS)]]
-    expected = np.zeros(coherences.shape, np.bool_)
-    if trips is None:
-        expected[0] = True
-    else:
-        expected[:TRIPS] = trips.powers[:TRIPS, gates] > 0
-    own, others = (coherences * expected).max(axis=0), (coherences * ~expected).max(axis=0)
-    foreign[gates] = (others > 1.5 * own) & (others > _CLEARLY * chance)
+        code = code.conj()
     return PhaseCode(code, foreign)
+
+
+@kernel
+def _find_foreign(
+    lags: Reads2D[Samples],
+    core: Reads2D[Floats],
+    pulses: int,
+    gates: Reads[Gates],
+    expected: Reads2D[Floats],
+    foreign: Writes[Mask],
+) -> bool:
+    """Returns whether the code's sign is reversed.
+
+    `lags` has each trip's R(1), and then those of the later trips with that sign. `expected` is above 0 for
+    the trips that should hold echo, and may have one column for all gates.
+    """
+    coherences, votes = np.empty((len(gates), len(lags)), np.float32), np.zeros(len(lags), np.int64)
+    for i in range(len(gates)):
+        # H and V echoes are alike, so two channels scatter no less than one.
+        per_chance, best = f32(math.sqrt(pulses)) / (core[PH, gates[i]] + core[PV, gates[i]]), 0
+        for row in range(len(lags)):
+            re, im = lags[row, gates[i]].real * per_chance, lags[row, gates[i]].imag * per_chance
+            coherences[i, row] = math.sqrt(re * re + im * im)
+            best = row if coherences[i, row] > coherences[i, best] else best
+        votes[best] += coherences[i, best] > 1.4 * _CLEARLY
+    straight = mirrored = 0
+    for trip in range(1, TRIPS):
+        straight, mirrored = straight + votes[trip], mirrored + votes[trip + TRIPS - 1]
+    is_mirrored = mirrored >= _LEAST_VOTES and mirrored > 4 * straight
+    for i in range(len(gates)):
+        own = others = f32(0)
+        for row in range(len(lags)):
+            trip = row - (TRIPS - 1) * (is_mirrored and row > 0)
+            in_code = row == 0 or 0 < trip < TRIPS
+            if in_code and expected[trip, min(gates[i], expected.shape[1] - 1)] > 0:
+                own = max(own, coherences[i, row])
+            else:
+                others = max(others, coherences[i, row])
+        foreign[gates[i]] = others > 1.5 * own and others > _CLEARLY
+    return is_mirrored
 
 
 @step(Phase.SEPARATE_TRIPS)
@@ -139,12 +174,14 @@ STRATEGY = Strategy(
     [
         find_trips,
         check_phase_code,
+        sz2_clutter.undo_needless_filter,
         cohere_to_strongest_trip,
         set_aside_foreign_trips,
         sz2_overlay.separate_overlaid_trips,
         sz2_overlay.place_overlaid_trips,
         note_first_trip_only,
         sz2_overlay.finish_overlaid_trips,
+        sz2_clutter.mend_widths_under_clutter,
     ]
 )
 

@@ -1,15 +1,18 @@
 """SZ-2's gates with echo in more than one trip: the two strongest are told apart, and placed."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
-from rvpsim.dsp import phase_code, sample_products
+from rvpsim.dsp import phase_code
 from rvpsim.dsp.core_functions import PH, PV, RH_IM, RH_RE, RHV_IM, RHV_RE, RV_IM, RV_RE
 from rvpsim.dsp.gate_subsets import Gates
 from rvpsim.dsp.moments import moments
 from rvpsim.dsp.phase_code import TRIPS
 from rvpsim.dsp.range_unfolding import DISAGREE_NEARBY_DB, OVERLAY_DB
+from rvpsim.jit.kernels import kernel
+from rvpsim.jit.signatures import Reads, Reads2D, Writes2D
 from rvpsim.model.arrays import Classes, Floats, Mask
 from rvpsim.model.fields import ROWS, Detection
 from rvpsim.model.notes import Note
@@ -26,7 +29,6 @@ from rvpsim.pipeline.records import (
     TimeSeries,
     Verdict,
 )
-from rvpsim.pipeline.sampling.formulas import width_m_s
 from rvpsim.pipeline.sampling.sz2_trips import PhaseCode, Trips
 from rvpsim.pipeline.step import Phase, step
 from rvpsim.thresholds.sampling import hann
@@ -46,7 +48,7 @@ _STILL = 0.4
 _PROBES, _PROBE_DB = 128, 20
 """Phase noise is measured in at most so many gates, of at least this ratio."""
 
-_LAG_ZERO = [PH, PV, RHV_RE, RHV_IM]
+_LAG_ZERO = (PH, PV, RHV_RE, RHV_IM)
 _NO_WEAK = Note(
     "weak_trips_not_recovered",
     f"weak trips need the SZ(8/64) code and at least {MIN_PULSES} pulses: they are overlaid",
@@ -95,38 +97,24 @@ def separate_overlaid_trips(
 ) -> Overlaid | None:
     if trips is None:
         return None
-    info, every = series.info, np.arange(series.info.gates)
-    best, next_best, total = (
-        trips.powers[trips.strong, every],
-        trips.powers[trips.weak, every],
-        trips.powers.sum(axis=0),
-    )
+    info, (best, next_best, total) = series.info, trips.ranked_powers
     overlaid = (next_best > 0) & (best >= 0.45 * total) & is_significant(verdict.detection)
     overlaid &= lags.power_h <= 10 ** (DISAGREE_NEARBY_DB / 10) * (total + trips.noise)
     gates = np.flatnonzero(overlaid)
     if not len(gates):
         return None
     ratio_db = 10 * np.log10(best[gates] / next_best[gates])
-    first, second = (
-        abs(sample_products.lagged(series.channels, lag, 1)[0, gates]) / (info.pulses - lag) for lag in (1, 2)
-    )
-    width = width_m_s(first, second, info.nyquist_m_s) / np.float32(np.sqrt(3))
+    width = phase_code.widths_without_lag_zero(series.channels, gates, info.nyquist_m_s)
     report.flops += 16 * info.pulses * len(series.channels) * len(gates)
 
     hopeful = next_best[gates] >= 10 ** (_THIRD_ECHO_DB / 10) * (total - best - next_best)[gates]
-    hopeful &= _cut_out(series, hits, clutter, trips)[gates] <= 10 ** (-(ratio_db + _HOLE_DB) / 10)
+    if hits is not None or clutter is not None:
+        hopeful &= _cut_out(series, hits, clutter, trips)[gates] <= 10 ** (-(ratio_db + _HOLE_DB) / 10)
     candidates = _Candidates(gates, ratio_db, width, hopeful)
     chosen, weak = _weak_trips(series, lags, noise, clutter, code, trips, candidates, report)
 
-    floor = np.zeros((len(lags.core), 1), np.float32)
-    floor[[PH, PV], 0] = noise.h, noise.v or 0.0
-    both = lags.core.take(gates, axis=1) - floor
-    strong = both * (best / total)[gates]
-    # The code hides neither power nor Rhv, so the weak trip's are taken out where they matter.
-    exact = (ratio_db[chosen] >= OVERLAY_DB) & (ratio_db[chosen] < _NEGLIGIBLE_DB)
-    exact &= weak[PH] - noise.h < both[PH, chosen] / 2
-    where = np.ix_(_LAG_ZERO, chosen[exact])
-    strong[where] = both[where] - (weak - floor)[_LAG_ZERO][:, exact]
+    core = np.empty((len(lags.core), len(gates) + len(chosen)), np.float32)
+    _share_out(lags.core, gates, best / total, ratio_db, chosen, weak, noise.h, noise.v or 0.0, core)
 
     kept, strong_targets = gates[chosen], trips.targets[trips.strong[gates], gates]
     unknown = np.full(len(kept), np.nan, np.float32)
@@ -136,7 +124,7 @@ def separate_overlaid_trips(
         values["CCORH"][len(gates) :] = np.where(cluttered, np.nan, 0)
     return Overlaid(
         targets=np.append(strong_targets, trips.targets[trips.weak[kept], kept]),
-        core=np.hstack([strong + floor, weak]),
+        core=core,
         detection=np.append(verdict.detection[gates], np.full(len(kept), Detection.POWER.value, np.int8)),
         estimates=values,
         widths_m_s=np.append(width, trips.widths_m_s[trips.weak[kept], kept]),
@@ -182,6 +170,31 @@ def finish_overlaid_trips(moments: Moments, verdict: Verdict, overlaid: Overlaid
     return moments
 
 
+@kernel
+def _share_out(
+    both: Reads2D[Floats],
+    gates: Reads[Gates],
+    shares: Reads[Floats],
+    ratio_db: Reads[Floats],
+    chosen: Reads[Gates],
+    weak: Reads2D[Floats],
+    noise_h: float,
+    noise_v: float,
+    core: Writes2D[Floats],
+) -> None:
+    """Fill `core` with each strong trip's share of its gate, then with the `weak` trips of the `chosen`."""
+    for row in range(len(core)):
+        floor = np.float32(noise_h if row == PH else noise_v if row == PV else 0)
+        for i in range(len(gates)):
+            core[row, i] = (both[row, gates[i]] - floor) * shares[gates[i]] + floor
+        for j in range(len(chosen)):
+            i, core[row, len(gates) + j] = chosen[j], weak[row, j]
+            # The code hides neither power nor Rhv, so the weak trip's are taken out where they matter.
+            is_lesser = weak[PH, j] - noise_h < (both[PH, gates[i]] - noise_h) / 2
+            if row in _LAG_ZERO and OVERLAY_DB <= ratio_db[i] < _NEGLIGIBLE_DB and is_lesser:
+                core[row, i] = both[row, gates[i]] - weak[row, j] + floor
+
+
 def _cut_out(series: TimeSeries, hits: Hits | None, clutter: Clutter | None, trips: Trips) -> Floats:
     """The share of the strong trip that blanking, or the first trip's clutter filter, has cut out."""
     lost = np.zeros(series.info.gates) if hits is None else hits.mask.sum(axis=0)
@@ -216,9 +229,18 @@ def _weak_trips(
     if not len(chosen):
         return chosen, np.empty((len(lags.core), 0), np.float32)
     gates, strong, weak, ratio_db = gates[chosen], strong[chosen], weak[chosen], ratio_db[chosen]
-    probes = np.argsort(-ratio_db)[: min(_PROBES, np.count_nonzero(ratio_db > _PROBE_DB))]
+    probed = ratio_db > _PROBE_DB
+    if np.count_nonzero(probed) > _PROBES:
+        probed[np.argsort(-ratio_db)[_PROBES:]] = False
     found = phase_code.weak_trip(
-        series.channels, gates, hann(info.pulses), turn[chosen], code.coherers, (strong, weak), probes
+        series.channels,
+        gates,
+        hann(info.pulses),
+        turn[chosen],
+        code.coherers,
+        (strong, weak),
+        probed,
+        clutter is not None,
     )
     report.flops += int(info.pulses * (10 * np.log2(info.pulses) + 26)) * len(series.channels) * len(chosen)
 
@@ -231,7 +253,7 @@ def _weak_trips(
     if clutter is not None:  # Another trip's echo can hide clutter from the filter.
         stillness = np.maximum(_steadied(found.stillness, gates, weak), found.stillness / 1.5)
         good &= (weak > 0) | (stillness < _STILL)
-    return chosen[good], found.core[:, good]
+    return chosen[good], found.core.compress(good, axis=1)
 
 
 def _aim_notch(
@@ -257,12 +279,14 @@ def _aim_notch(
     return np.where(moves, moved, turn), np.where(first & (terms > 0), moves, inside)
 
 
-def _steadied(values: Floats, gates: Gates, trips: Gates) -> Floats:
+@kernel
+def _steadied(values: Reads[Floats], gates: Reads[Gates], trips: Reads[Gates]) -> Floats:
     """Root mean squares over the same echo within two gates, since one gate alone scatters too much."""
-    squares, counts = values**2, np.ones(len(gates), np.float32)
-    for apart in (1, 2):
-        same = (gates[apart:] - gates[:-apart] <= 2) & (trips[apart:] == trips[:-apart])
-        for here, there in ((np.s_[apart:], np.s_[:-apart]), (np.s_[:-apart], np.s_[apart:])):
-            squares[here] += same * values[there] ** 2
-            counts[here] += same
-    return np.asarray(np.sqrt(squares / counts))
+    steadied = np.empty(len(gates), np.float32)
+    for i in range(len(gates)):
+        squares, count = 0.0, 0
+        for near in range(max(i - 2, 0), min(i + 3, len(gates))):
+            if abs(gates[near] - gates[i]) <= 2 and trips[near] == trips[i]:
+                squares, count = squares + values[near] ** 2, count + 1
+        steadied[i] = math.sqrt(squares / count)
+    return steadied

@@ -3,10 +3,14 @@
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from rvpsim.bounded_cache import bounded_cache
 from rvpsim.dsp.gate_subsets import Gates
 from rvpsim.dsp.phase_code import TRIPS
+from rvpsim.jit.elementary import f32
+from rvpsim.jit.kernels import kernel
+from rvpsim.jit.signatures import Reads, Reads2D, Writes2D
 from rvpsim.model.arrays import Floats, Mask, Samples
 from rvpsim.model.radial import MAX_GATES, RadialInfo
 from rvpsim.model.surveillance import LEVEL_STEP_DB, LEVEL_ZERO_DB, WIDTH_STEP_M_S, Surveillance
@@ -35,6 +39,8 @@ class Trips(NamedTuple):
     strong: Gates
     weak: Gates
     """The strongest and the next strongest trip of each gate, from 0."""
+    ranked_powers: Floats
+    """Three rows: the power of the strongest trip, that of the next, and that of all together."""
 
     @classmethod
     def of(cls, info: RadialInfo, surveillance: Surveillance, noise_h: float) -> "Trips":
@@ -42,17 +48,38 @@ class Trips(NamedTuple):
         first = (info.first_gate_m - surveillance.first_gate_m) / surveillance.gate_spacing_m
         step = info.gate_spacing_m / surveillance.gate_spacing_m
         targets, index = _places(info.gates, extent, trip_gates, first, step)
-        powers, widths = (
-            table[np.frombuffer(bytes(steps) + b"\0", np.uint8).take(index, mode="clip")]
-            for table, steps in (
-                (_POWERS, surveillance.levels),
-                (_WIDTHS_M_S, surveillance.widths),
-            )
-        )
-        strong = powers.argmax(axis=0)
-        weak = np.where(np.arange(len(powers))[:, None] == strong, np.float32(-1), powers).argmax(axis=0)
         noise = surveillance.noise_h * surveillance.gain(info) if surveillance.noise_h else noise_h
-        return cls(targets, powers * np.float32(noise), noise, widths, strong, weak)
+        powers, widths = np.empty((2, *index.shape), np.float32)
+        order, ranked = np.empty((2, info.gates), np.int64), np.empty((3, info.gates), np.float32)
+        levels, steps = (np.frombuffer(each, np.uint8) for each in (surveillance.levels, surveillance.widths))
+        _look_up(index, levels, steps, noise, powers, widths, order, ranked)
+        return cls(targets, powers, noise, widths, order[0], order[1], ranked)
+
+
+@kernel
+def _look_up(
+    index: Reads2D[Gates],
+    levels: Reads[NDArray[np.uint8]],
+    width_steps: Reads[NDArray[np.uint8]],
+    noise: float,
+    powers: Writes2D[Floats],
+    widths: Writes2D[Floats],
+    order: Writes2D[Gates],
+    ranked: Writes2D[Floats],
+) -> None:
+    for g in range(index.shape[1]):
+        strong, weak, best, next_best, total = 0, 0, f32(-1), f32(-1), f32(0)
+        for trip in range(len(index)):
+            at = index[trip, g]
+            power = _POWERS[levels[at]] * f32(noise) if at < len(levels) else f32(0)
+            powers[trip, g], total = power, total + power
+            widths[trip, g] = _WIDTHS_M_S[width_steps[at] if at < len(width_steps) else 0]
+            if power > best:
+                strong, weak, best, next_best = trip, strong, power, best
+            elif power > next_best:
+                weak, next_best = trip, power
+        order[0, g], order[1, g] = strong, weak
+        ranked[0, g], ranked[1, g], ranked[2, g] = best, next_best, total
 
 
 @bounded_cache

@@ -4,7 +4,7 @@ from itertools import permutations
 
 import numpy as np
 import pytest
-from echoes import Echo, coded, mean_db, misses
+from echoes import Echo, clutter, coded, mean_db, misses
 
 from rvpsim import Processor
 
@@ -96,6 +96,21 @@ def test_each_trip_keeps_its_own_power_width_and_polarimetry():
         ("RHOHV", [0.98, 0.98], 0.01),
     ):
         assert np.nanmedian(found[name][:2], axis=1) == pytest.approx(truth, abs=within), name
+
+
+@pytest.mark.parametrize(("velocity", "pulses"), [(-9, 64), (0, 64), (26, 48)])
+def test_a_copy_of_the_second_trip_at_zero_velocity_does_not_cost_the_first_its_velocity(velocity, pulses):
+    trips = {0: Echo(20, 12), 1: Echo(40, velocity)}
+    plain, filtered = (decode(trips, {"clutter": kind}, pulses=pulses)[0] for kind in ("off", "auto"))
+    right = [np.mean(abs(found["VRADH"][0] - 12) < 4) for found in (plain, filtered)]
+    assert right[1] > right[0] - 0.02 > 0.9
+
+
+@pytest.mark.parametrize(("ground_db", "width", "estimators"), [(40, 2, "multi-lag"), (20, 4, "classic")])
+def test_a_second_trip_over_clutter_has_its_own_width(ground_db, width, estimators):
+    options = {"clutter": "auto", "estimators": estimators}
+    found, _ = decode({1: Echo(20, -15, width)}, options, ground=[clutter(ground_db)])
+    assert np.nanmean(found["WRADH"][1]) == pytest.approx(width, abs=0.5)
 
 
 def test_a_third_echo_is_overlaid_and_a_comparable_one_spoils_the_second():

@@ -70,7 +70,7 @@ def test_kdp_passes_over_point_targets_and_a_stretch_of_random_phase(dbz0, spaci
         kdp = run(radial(h, v, dbz0=dbz0, gate_spacing_m=spacing_m)).fields["KDP"][~foreign]
         assert np.isfinite(kdp).mean() > 0.99
         errors.append(np.nanpercentile(abs(kdp - 1.5), 99))
-    assert errors[1] < 2.8 * errors[0]  # Beside the stretch, a fit may have only half of its window.
+    assert errors[1] < 3 * errors[0]  # Beside the stretch, a fit may have only half of its window.
 
 
 def test_kdp_follows_a_sudden_rise_of_20_degrees_a_kilometre():

@@ -1,0 +1,75 @@
+"""SZ-2's gates in which the first trip's clutter filter met a stronger, later trip.
+
+The code spreads such a trip into eight copies of its spectrum, and one near zero velocity looks like clutter.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from rvpsim.dsp import phase_code, sample_products
+from rvpsim.dsp.gate_subsets import Gates, put, take
+from rvpsim.dsp.phase_code import TRIPS
+from rvpsim.model.arrays import Floats, Samples
+from rvpsim.model.radial import Radial
+from rvpsim.pipeline.records import Clutter, Hits, Moments, TimeSeries
+from rvpsim.pipeline.sampling.sz2_trips import PhaseCode, Trips
+from rvpsim.pipeline.step import Phase, step
+
+_LEAST_GAIN = 1.02
+"""The filter stays where it makes the strongest trip this much more coherent."""
+
+
+class UnderClutter(NamedTuple):
+    """The gates of a later trip in which the filter found something at zero velocity in the first."""
+
+    gates: Gates
+
+
+@step(Phase.SEPARATE_TRIPS, wanted=lambda options: options.clutter != "off")
+@np.errstate(all="ignore")
+def undo_needless_filter(
+    radial: Radial,
+    series: TimeSeries,
+    hits: Hits | None,
+    clutter: Clutter,
+    code: PhaseCode,
+    trips: Trips | None,
+) -> tuple[TimeSeries, Clutter, UnderClutter] | None:
+    """Taking out clutter makes the later trip more coherent, and taking out a copy of that trip does not."""
+    if trips is None:
+        return None
+    gates = np.flatnonzero((clutter.terms > 0) & (trips.strong > 0) & (trips.strong < TRIPS))
+    if not len(gates):
+        return None
+    given = [radial.h] if series.v is None or radial.v is None else [radial.h, radial.v]
+    unfiltered = [take(samples, gates) for samples in given]
+    if hits is not None:
+        unfiltered = [np.where(hits.mask.take(gates, axis=1), np.complex64(0), x) for x in unfiltered]
+    filtered, coherers = [take(x, gates) for x in series.channels], code.coherers[trips.strong[gates]].T
+    needless = np.flatnonzero(_coherence(filtered, coherers) < _LEAST_GAIN * _coherence(unfiltered, coherers))
+    for samples, part in zip(series.channels, unfiltered, strict=True):
+        put(samples, gates[needless], take(part, needless))
+    clutter.terms[gates[needless]] = clutter.notch[gates[needless]] = 0
+    return series, clutter, UnderClutter(gates)
+
+
+@step(Phase.DERIVE, before="derive_kdp", wanted=lambda options: options.clutter != "off")
+@np.errstate(all="ignore")
+def mend_widths_under_clutter(
+    series: TimeSeries, moments: Moments, trips: Trips | None, under: UnderClutter | None
+) -> Moments:
+    """What the filter cut out of a later trip, or left of the clutter, is white there, and adds width."""
+    if trips is None or under is None:
+        return moments
+    targets, widths = trips.targets[trips.strong[under.gates], under.gates], moments.field("WRADH")
+    found = phase_code.widths_without_lag_zero(series.channels, under.gates, series.info.nyquist_m_s)
+    widths[targets] = np.where(np.isnan(moments.field("VRADH")[targets]), np.nan, found)
+    return moments
+
+
+def _coherence(channels: list[Samples], coherers: Samples) -> Floats:
+    """|R(1)| over the power, of H plus V, once each gate is multiplied by its column of `coherers`."""
+    cohered = [np.ascontiguousarray(samples * coherers) for samples in channels]
+    lag, power = (abs(sample_products.lagged(cohered, apart, 1)[0]) for apart in (1, 0))
+    return np.asarray(lag / power)
