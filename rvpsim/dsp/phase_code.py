@@ -1,11 +1,9 @@
 """The arithmetic of the SZ(8/64) phase code (Sachidananda and Zrnić 1999)."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import fft
 
 from rvpsim.bounded_cache import bounded_cache
 from rvpsim.dsp import sample_products
@@ -13,7 +11,7 @@ from rvpsim.dsp.core_functions import PH, PV, RH_IM, RH_RE, RHV_IM, RHV_RE, RV_I
 from rvpsim.dsp.gate_subsets import Gates, take
 from rvpsim.jit.kernels import kernel
 from rvpsim.jit.signatures import Reads, Reads2D, Writes2D
-from rvpsim.model.arrays import Doubles, Floats, Mask, Samples
+from rvpsim.model.arrays import Floats, Mask, Samples
 from rvpsim.model.radial import EARLIER_PHASES
 
 TRIPS = EARLIER_PHASES + 1
@@ -54,13 +52,13 @@ def lags_by_trip(channels: list[Samples], code: Samples) -> Samples:
     """R(1) of H plus V under each row of a code, shaped (rows, gates)."""
     pairs = code.shape[1] - 1
     steps = code[:, :-1].conj() * code[:, 1:] / np.float32(pairs)
-    return np.asarray(steps @ sample_products.lagged(channels, 1, pairs))
+    return np.asarray(steps @ sample_products.successive(channels))
 
 
 def widths_without_lag_zero(channels: list[Samples], gates: Gates, nyquist_m_s: float) -> Floats:
     """The width from lags 1 and 2, to which a trip that the code has spread adds nothing."""
     pulses = len(channels[0])
-    first, second = (abs(sample_products.lagged(channels, lag, 1)[0].take(gates)) for lag in (1, 2))
+    first, second = (abs(sample_products.lagged(channels, lag).take(gates)) for lag in (1, 2))
     fall = np.where((first > 0) & (second > 0), first / second * ((pulses - 2) / (pulses - 1)), np.nan)
     return np.asarray(nyquist_m_s / np.pi * np.sqrt(2 / 3 * np.maximum(np.log(fall), 0)))
 
@@ -77,7 +75,6 @@ def in_region(ratio_db: Floats, width_over_nyquist: Floats, share: Floats) -> Ma
 def weak_trip(
     channels: list[Samples],
     gates: Gates,
-    window: Doubles,
     turn: Floats,
     code: Samples,
     trips: tuple[Gates, Gates],
@@ -87,99 +84,120 @@ def weak_trip(
     """In those gates, notch out the strong trip, to which they are cohered, and cohere the rest to the weak.
 
     `turn` is each gate's strong phase step a pulse, and `trips` its strong and its weak trip. Phase noise is
-    measured in the gates that are `probed`. Only the spectral lines beside the notch are worked out, and
-    each result is a quadratic form of them, so no transform back is needed.
+    measured in the gates that are `probed`. Only the parts of the spectrum beside the notch are worked
+    out. Each result is a quadratic form of them, so no transform back is needed.
     """
     pulses, pairs = len(channels[0]), trips[0] * TRIPS + trips[1]
-    core, still = np.zeros((8, len(gates)), np.float32), np.zeros(len(gates), np.float32)
-    strong_probes, rest_probes, shifts = [], [], _shifts(pulses) * window.astype(np.float32)[:, None]
-    for pair in np.flatnonzero(np.bincount(pairs)).tolist():
-        (strong, weak), these = divmod(pair, TRIPS), np.flatnonzero(pairs == pair)
+    core, still = np.empty((8, len(gates)), np.float32), np.zeros(len(gates), np.float32)
+    errors = np.zeros((3, pulses), np.complex128)
+    for pair in np.bincount(pairs).nonzero()[0].tolist():
+        (strong, weak), these = divmod(pair, TRIPS), (pairs == pair).nonzero()[0]
         band, recohere = _band(pulses, abs(strong - weak) == 1), code[strong].conj() * code[weak]
         notched = pulses - len(band.analysis)
-        start = np.rint(turn[these] * np.float32(pulses / (2 * np.pi)) - (notched - 1) / 2).astype(np.int64)
-        start = (start + notched) % pulses
-        shifted = [sample_products.scaled(x, gates[these], shifts, start) for x in channels]
-        lines = [band.analysis @ x for x in shifted]
+        notch = np.rint(turn[these] * np.float32(pulses / (2 * np.pi)) - (notched - 1) / 2).astype(np.int64)
+        notch %= pulses
+        shifted = [sample_products.scaled(x, gates[these], band.shifts, notch) for x in channels]
+        parts = [(band.analysis @ x.view(np.float32)).view(np.complex64) for x in shifted]
         steps = recohere[:-1].conj() * recohere[1:] / np.float32(pulses - 1)
-        lag_form = (band.synthesis[:-1].conj().T * steps) @ band.synthesis[1:]
-        lagged = [lag_form @ x for x in lines]
-        _sum_lines(lines[0], lagged[0], lines[-1], lagged[-1], start, pulses, these, core)
+        lag_form = (band.synthesis[:-1].T * steps) @ band.synthesis[1:]
+        lagged = [lag_form @ x for x in parts]
+        _sum_parts(parts[0], lagged[0], parts[-1], lagged[-1], band.turns[notch], these, core)
         if with_stillness:
-            at_rest = fft.ifft(window * recohere, norm="forward").astype(np.complex64).conj()
-            weights = at_rest.take(start + np.arange(pulses - notched)[:, None], mode="wrap")
-            still[these] = sum(abs(sample_products.summed(weights, x)) ** 2 for x in lines)
+            weights = ((band.synthesis.T * recohere.conj()) @ band.shifts).take(notch, axis=1)
+            still[these] = sum(abs(sample_products.summed(weights, x)) ** 2 for x in parts)
             still[these] /= pulses * (pulses - notched)
-        if len(probes := np.flatnonzero(probed[these])):
-            strong_probes.append(take(shifted[0], probes))
-            rest_probes.append(band.synthesis @ take(lines[0], probes))
+        if len(probes := probed[these].nonzero()[0]):
+            rest = (band.synthesis @ take(parts[0], probes).view(np.float32)).view(np.complex64)
+            _add_errors(take(shifted[0], probes), rest, errors)
     if len(channels) == 1:
         core[PV:] = 0
-    phase_noise = 0.0
-    if np.count_nonzero(probed) > 1:
-        phase_noise = _phase_noise(np.hstack(strong_probes), np.hstack(rest_probes))
     lag, power = np.hypot(core[RH_RE] + core[RV_RE], core[RH_IM] + core[RV_IM]), core[PH] + core[PV]
-    return WeakTrip(core, lag / power, still / power, phase_noise)
+    return WeakTrip(core, lag / power, still / power, _phase_noise(errors))
 
 
 class _Band(NamedTuple):
-    """The spectral lines that a notch leaves, once they are shifted to start at line 0."""
+    """The part of the spectrum that a notch leaves. Centred on zero, it is spanned by real waves."""
 
-    analysis: Samples
-    """From samples to lines, whose powers add up to that of the whole spectrum if it is white."""
-    synthesis: Samples
-    """From lines to samples."""
+    shifts: Samples
+    """Column k is a von Hann window, times what centres the band whose notch starts at spectral line k."""
+    turns: Samples
+    """The phase step a pulse that each of those shifts takes away."""
+    analysis: Floats
+    """From samples to parts, whose powers add up to that of the whole spectrum if it is white."""
+    synthesis: Floats
+    """From parts to samples."""
 
 
 @bounded_cache
 def _band(pulses: int, neighbouring_trips: bool) -> _Band:
-    lines = pulses - int(np.rint(notch_share(np.array(1 if neighbouring_trips else 2)) * pulses))
-    waves = np.exp(2j * np.pi / pulses * np.outer(np.arange(pulses), np.arange(lines))).astype(np.complex64)
-    return _Band(np.ascontiguousarray(waves.conj().T / np.float32(np.sqrt(pulses * lines))), waves)
-
-
-@bounded_cache
-def _shifts(pulses: int) -> Samples:
-    """Column k moves spectral line k to 0."""
-    waves = np.exp(-2j * np.pi / pulses * np.outer(np.arange(pulses), np.arange(pulses)))
-    return np.asarray(waves, np.complex64)
+    notched = int(np.rint(notch_share(np.array(1 if neighbouring_trips else 2)) * pulses))
+    lines, each = pulses - notched, np.arange(pulses)
+    centres = 2 * np.pi / pulses * (each + notched + (lines - 1) / 2)
+    window = np.sqrt(8 / 3) * np.sin(np.pi * (each + 0.5) / pulses) ** 2
+    angles = 2 * np.pi / pulses * np.outer(each, np.arange(lines) - (lines - 1) / 2)
+    waves = np.cos(angles) + np.sin(angles)  # Hartley's.
+    return _Band(
+        np.asarray(window[:, None] * np.exp(-1j * np.outer(each, centres)), np.complex64),
+        np.exp(1j * centres).astype(np.complex64),
+        np.ascontiguousarray(waves.T / np.sqrt(pulses * lines), np.float32),
+        waves.astype(np.float32),
+    )
 
 
 @kernel
-def _sum_lines(
+def _sum_parts(
     h: Reads2D[Samples],
     lagged_h: Reads2D[Samples],
     v: Reads2D[Samples],
     lagged_v: Reads2D[Samples],
-    start: Reads[Gates],
-    pulses: int,
+    turns: Reads[Samples],
     columns: Reads[Gates],
     core: Writes2D[Floats],
 ) -> None:
-    """Fill some columns of `core` from the lines of H and V, and turn the lags back by each gate's shift."""
-    turns = np.empty(pulses, np.complex64)
-    for line in range(pulses):
-        turns[line] = complex(math.cos(math.tau * line / pulses), math.sin(math.tau * line / pulses))
-    for i in range(len(columns)):
-        power_h = power_v = np.float32(0)
-        lag_h = lag_v = cross = np.complex64(0)
-        for line in range(len(h)):
-            a, b = h[line, i].conjugate(), v[line, i].conjugate()
-            power_h, power_v = power_h + (a * h[line, i]).real, power_v + (b * v[line, i]).real
-            lag_h, lag_v = lag_h + a * lagged_h[line, i], lag_v + b * lagged_v[line, i]
-            cross += a * v[line, i]
-        g, lag_h, lag_v = columns[i], lag_h * turns[start[i]], lag_v * turns[start[i]]
-        core[PH, g], core[RH_RE, g], core[RH_IM, g] = power_h, lag_h.real, lag_h.imag
-        core[PV, g], core[RV_RE, g], core[RV_IM, g] = power_v, lag_v.real, lag_v.imag
-        core[RHV_RE, g], core[RHV_IM, g] = cross.real, cross.imag
+    """Fill some columns of `core` from the parts of H and V, and turn the lags back by each gate's shift."""
+    count = len(columns)
+    sums = np.zeros((5, count), np.complex64)
+    for row, first, second in ((0, h, h), (1, h, lagged_h), (2, v, v), (3, v, lagged_v), (4, h, v)):
+        total = sums[row]
+        for part in range(len(h)):
+            for i in range(count):
+                total[i] += first[part, i].conjugate() * second[part, i]
+    for i in range(count):
+        g, lag_h, lag_v = columns[i], sums[1, i] * turns[i], sums[3, i] * turns[i]
+        core[PH, g], core[RH_RE, g], core[RH_IM, g] = sums[0, i].real, lag_h.real, lag_h.imag
+        core[PV, g], core[RV_RE, g], core[RV_IM, g] = sums[2, i].real, lag_v.real, lag_v.imag
+        core[RHV_RE, g], core[RHV_IM, g] = sums[4, i].real, sums[4, i].imag
 
 
-def _phase_noise(strong: Samples, rest: Samples) -> float:
+@kernel(reorder_sums=True)
+def _add_errors(
+    strong: Reads2D[Samples], rest: Reads2D[Samples], sums: Writes2D[NDArray[np.complex128]]
+) -> None:
+    """For each pulse, add up over the gates: the rest over the strong trip, and the strong trip's power.
+
+    The last row gets the squares of those two, as its real and its imaginary parts.
+    """
+    pulses, gates = rest.shape
+    scales = np.zeros(gates, np.float32)
+    for m in range(pulses):
+        for g in range(gates):
+            scales[g] += (rest[m, g].real ** 2 + rest[m, g].imag ** 2) / np.float32(pulses)
+    for m in range(pulses):
+        real = imaginary = level = error_squares = level_squares = np.float32(0)
+        for g in range(gates):
+            error, scale = rest[m, g] * strong[m, g].conjugate(), np.float32(1) / scales[g]
+            re, im = error.real * scale, error.imag * scale
+            power = (strong[m, g].real ** 2 + strong[m, g].imag ** 2) * scale
+            real, imaginary, level = real + re, imaginary + im, level + power
+            error_squares, level_squares = error_squares + re * re + im * im, level_squares + power * power
+        sums[0, m] += complex(real, imaginary)
+        sums[1, m] += level
+        sums[2, m] += complex(error_squares, level_squares)
+
+
+def _phase_noise(sums: NDArray[np.complex128]) -> float:
     """A pulse's error multiplies the strong echo of every gate alike, whereas weak trips differ by gate."""
-    scale = len(rest) / sample_products.summed(rest, rest).real
-    errors, powers = rest * strong.conj() * scale, (strong.real**2 + strong.imag**2) * scale
-    by_pulse, levels = errors.sum(axis=1), powers.sum(axis=1)
-    together, apart = np.vdot(by_pulse, by_pulse).real, np.vdot(errors, errors).real
-    if not together > 3 * apart:
+    together, levels, apart = np.vdot(sums[0], sums[0]).real, np.vdot(sums[1], sums[1]).real, sums[2].sum()
+    if not together > 3 * apart.real:
         return 0.0
-    return float((together - apart) / (levels @ levels - np.vdot(powers, powers)))
+    return float((together - apart.real) / (levels - apart.imag))

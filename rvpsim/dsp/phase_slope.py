@@ -22,7 +22,9 @@ _SPREADS = 6.0
 """A phase is passed over beyond so many of the mean spread nearby, which is about a standard deviation."""
 _SPREAD_RANGE = 3.0
 """A spread over this many times the least nearby may be an outlier's, and counts for no more than that."""
-_LEAST_TOLERANCE_DEG = 6.0
+_LEAST_TOLERANCE_DEG = 10.0
+_STEEPEST_DEG = 40.0
+"""No rain takes the phase so far from the expected one in a gate."""
 _MOST_MISSES = 3
 """After so many phases in a row are passed over, the echo is another one, and the walk ends."""
 _FOLLOW = 0.6
@@ -104,7 +106,7 @@ def _fit(
             anchor = where((spread < most) & (phase == phase), phase, anchor)
             tolerance = tolerance + _ordered(most, spread)[0] * f32(_SPREADS / (2 * _NEIGHBOURS + 1))
         tolerance = where(tolerance > f32(_LEAST_TOLERANCE_DEG), tolerance, f32(_LEAST_TOLERANCE_DEG))
-        most_bend = least * f32(_SPREADS) + f32(_LEAST_TOLERANCE_DEG / 2)
+        most_bend = least * f32(_SPREADS) + f32(_LEAST_TOLERANCE_DEG / 3)
         present = n = x = xx = y = xy = zero = where(own == own, f32(0), f32(0))
         slid = where(reach > _LONGEST_SLID * stride, f32(0), reach)
         for side in range(2):
@@ -117,6 +119,7 @@ def _fit(
                 # A steep rise leaves the expected phase behind, but each gate is in line with its neighbours.
                 bend, next_bend = get(bends, g + offset), get(bends, g + offset + 1 - 2 * side)
                 in_line = (bend < most_bend) & (next_bend < most_bend) & (misses == 0)
+                in_line = in_line & (abs(change) < f32(_STEEPEST_DEG))
                 taken = inside & (in_line | (abs(change) < tolerance)) & (misses < _MOST_MISSES)
                 present = present + where(inside, f32(1), f32(0))
                 misses = where(taken, f32(0), misses + where(inside, f32(1), f32(0)))

@@ -71,5 +71,5 @@ def mend_widths_under_clutter(
 def _coherence(channels: list[Samples], coherers: Samples) -> Floats:
     """|R(1)| over the power, of H plus V, once each gate is multiplied by its column of `coherers`."""
     cohered = [np.ascontiguousarray(samples * coherers) for samples in channels]
-    lag, power = (abs(sample_products.lagged(cohered, apart, 1)[0]) for apart in (1, 0))
+    lag, power = (abs(sample_products.lagged(cohered, apart)) for apart in (1, 0))
     return np.asarray(lag / power)

@@ -31,7 +31,6 @@ from rvpsim.pipeline.records import (
 )
 from rvpsim.pipeline.sampling.sz2_trips import PhaseCode, Trips
 from rvpsim.pipeline.step import Phase, step
-from rvpsim.thresholds.sampling import hann
 
 MIN_PULSES = 32
 
@@ -235,7 +234,6 @@ def _weak_trips(
     found = phase_code.weak_trip(
         series.channels,
         gates,
-        hann(info.pulses),
         turn[chosen],
         code.coherers,
         (strong, weak),

@@ -98,7 +98,7 @@ def test_each_trip_keeps_its_own_power_width_and_polarimetry():
         assert np.nanmedian(found[name][:2], axis=1) == pytest.approx(truth, abs=within), name
 
 
-@pytest.mark.parametrize(("velocity", "pulses"), [(-9, 64), (0, 64), (26, 48)])
+@pytest.mark.parametrize(("velocity", "pulses"), [(-9, 64), (0, 64), (26, 64), (-9, 48)])
 def test_a_copy_of_the_second_trip_at_zero_velocity_does_not_cost_the_first_its_velocity(velocity, pulses):
     trips = {0: Echo(20, 12), 1: Echo(40, velocity)}
     plain, filtered = (decode(trips, {"clutter": kind}, pulses=pulses)[0] for kind in ("off", "auto"))
