@@ -19,6 +19,8 @@ from rvpsim.thresholds.problem import Estimate, kept_space
 
 _SOLVE_SEED, _MEASURE_SEED = 1, 2
 _BATCH = 4096
+_MOST_SAMPLES = 2**19
+"""A batch of a long dwell is drawn in pieces of this size, which bounds the memory of a solve."""
 _FEWEST_BATCHES, _MOST_BATCHES = 2, 256
 _WORST_ERROR = 0.07
 _SEARCH_NATS = 2.5
@@ -79,12 +81,14 @@ def _growing_sample(case: TrialCase, trials: Trials, seed: int) -> Iterator[tupl
     rng = np.random.default_rng(seed)
     sample = _FilteredSample(case, trials) if case.removed else None
     statistics, weights, due = [], [], _FEWEST_BATCHES
+    pieces = 2 ** math.ceil(math.log2(max(case.pulses * _BATCH / _MOST_SAMPLES, 1)))
     for batch in range(1, _MOST_BATCHES + 1):
-        noise = [noise_samples(rng, case.pulses, _BATCH) for _ in range(2 if case.dual else 1)]
-        drawn = trials.draw(rng, *_pair(noise))
-        statistic, weight = sample.weigh(noise, drawn) if sample else trials.weigh(*drawn)
-        statistics.append(statistic)
-        weights.append(weight)
+        for _ in range(pieces):
+            noise = [noise_samples(rng, case.pulses, _BATCH // pieces) for _ in range(2 if case.dual else 1)]
+            drawn = trials.draw(rng, *_pair(noise))
+            statistic, weight = sample.weigh(noise, drawn) if sample else trials.weigh(*drawn)
+            statistics.append(statistic)
+            weights.append(weight)
         if batch in (due, _MOST_BATCHES):
             due = math.ceil(1.2 * batch)
             yield np.concatenate(statistics), np.concatenate(weights)

@@ -65,14 +65,24 @@ class NoiseSum:
 
 
 @bounded_cache
+def removed_space(pulses: int, removed: int) -> Doubles:
+    """Orthonormal columns that span the first `removed` polynomials."""
+    time = np.linspace(-1, 1, pulses)
+    rows = np.full((max(removed, 1), pulses), pulses**-0.5)
+    for order in range(1, removed):
+        # One order at a time, since a Vandermonde matrix loses its rank at high orders.
+        row = time * rows[order - 1]
+        for _ in range(2):  # The second pass takes out what rounding left.
+            row -= rows[:order] @ row @ rows[:order]
+        rows[order] = row / np.linalg.norm(row)
+    return rows[:removed].T
+
+
+@bounded_cache
 def kept_space(pulses: int, removed: int) -> Doubles:
     """Orthonormal columns that span what is left once the first `removed` polynomials are taken out."""
-    time = np.linspace(-1, 1, pulses)
-    polynomials = np.full((pulses, 1), pulses**-0.5)
-    for _ in range(1, removed):
-        # One order at a time, since a Vandermonde matrix loses its rank at high orders.
-        polynomials = np.linalg.qr(np.column_stack([polynomials, time * polynomials[:, -1]])).Q
-    return np.asarray(np.linalg.qr(polynomials, mode="complete").Q[:, removed:], float)
+    complete = np.linalg.qr(removed_space(pulses, max(removed, 1)), mode="complete").Q
+    return np.asarray(complete[:, removed:], float)
 
 
 def default_pfa(pulses: int) -> float:

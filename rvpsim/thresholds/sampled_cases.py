@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass
-from functools import lru_cache
 from itertools import product
 from pathlib import Path
 from typing import get_args
@@ -10,6 +9,7 @@ from typing import get_args
 import numpy as np
 from numpy.polynomial import chebyshev
 
+from rvpsim.bounded_cache import bounded_cache
 from rvpsim.model.arrays import Doubles
 from rvpsim.model.options import MAX_PFA, MIN_PFA
 from rvpsim.model.radial import MAX_PULSES, MIN_PULSES
@@ -20,6 +20,9 @@ from rvpsim.thresholds.store import Solution, Store, dump_solutions
 
 _FITTED_PULSES = (8, 9, 11, 14, 17, 24, 33, 50, 81, 160, 401)
 _KEPT, _SHARES = (8, 9, 11, 14, 19, 28, 48, 90), (0.02, 0.08, 0.18, 0.3, 0.43, 0.56, 0.68, 0.75)
+_LONG_DWELL = 64
+"""From here on a solve takes seconds. The unweighted sum is smooth in the imbalance of the channels, so a fit
+like that of `SampledSurface` gives its curve from under half of the draws."""
 _RARITIES = np.sqrt(-np.log([MAX_PFA, MIN_PFA]))
 LOG_RATIOS = np.linspace(math.log(MIN_RATIO), math.log(MAX_RATIO), 513)
 
@@ -114,11 +117,17 @@ class SampledCurve(SumCurve):
 
         rng, sampling = np.random.default_rng(0), Sampling(self.kind, self.pulses, self.removed)
 
-        def log_level(ratio: float | None) -> float:
-            count = 20_000 if self.dual else 60_000
+        def log_level(ratio: float | None, count: int = 20_000) -> float:
             return math.log(SampledSum(sampling, ratio, self.weights).level(self.pfa, rng, count))
 
-        series = self._interpolate(log_level) if self.dual else np.array([log_level(None)])
+        if not self.dual:
+            return (round(log_level(None, 60_000), 6),)
+        if self.weights != UNIFORM or self.pulses < _LONG_DWELL:
+            return tuple(self._interpolate(log_level).round(6).tolist())
+        nodes = _ratio_nodes(7)
+        per_noise = [log_level(ratio, 12_000) - math.log1p(ratio) for ratio in nodes]
+        fit = chebyshev.Chebyshev(chebyshev.chebfit(ratio_place(nodes), per_noise, 4))
+        series = self._interpolate(lambda ratio: float(fit(ratio_place(np.array(ratio)))) + math.log1p(ratio))
         return tuple(series.round(6).tolist())
 
 
@@ -134,7 +143,7 @@ def sampled_case(
     return SampledCurve(sampling.pulses, pfa, dual, weights, sampling.removed, sampling.kind)
 
 
-@lru_cache(maxsize=256)
+@bounded_cache
 def sampled_levels(store: Store, sampling: Sampling, pfa: float, dual: bool, weights: Weights) -> Doubles:
     """THR / Nh at each of `LOG_RATIOS`."""
     case, ratios = sampled_case(sampling, pfa, dual, weights), np.exp(LOG_RATIOS)

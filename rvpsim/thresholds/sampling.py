@@ -10,7 +10,7 @@ from scipy.special import log_ndtr
 
 from rvpsim.bounded_cache import bounded_cache
 from rvpsim.model.arrays import Doubles, Floats
-from rvpsim.thresholds.problem import kept_space
+from rvpsim.thresholds.problem import removed_space
 
 Kind = Literal["hann", "staggered"]
 
@@ -56,18 +56,23 @@ class Sampling:
     def lag_groups(self) -> int:
         return 2 if self.kind == "staggered" else 1
 
-    def shaping(self) -> Doubles:
-        """The matrix that turns white noise into what is left of it after the filter and the window."""
-        space = kept_space(self.pulses, self.removed) if self.removed else np.eye(self.pulses)
-        return self.window[:, None] * space
-
 
 @bounded_cache
 def power_shares(sampling: Sampling) -> Doubles:
     """Ph of noise of power 1 is the sum of independent exponential variables with these means."""
     if not sampling.removed:
         return sampling.window**2 / sampling.pulses
-    return np.asarray(np.linalg.svd(sampling.shaping(), compute_uv=False) ** 2 / sampling.pulses)
+    # They are the eigenvalues of the noise's covariance after the filter and the window. Each polynomial is
+    # even or odd in time and the window is even, so that matrix falls into two of half the size.
+    pulses, shares = sampling.pulses, []
+    polynomials = sampling.window[:, None] * removed_space(pulses, sampling.removed)
+    for parity, size in enumerate(((pulses + 1) // 2, pulses // 2)):
+        folded = (
+            polynomials[:size, parity::2] * np.where(np.arange(size) < pulses // 2, math.sqrt(2), 1)[:, None]
+        )
+        covariance = np.diag(sampling.window[:size] ** 2) - folded @ folded.T
+        shares.append(np.linalg.eigvalsh(covariance)[folded.shape[1] :])
+    return np.asarray(np.concatenate(shares).clip(0) / pulses)
 
 
 @bounded_cache

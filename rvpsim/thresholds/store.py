@@ -11,11 +11,14 @@ from importlib.resources import files
 from pathlib import Path
 from typing import Protocol
 
+from rvpsim.bounded_cache import size_bytes
 from rvpsim.cache import cache_folder
 
 Solution = tuple[float, ...]
 
 FORMAT_VERSION = 1
+MOST_KNOWN_BYTES = 4 << 20
+"""A store forgets what it holds in memory at this size, and reads it again as it is needed."""
 
 log = logging.getLogger(__name__)
 
@@ -43,12 +46,17 @@ class Store:
 
     def __init__(self) -> None:
         self._known: dict[Case, Solution] = {}
+        self._known_bytes = 0
 
     def get(self, case: Case) -> Solution:
         solution = self._known.get(case)
         if solution is None:
             solution = stored(case) or self.missing(case)
+            size = size_bytes((case, solution))
+            if self._known_bytes + size > MOST_KNOWN_BYTES:
+                self._known, self._known_bytes = {}, 0
             self._known[case] = solution
+            self._known_bytes += size
         return solution
 
     def missing(self, case: Case) -> Solution:
