@@ -60,6 +60,28 @@ def test_it_reconnects_and_no_radial_spans_the_break():
     assert [radial.seq for radial in radials] == [0, 1, 2]
 
 
+@pytest.mark.parametrize(
+    ("pieces", "numbers"),
+    [
+        ([[(0, 160), (320, 640)]], [*range(10), *range(20, 40)]),
+        ([[(0, 100), (260, 640)]], [*range(6), *range(17, 40)]),
+        ([[(0, 20), (21, 640)]], [0, *range(2, 40)]),
+        ([[(0, 160)], [(320, 640)]], [*range(10), *range(20, 40)]),
+        ([[(0, 160)], [(160, 640)]], list(range(40))),
+    ],
+    ids=["whole dwells", "from within a dwell", "one pulse", "while reconnecting", "none while reconnecting"],
+)
+def test_seq_passes_over_the_radials_whose_pulses_never_came(pieces, numbers):
+    pulses = train(640, fields=lambda n: {64: ("i", 8)})
+    sessions = [iwrf([pulse for start, stop in spans for pulse in pulses[start:stop]]) for spans in pieces]
+    assert [radial.seq for radial in first(len(numbers), *sessions)] == numbers
+
+
+def test_a_counter_that_starts_again_on_each_connection_leaves_the_loss_to_the_clock():
+    again = [pulse | {"number": early["number"]} for pulse, early in zip(PULSES[64:], PULSES, strict=False)]
+    assert [radial.seq for radial in first(3, iwrf(PULSES[:32]), iwrf(again))] == [0, 1, 4]
+
+
 def test_it_joins_in_mid_packet_and_waits_for_metadata(caplog):
     assert spans(first(1, bare(0, 5)[123:] + iwrf(PULSES[5:21]))) == [(5, 16)]
     assert "lost sync" in caplog.text

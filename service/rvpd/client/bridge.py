@@ -6,6 +6,7 @@ import time
 from collections.abc import Iterator
 from typing import Any
 
+from rvpd.client.missing_pulses import MissingPulses
 from rvpd.transport.endpoints import split_address
 from rvpsim.errors import InputError
 from rvpsim.formats.assembly.radials import assemble
@@ -25,13 +26,16 @@ log = logging.getLogger(__name__)
 def live_radials(url: str, give_up_s: float | None = None, **options: Any) -> Iterator[Radial]:
     """The radials of `iwrf://host:port`, for ever. It reconnects, and steps over what it cannot use.
 
+    `seq` passes over the radials whose pulses never came, so that subscribers count them as lost.
     After `give_up_s` without a pulse it raises TimeoutError. `options` are the fields of `ReadOptions`.
     """
     address = split_address(url.removeprefix(SCHEME).rstrip("/"))
     if not address[1]:
         raise InputError(f"{url} needs the port that the radar serves on")
     complaints = Complaints(url, live=True)
-    return assemble(_Connections(address, give_up_s, complaints).pulses(), ReadOptions(**options), complaints)
+    missing = MissingPulses()
+    pulses = missing.watch(_Connections(address, give_up_s, complaints).pulses())
+    return missing.renumber(assemble(pulses, ReadOptions(**options), complaints))
 
 
 class _Connections:
