@@ -36,6 +36,12 @@ groups:
         annotations:
           summary: "Five or more workers died within a minute"
 
+      - alert: RvpsimReloadFailed
+        expr: rvpsim_settings_reload_failed == 1
+        labels: {severity: warning}
+        annotations:
+          summary: "The daemon at {{ $labels.instance }} refused its new settings, and runs on the old"
+
   - name: rvpsim-radials
     rules:
       # `for` is longer than the window, so that one hiccup wakes nobody.
@@ -45,6 +51,20 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "{{ $value | humanizePercentage }} of radials take longer than their dwell"
+
+      # Radials that wait in a socket are not late by the daemon's own clock, so only this shows them.
+      - alert: RvpsimIngestBlocked
+        expr: rate(rvpsim_ingest_blocked_seconds_total[1m]) > 0.2
+        for: 2m
+        labels: {severity: warning}
+        annotations:
+          summary: "The sources are kept waiting for {{ $value | humanizePercentage }} of the time"
+
+      - alert: RvpsimNotRecording
+        expr: increase(rvpsim_radials_unrecorded_total[5m]) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: "Radials are missing from the I/Q recording ({{ $labels.reason }})"
 
       - alert: RvpsimRadialsDropped
         expr: increase(rvpsim_radials_dropped_total[5m]) > 0
@@ -113,6 +133,31 @@ groups:
           summary: >-
             Radar {{ $labels.radar }}: the {{ $labels.channel | toUpper }} noise in the samples is
             {{ $value | printf "%+.2f" }} dB from the supplied value
+
+      - alert: RvpsimSharedName
+        expr: rvpsim_radar_name_shared == 1
+        labels: {severity: critical}
+        annotations:
+          summary: "Several sources send under the name {{ $labels.radar }}"
+
+      # Both drifts are from the same time yesterday, which leaves out the daily cycle of temperature.
+      - alert: RvpsimPhidpDrift
+        expr: |
+          abs((rvpsim_system_phidp_degrees - rvpsim_system_phidp_degrees offset 1d + 540) % 360 - 180) > 5
+        for: 30m
+        labels: {severity: warning}
+        annotations:
+          summary: 'Radar {{ $labels.radar }}: the system PHIDP has moved by {{ $value | printf "%.0f" }}° in a day'
+
+      - alert: RvpsimNoiseDrift
+        expr: |
+          abs(avg_over_time(rvpsim_noise_measured_db[1h]) - avg_over_time(rvpsim_noise_measured_db[1h] offset 1d)) > 1
+        for: 30m
+        labels: {severity: warning}
+        annotations:
+          summary: >-
+            Radar {{ $labels.radar }}: the {{ $labels.channel | toUpper }} noise has moved by
+            {{ $value | printf "%.1f" }} dB in a day
 
   # Each is a share of the radar's radials, so that one odd radial wakes nobody. `for` outlasts the window.
   - name: rvpsim-receivers

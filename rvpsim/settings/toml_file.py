@@ -22,12 +22,12 @@ if not OPERATIONAL.exists():  # In a clone, the service is not beside the librar
 DAEMON_KEYS = (
     *("version", "ingest", "publish", "metrics", "workers", "overload", "queue_radials", "max_wait_s"),
     *("buffer_mb", "subscriber_queue", "max_samples", "max_radars", "radar_idle_s", "worker_timeout_s"),
-    *("drain_s", "secret_key", "allowed_clients", "log_level", "log_json"),
+    *("drain_s", "record_dir", "record_mb", "secret_key", "allowed_clients", "log_level", "log_json"),
 )
 """The keys that only the daemon reads. The library steps over them, so that one file serves both."""
 
 _PATH_KEYS = {each.name for each in fields(Options) if Path in get_args(each.type)}
-_PATH_KEYS |= {"secret_key", "allowed_clients"}
+_PATH_KEYS |= {"record_dir", "secret_key", "allowed_clients"}
 _SWITCHES = {each.name for each in fields(Options) if each.type is bool}
 _SWITCHES |= {"log_json", "flip_velocity", "flip_phidp"}
 

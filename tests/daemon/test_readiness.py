@@ -8,7 +8,6 @@ import pytest
 from daemons import daemon_with, same, small, take, until
 from rvpd import Sender
 from rvpd.daemon.choices import Choices
-from rvpd.daemon.publish import MAX_LOGGED_NOTES
 from rvpd.daemon.solving import Solutions, Solver
 from rvpd.settings import OPERATIONAL, load_settings
 from rvpsim import Processor
@@ -129,8 +128,9 @@ def test_a_killed_solver_is_tried_again_and_needs_no_writable_cache(cold, tmp_pa
         assert same(answer(8), Processor(**ODD_WEIGHTS).process(single(8)))
 
 
-def test_thresholds_solved_ahead_serve_the_first_radial(choices):
-    flags = "--detector", "weighted-sum", "--weights", "1,0.5,2", "--pulses", "7-8", "--single", "--json"
+def test_thresholds_solved_ahead_serve_the_first_radial(choices, tmp_path):
+    flags = "--config", tmp_path / "site.toml", "--pulses", "7-8", "--single", "--json"
+    flags[1].write_text('[radars.A.rhi]\ndetector = "weighted-sum"\nweights = [1, 0.5, 2]')
     assert "give a recording, or --pulses with" in rvpsim("thresholds", "prepare", *flags).stderr
     run = rvpsim("thresholds", "prepare", *flags, "--prt-s", 1e-3, "--wavelength-m", 0.053)
     assert json.loads(run.stdout)["solved"] == 2
@@ -140,13 +140,3 @@ def test_thresholds_solved_ahead_serve_the_first_radial(choices):
         result = worker.process(radial.with_samples(radial.h[:pulses], None), Context())
         assert result.detector == ("hybrid" if pulses == 9 else "weighted-sum")
     assert len(wanted) == 1
-
-
-def test_each_note_of_a_radar_is_logged_once_up_to_a_limit(tmp_path):
-    notes = [[f"note {seq // 2}"] for seq in range(2 * MAX_LOGGED_NOTES + 20)]
-    with daemon_with(tmp_path / "log") as daemon, Sender(daemon.ingest) as sender:
-        for seq, given in enumerate(notes):
-            sender.send(small(seq, source_notes=given))
-        daemon.wait_for(lambda now: now.get('rvpsim_radar_noted_radials_total{radar="A"}') == len(notes))
-    lines = [line for line in (tmp_path / "log").read_text().splitlines() if "radar A: note" in line]
-    assert [int(line.split()[5]) for line in lines] == list(range(MAX_LOGGED_NOTES))

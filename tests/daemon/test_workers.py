@@ -1,7 +1,9 @@
 """The pool: order, and workers that die or hang."""
 
 import os
+import time
 
+import psutil
 import pytest
 
 from daemons import daemon_with, same, seqs, small, take, until
@@ -35,13 +37,25 @@ def test_each_radar_keeps_its_order_and_its_results_while_workers_are_killed():
     assert all(same(m, expected[m.header["radar"], m.header["seq"]]) for m in messages)
 
 
-def test_a_hung_worker_is_replaced_and_its_radials_are_redone():
+def test_a_paused_daemon_keeps_its_workers_and_a_hung_one_is_replaced_with_its_radials_redone():
     with (
         daemon_with(worker_timeout_s=2) as daemon,
         daemon.subscribe() as subscriber,
         Sender(daemon.ingest) as sender,
     ):
         (worker,) = daemon.workers()
+        main = psutil.Process(daemon.pid)
+        worker.suspend()
+        sender.send(small(0))
+        daemon.wait_for(lambda metrics: metrics["rvpsim_queue_depth"])
+        main.suspend()
+        time.sleep(2.2)
+        main.resume()
+        time.sleep(0.3)  # The daemon looks at its deadlines before the worker has had a chance to answer.
+        worker.resume()
+        take(subscriber, 1)
+        assert daemon.workers() == [worker]
+
         worker.suspend()
         for seq in range(6):
             sender.send(small(seq))

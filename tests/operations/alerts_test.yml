@@ -306,3 +306,58 @@ tests:
         exp_alerts:
           - exp_labels: {severity: warning, radar: KOUN}
             exp_annotations: {summary: "Radar KOUN: H and V share their noise, as under a jammer"}
+
+  - name: a refused reload, a shared name and a gap in the recording are reported at once
+    interval: 15s
+    input_series:
+      - {series: 'rvpsim_settings_reload_failed{instance="a"}', values: 0 0 1 1 1 0}
+      - {series: 'rvpsim_radar_name_shared{radar="KOUN"}', values: 0 0 1 1 1 0}
+      - {series: 'rvpsim_radials_unrecorded_total{reason="disk"}', values: 0 0 4 4 4 4}
+    alert_rule_test:
+      - alertname: RvpsimReloadFailed
+        eval_time: 45s
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: a}
+            exp_annotations: {summary: "The daemon at a refused its new settings, and runs on the old"}
+      - {alertname: RvpsimReloadFailed, eval_time: 75s}
+      - alertname: RvpsimSharedName
+        eval_time: 45s
+        exp_alerts:
+          - exp_labels: {severity: critical, radar: KOUN}
+            exp_annotations: {summary: Several sources send under the name KOUN}
+      - alertname: RvpsimNotRecording
+        eval_time: 45s
+        exp_alerts:
+          - exp_labels: {severity: warning, reason: disk}
+            exp_annotations: {summary: Radials are missing from the I/Q recording (disk)}
+
+  - name: ingest that keeps waiting is reported, and one burst is not
+    interval: 15s
+    input_series:
+      - {series: 'rvpsim_ingest_blocked_seconds_total{instance="flooded"}', values: 0+7.5x20}
+      - {series: 'rvpsim_ingest_blocked_seconds_total{instance="burst"}', values: 0x10 15x10}
+    alert_rule_test:
+      - alertname: RvpsimIngestBlocked
+        eval_time: 3m30s
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: flooded}
+            exp_annotations: {summary: The sources are kept waiting for 50% of the time}
+
+  - name: a drift within a day is reported, and a phase that only passes 180° is not
+    interval: 5m
+    input_series:
+      - {series: 'rvpsim_system_phidp_degrees{radar="KOUN"}', values: 176x270 -176x40}
+      - {series: 'rvpsim_system_phidp_degrees{radar="KTLX"}', values: 179x270 -179x40}
+      - {series: 'rvpsim_noise_measured_db{radar="KOUN",channel="v"}', values: -80x270 -78.5x40}
+      - {series: 'rvpsim_noise_measured_db{radar="KTLX",channel="v"}', values: -80x270 -80.5x40}
+    alert_rule_test:
+      - alertname: RvpsimPhidpDrift
+        eval_time: 25h
+        exp_alerts:
+          - exp_labels: {severity: warning, radar: KOUN}
+            exp_annotations: {summary: "Radar KOUN: the system PHIDP has moved by 8° in a day"}
+      - alertname: RvpsimNoiseDrift
+        eval_time: 25h
+        exp_alerts:
+          - exp_labels: {severity: warning, radar: KOUN, channel: v}
+            exp_annotations: {summary: "Radar KOUN: the V noise has moved by 1.5 dB in a day"}

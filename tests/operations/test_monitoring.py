@@ -19,7 +19,7 @@ from rvpd.client.probe import Probe
 from rvpd.tools.launch import LocalDaemon
 from rvpsim.model.result import FAULTS
 from rvpsim.pipeline.history.noise_estimates import MISMATCH_LIMIT_DB
-from support import noise_radial
+from support import radial, weather
 
 ROOT = Path(__file__).parents[2]
 CONFIG = ROOT / "config"
@@ -45,7 +45,8 @@ class Live:
         self._rng = np.random.default_rng(0)
 
     def feed(self):
-        self._sender.send(noise_radial(self._rng, radar="KOUN", seq=self._sender.sent))
+        near_rain = weather(self._rng, 17, 1862, np.where(np.arange(1862) < 40, 25, -99), rhohv=0.995)
+        self._sender.send(radial(*near_rain, radar="KOUN", seq=self._sender.sent))
 
     def api(self, path, **parameters):
         status, text = self._prometheus.get(f"/api/v1/{path}?{urlencode(parameters)}")
@@ -85,6 +86,7 @@ def live(tmp_path_factory):
                 live = Live(daemon, sender, address)
                 live.feed_until(live.ready)
                 live.feed_until(lambda: live.values("rate(rvpsim_radials_published_total[1m]) > 0"))
+                live.feed_until(lambda: live.values("rvpsim_system_phidp_degrees"))
                 yield live
             finally:
                 prometheus.kill()

@@ -38,9 +38,13 @@ _PACKED_ONE = 10 ** (6 / 20)  # With no RVP8 packet to say otherwise, readers ta
 
 
 def write_bytes(
-    radials: Iterable[Radial], encoding: str, complaints: Complaints, omit: Iterable[str] = ()
+    radials: Iterable[Radial],
+    encoding: str,
+    complaints: Complaints,
+    omit: Iterable[str] = (),
+    first_pulse: int = 0,
 ) -> Iterator[bytes]:
-    """Metadata go out at the start of each sweep, and whenever they change."""
+    """Metadata go out at the start of each sweep, and when they change. Pulses count from `first_pulse`."""
     numbers, reader = count(), Reader(Complaints(complaints.name, warn=lambda _: None))
     left_out = omitted(omit, "iwrf")
     sent: dict[packet.Packet, Any] = {}
@@ -50,6 +54,7 @@ def write_bytes(
         return kind.write(packet_number=next(numbers), seconds=seconds, nanoseconds=nanoseconds, **values)
 
     for train in trains(radials, onward=bool(left_out)):
+        train = train._replace(first_number=first_pulse + train.first_number)
         radial = train.radial
         metadata = {kind: unset(values, left_out) for kind, values in _metadata(radial).items()}
         if metadata[packet.SCAN_SEGMENT] != sent.get(packet.SCAN_SEGMENT):

@@ -12,7 +12,9 @@ from rvpsim.formats.timeseries import read_radials
 from rvpsim.model.radial import Radial, RadialInfo
 from rvpsim.pipeline.processor import Processor
 from rvpsim.pipeline.sampling import mode_of
+from rvpsim.settings.tables import SettingsTables
 from rvpsim.workflows.inspection import verdict
+from rvpsim.workflows.inspection.calibrated import calibrated
 from rvpsim.workflows.inspection.noise import NoiseReport, NoiseTally
 from rvpsim.workflows.inspection.quiet import pick
 
@@ -37,13 +39,18 @@ class Inspection:
     settings: dict[str, Any] = field(default_factory=dict)
 
 
-def inspect_file(path: Path, most: int | None = None, **reading: Any) -> tuple[Inspection, NoiseTally]:
+def inspect_file(
+    path: Path, most: int | None = None, tables: SettingsTables | None = None, **reading: Any
+) -> tuple[Inspection, NoiseTally]:
     """The report on up to `most` radials, and the tally that its picture is drawn from."""
     warnings: list[str] = []
     origins: dict[str, str] = {}
-    report, tally = inspect_radials(
-        islice(read_radials(path, warn=warnings.append, origins=origins, **reading), most)
+    radials: Iterator[Radial] = islice(
+        read_radials(path, warn=warnings.append, origins=origins, **reading), most
     )
+    tabled: dict[str, str] = {}
+    report, tally = inspect_radials(calibrated(radials, tables, warnings, tabled) if tables else radials)
+    origins |= tabled
     report.warnings = [warning.removeprefix(f"{path}: ") for warning in warnings]
     for name, entry in report.values.items():
         entry["from"] = origins.get(name)

@@ -30,14 +30,15 @@ def compile_kernels(flags: Given, config: ConfigOption = None) -> None:
     from rvpsim.jit.kernels import kernels_reached, prepare, record_preparations
     from rvpsim.pipeline.processor import Processor
 
-    options = load_settings(config, **flags).processing()
+    tables = load_settings(config, **flags).tables()
     cache = kernel_cache()
     failure = OSError(f"cannot keep kernels in {cache.folder}: set RVPSIM_CACHE_DIR to a writable folder")
     if not cache.is_writable:
         raise failure
     with record_preparations() as names:
-        for changes in ({}, *FALLBACKS.values()):
-            Processor(**options | changes).prepare()
+        for options in tables.distinct_options:
+            for changes in ({}, *FALLBACKS.values()):
+                Processor(**vars(options) | changes).prepare()
         prepare(kernels_reached(count_classes, unpack, scaling, *_format_modules()))
     if cache.has_lost_entries:
         raise failure

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from rvpd.cli.common import JsonFlag, command, print_json, print_table, progress
+from rvpd.cli.common import ConfigOption, JsonFlag, command, print_json, print_table, progress
 from rvpd.cli.groups import READING, Given, with_groups
 from rvpsim.lazy import require
 
@@ -35,23 +35,27 @@ def inspect(
     radials: Annotated[int | None, typer.Option(min=1, help="Look at only so many radials.")] = None,
     plot: Annotated[bool, typer.Option("--plot", help="Draw the noise, as NAME.inspect.png here.")] = False,
     out: Annotated[Path | None, typer.Option(help="Where to draw instead. Implies --plot.")] = None,
+    config: ConfigOption = None,
     as_json: JsonFlag = False,
 ) -> None:
     """Say how a recording will be cut and calibrated, and whether its noise is what the thresholds assume.
 
+    With --config, the recording gets the calibration in its radar's tables.
     It exits 0 whatever the verdict, and 2 if the file cannot be read.
     """
+    from rvpd.settings import load_settings
     from rvpsim.formats.output_files import atomic_by_name
     from rvpsim.workflows.inspection.picture import draw_inspection
     from rvpsim.workflows.inspection.report import inspect_file
 
+    tables = load_settings(config).tables(overridden=reading) if config else None
     picture = out or (Path(f"{file.stem}.inspect.png") if plot else None)
     if picture:
         require("matplotlib", "plot")
     with progress() as bars:
         task = bars.add_task("Reading", total=os.path.getsize(file) if file.is_file() else None)
         report, tally = inspect_file(
-            file, radials, progress=lambda n: bars.update(task, completed=n), **reading
+            file, radials, tables, progress=lambda n: bars.update(task, completed=n), **reading
         )
     if picture and report.noise:
         with atomic_by_name(picture, overwrite=True) as drawn:

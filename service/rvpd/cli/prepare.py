@@ -1,6 +1,7 @@
 """`rvpsim thresholds prepare`"""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
+from itertools import product
 from typing import Annotated, Any
 
 import typer
@@ -9,9 +10,11 @@ from rvpd.cli.common import ConfigOption, JsonFlag, print_json, progress
 from rvpd.cli.groups import PROCESSING, READING, Given, with_groups, without
 from rvpsim.errors import InputError
 from rvpsim.model.radial import SNR_THRESHOLD_DB, RadialInfo
+from rvpsim.settings.tables import SWEEP_MODES
 from rvpsim.thresholds.problem import check_pulses
 
-_DESCRIBED = ("prt_s", "wavelength_m", "waveform", "snr_threshold_db")
+_DESCRIBED = ("prt_s", "wavelength_m", "waveform", "snr_threshold_db", "radar", "sweep_mode")
+_WITHOUT_TABLE = "radar.without.a.table"
 
 
 @with_groups(flags=PROCESSING, reading=without(READING, "pulses", *PROCESSING))
@@ -37,11 +40,14 @@ def prepare(
     from rvpsim.thresholds.store import Store, stored
 
     store, folder = Store(), cache_folder("thresholds")
-    processor = Processor(store=store, **load_settings(config, **flags).processing())
+    processor = Processor(store=store, **load_settings(config, **flags).processing_with_tables(reading))
     counts = pulse_counts(pulses) if pulses else []
     if source and single:
         raise InputError("--single does not go with a recording, which has its own channels")
-    radials = _recorded(source, counts, reading) if source else _described(counts, reading, not single)
+    if source:
+        radials = _recorded(source, counts, reading)
+    else:
+        radials = _described(counts, reading, not single, processor.tables.radars)
     cases = dict.fromkeys(case for info, dual in radials for case in processor.cases(info, dual))
     lacking = [case for case in cases if stored(case) is None]
     with progress() as bars:
@@ -77,13 +83,16 @@ def _recorded(source: str, counts: list[int], reading: Given) -> Iterator[tuple[
             yield radial, radial.v is not None
 
 
-def _described(counts: list[int], reading: Given, dual: bool) -> Iterator[tuple[RadialInfo, bool]]:
+def _described(
+    counts: list[int], reading: Given, dual: bool, with_tables: Collection[str]
+) -> Iterator[tuple[RadialInfo, bool]]:
+    """Such radials from any radar in any sweep mode, unless the flags name one."""
     if not (counts and "prt_s" in reading and "wavelength_m" in reading):
         raise InputError("give a recording, or --pulses with --prt-s and --wavelength-m")
     for name in reading:
         if name not in _DESCRIBED:
             raise InputError(f"--{name.replace('_', '-')} applies only to a recording")
-    for count in counts:
-        for waveform in SNR_THRESHOLD_DB:
-            given: dict[str, Any] = {"waveform": waveform, **reading}
-            yield RadialInfo(pulses=count, gates=1024, **given), dual
+    radars = [_WITHOUT_TABLE, *with_tables]
+    for count, waveform, radar, sweep_mode in product(counts, SNR_THRESHOLD_DB, radars, SWEEP_MODES):
+        given: dict[str, Any] = {"waveform": waveform, "radar": radar, "sweep_mode": sweep_mode, **reading}
+        yield RadialInfo(pulses=count, gates=1024, **given), dual

@@ -71,7 +71,7 @@ def process(
     if scheduler and jobs > 1:
         raise InputError("--jobs does not apply with --scheduler: the cluster's workers set the pace")
     ReadOptions.of(**reading)
-    processing = load_settings(config, **flags).processing()
+    processing = load_settings(config, **flags).processing_with_tables(reading)
     output = chosen_output(output_format, odim_source)
     if plot:
         require("matplotlib", "plot")

@@ -1,5 +1,7 @@
 """`rvpsim serve`"""
 
+import signal
+from functools import partial
 from typing import Annotated
 
 import typer
@@ -33,8 +35,10 @@ def serve(
 ) -> None:
     """Run the daemon until SIGTERM or Ctrl-C. Once it is ready, it prints its addresses.
 
-    Every setting can also come from the file or from a variable such as RVPSIM_WORKERS.
+    Every setting can also come from the file or from a variable such as RVPSIM_WORKERS. SIGHUP reads the
+    file again.
     """
+    signal.signal(signal.SIGHUP, signal.SIG_IGN)  # Until the daemon runs, it would end the process.
     from rvpd.daemon import loop
 
     settings = load_settings(config, **flags)
@@ -42,16 +46,18 @@ def serve(
         from rvpsim.pipeline.processor import Processor
         from rvpsim.pipeline.sampling import MODES, UNIFORM
 
-        processor = Processor(**settings.processing())
-        if plans:
-            print(*(processor.plan(mode) for mode in (UNIFORM, *MODES)), sep="\n\n")
-        else:
+        tables = Processor(**settings.processing_with_tables()).tables
+        if not plans:
             print(settings.model_dump_json(indent=2))
+        for table in tables if plans else ():
+            processor = Processor(**vars(table.options))
+            heading = f"\n[{table.name}]\n" if table.name else ""
+            print(heading + "\n\n".join(str(processor.plan(mode)) for mode in (UNIFORM, *MODES)))
         return
 
     def announce(addresses: dict[str, str]) -> None:
         print("ready", *(f"{name}={address}" for name, address in addresses.items()), flush=True)
 
     logs.configure(settings.log_level, settings.log_json)
-    if not loop.serve(settings, announce):
+    if not loop.serve(settings, announce, partial(load_settings, config, **flags)):
         raise typer.Exit(1)

@@ -106,6 +106,11 @@ class Ledger:
         account.place, account.heard, account.tail, account.quiet_looks = now, True, 0, 0
         return missed, lost
 
+    def withdraw(self, radar: str, count: int) -> None:
+        """Take back radials that a jump in `seq` seemed to pass over, as far as they were counted here."""
+        if count := min(count, self.lost_by_radar[radar]):
+            self._count(radar, -count)
+
     def report(self, status: dict[str, Any]) -> None:
         """Enter a status. The first one says where each radar stood when the subscriber came."""
         for radar, entry in status["radars"].items():

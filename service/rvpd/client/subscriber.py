@@ -30,6 +30,7 @@ _LOOK_S, _LOOK_MS = 0.1, 100
 """How often the status is read."""
 _STATUS_AGE_S = 0.5
 """A daemon that is running has reported a change by then."""
+_WARN_EVERY_S = 60.0
 
 log = logging.getLogger(__name__)
 
@@ -112,7 +113,7 @@ class Subscriber(Link):
         self.missed = self.lost = 0
         self._ledger = Ledger(radar)
         self._timeout_ms = -1
-        self._look_s = 0.0
+        self._look_s = self._next_warning_s = 0.0
         self._draining = False
         if not self.wait_connected(PATIENCE_S * reached):
             log.warning("%s; still trying", self._unreached())
@@ -174,17 +175,26 @@ class Subscriber(Link):
             frames = [receive(_NOWAIT) for _ in header["fields"]]
             if socket.get(_MORE):
                 raise ValueError("the frames do not match the header's fields")
-            if ledger.take_next(header):
+            if header.get("note_codes"):
+                self._warn_of_shared_name(header)
+            if "withdrawn" not in header and ledger.take_next(header):
                 return Message(header, frames)
             if not ledger.follows(header):
                 self._look(idle=False)
             missed, lost = ledger.arrive(header)
+            ledger.withdraw(header["radar"], header.get("withdrawn", 0))
         except (zmq.Again, ValueError, KeyError, TypeError) as error:
             while socket.get(_MORE):
                 socket.recv()
             raise self._foreign(error) from None
         self.missed, self.lost = self.missed + missed, ledger.lost
         return Message(header, frames, missed, lost)
+
+    def _warn_of_shared_name(self, header: dict[str, Any]) -> None:
+        """It explains why sweeps come in pieces, to whoever reads only the subscriber's log."""
+        if wire.SHARED_NAME.code in header["note_codes"] and time.monotonic() > self._next_warning_s:
+            self._next_warning_s = time.monotonic() + _WARN_EVERY_S
+            log.warning("radar %s: %s", header["radar"], wire.SHARED_NAME)
 
     def _look(self, idle: bool, final: bool = False) -> None:
         self._look_s = time.monotonic() + _LOOK_S

@@ -2,16 +2,22 @@
 
 import contextlib
 import ctypes
+import fcntl
 import os
 import pickle
 import signal
 import subprocess
 import sys
+from collections.abc import Callable
 from typing import Any
 
 from rvpd import logs
 
+Watch = Callable[[int, Callable[[], None] | None], None]
+"""Sets the function to call when a descriptor is readable, or with None stops watching it."""
+
 _PR_SET_PDEATHSIG = 1
+_USUAL_PIPE_BYTES = 1 << 16
 
 
 def spawn(module: str, setup: dict[str, Any], descriptors: tuple[int, ...]) -> subprocess.Popen[bytes]:
@@ -25,8 +31,12 @@ def spawn(module: str, setup: dict[str, Any], descriptors: tuple[int, ...]) -> s
         process_group=0,  # Ctrl-C is for the daemon, which still needs its children in order to drain.
     )
     assert process.stdin
+    pickled = pickle.dumps(setup | {"parent": os.getpid()})
+    if len(pickled) > _USUAL_PIPE_BYTES and sys.platform == "linux":
+        with contextlib.suppress(OSError):  # Then the write waits until the child has started.
+            fcntl.fcntl(process.stdin, fcntl.F_SETPIPE_SZ, len(pickled))
     with contextlib.suppress(BrokenPipeError):  # Its death shows as the end of its stdout.
-        process.stdin.write(pickle.dumps(setup | {"parent": os.getpid()}))
+        process.stdin.write(pickled)
     return process
 
 
@@ -41,6 +51,7 @@ def reap(process: subprocess.Popen[bytes]) -> str:
 def settle() -> tuple[dict[str, Any], int]:
     """In a child: its setup, and the descriptor for its answers, which stray prints cannot reach."""
     signal.signal(signal.SIGTERM, signal.SIG_IGN)  # A service manager may signal every process at once.
+    signal.signal(signal.SIGHUP, signal.SIG_IGN)
     signal.signal(signal.SIGTTOU, signal.SIG_IGN)
     signal.signal(signal.SIGPIPE, signal.SIG_DFL)
     if sys.platform == "linux":

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from rvpd.daemon.jobs import FALLBACK_CODE
+from rvpd.daemon.jobs import FALLBACK_CODE, UNFILTERED_FALLBACK_CODE
 from rvpd.daemon.solving import Solutions
 from rvpsim.errors import InputError
 from rvpsim.model.notes import Note
@@ -23,11 +23,12 @@ RECHECK_S = 0.1
 """How long a fallback serves before the missing thresholds are looked for again."""
 
 _PLAIN_HYBRID = {"detector": "hybrid", "pfa": None, "weights": (1.0, 1.0, 1.0)}
-_FALLBACK = Note(FALLBACK_CODE, "thresholds are not ready: used hybrid {how}")
-FALLBACKS: dict[str, dict[str, Any]] = {
-    _FALLBACK.filled(how="at its default PFA"): _PLAIN_HYBRID,
-    _FALLBACK.filled(how="without the clutter filter"): _PLAIN_HYBRID
-    | {"clutter": "off", "clutter_range_m": None, "clutter_order": None},
+_UNFILTERED = {"clutter": "off", "clutter_range_m": None, "clutter_order": None}
+FALLBACKS: dict[Note, dict[str, Any]] = {
+    Note(FALLBACK_CODE, "thresholds are not ready: used hybrid at its default PFA"): _PLAIN_HYBRID,
+    Note(UNFILTERED_FALLBACK_CODE, "thresholds are not ready: used hybrid without the clutter filter"): (
+        _PLAIN_HYBRID | _UNFILTERED
+    ),
 }
 """The note of each, and how it changes the options."""
 _SHAPES_KEPT = 4096
@@ -62,7 +63,7 @@ class Choices:
 
     def __init__(self, options: dict[str, Any], solutions: Solutions, want: Callable[[Case], None]) -> None:
         self._store, self._want = _NeverSolves(solutions), want
-        self._choices = [(Processor(store=self._store, **options), "")]
+        self._choices: list[tuple[Processor, Note | None]] = [(Processor(store=self._store, **options), None)]
         for note, changes in FALLBACKS.items():
             fallback = Processor(store=self._store, **options | changes)
             if fallback.options != self._choices[-1][0].options:
@@ -76,6 +77,14 @@ class Choices:
             for radial in _samples():
                 with suppress(NotReadyError, InputError):  # These settings may never meet such a radial.
                     processor.process(radial, Context(sample_noise=True))
+
+    def rehearse(self, header: dict[str, Any], dual: bool) -> None:
+        """Process noise of a radar's shape, which fills the caches and asks for the thresholds it lacks."""
+        shape = 2, header["pulses"], 2 * header["gates"]
+        h, v = np.random.default_rng(0).standard_normal(shape, np.float32).view(np.complex64)
+        noise = {"noise_h": 2.0, "noise_v": 2.0}
+        with suppress(InputError):
+            self.process(Radial.from_checked(header | noise | {"h": h, "v": v if dual else None}), Context())
 
     def process(self, radial: Radial, context: Context) -> Result:
         first = self._first_ready(radial) if len(self._choices) > 1 else 0

@@ -1,17 +1,21 @@
 """A radial on its way through the daemon, and what the daemon and a worker say of it.
 
-A job's slot in the arena holds a byte that is 1 while a worker is on it, the order (the description and
-context), H and V, and then room for the fields. The worker is sent only the slot's offset, and answers in
-msgpack.
+A job's slot in the arena holds a byte that is 1 while a worker is on it, the order (the description, the
+context and which options to use), H and V, and then room for the fields. The worker is sent only the slot's
+offset, and answers in msgpack.
 """
 
 import pickle
 import struct
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from rvpsim.model.radial import RadialInfo
-from rvpsim.pipeline.history.radar_memory import Context
+from rvpd.transport import wire
+from rvpsim.model.radial import MAX_GATES, RadialInfo
+from rvpsim.pipeline.history.radar_memory import Context, RadarMemory
+
+if TYPE_CHECKING:
+    from rvpd.daemon.plans import JobPlan
 
 OFFSET = struct.Struct("<Q")
 
@@ -19,12 +23,18 @@ READY, FATAL, DONE, REFUSED, FAILED, WANTED = range(6)
 """The first item of each answer. WANTED asks for a threshold to be solved."""
 
 FALLBACK_CODE = "thresholds_not_ready"
-"""The code of the note on a radial that a fallback processed."""
+UNFILTERED_FALLBACK_CODE = "thresholds_not_ready_unfiltered"
+"""The codes of the notes on a radial that a fallback processed, with the clutter filter and without it."""
+
+_ORDER_BYTES = 4096
+"""Room for the part of an order that every radial has."""
+_NOT_GIVEN: Any = None
 
 
 @dataclass(slots=True, eq=False)
 class Job:
     info: RadialInfo
+    """The description, with the calibration of its radar's table."""
     received_s: float
     offset: int
     size: int
@@ -35,16 +45,36 @@ class Job:
     """How many workers died while they had begun it."""
     outcome: list[Any] | None = None
     """The worker's DONE, REFUSED or FAILED answer."""
+    plan: "JobPlan" = _NOT_GIVEN
+    memory: RadarMemory = _NOT_GIVEN
+    """Its radar's history under that plan."""
+    raw_info: RadialInfo = _NOT_GIVEN
+    """The description as the source sent it."""
     ordinal: int = 0
+    withdrawn: int = 0
+    """How many radials it shows to have been counted as missing in error."""
+    cost_s: float = 0.0
+    """How long a worker is expected to take over it."""
+
+
+def slot_layout(
+    frame_bytes: int, gates: int, unfolds: bool = False, order_bytes: int = 0, extra_fields: int = 0
+) -> tuple[int, int, int, int]:
+    """Where H, V and the fields start within a slot, and its size. With `unfolds`, any result fits."""
+    if unfolds:
+        gates, order_bytes = MAX_GATES, order_bytes + MAX_GATES
+    h_at, aligned = _ORDER_BYTES + -(-order_bytes // 64) * 64, -(-frame_bytes // 64) * 64
+    fields_at = h_at + 2 * aligned
+    return h_at, h_at + aligned, fields_at, fields_at + (wire.BYTES_PER_GATE + 4 * extra_fields) * gates
 
 
 def write_order(memory: memoryview, job: Job, context: Context) -> None:
     places = job.h_at, job.v_at, job.fields_at, job.offset + job.size
-    order = b"\0" + pickle.dumps((vars(job.info), context.plain(), places))
+    order = b"\0" + pickle.dumps((vars(job.info), context.plain(), places, job.plan.options_index))
     memory[job.offset : job.h_at][: len(order)] = order
 
 
-def read_order(memory: memoryview, offset: int) -> tuple[dict[str, Any], Context, tuple[Any, ...]]:
-    """A job's description and context, and where its H, V and fields start and its slot ends."""
-    header, context, places = pickle.loads(memory[offset + 1 :])
-    return header, Context.from_plain(context), places
+def read_order(memory: memoryview, offset: int) -> tuple[dict[str, Any], Context, tuple[Any, ...], int]:
+    """A job's description and context, where its H, V and fields start and its slot ends, and its options."""
+    header, context, places, options_index = pickle.loads(memory[offset + 1 :])
+    return header, Context.from_plain(context), places, options_index

@@ -33,11 +33,17 @@ _COUNTERS = {
     "source_restarts": ("source_restarts", "Steps back in a radar's seq."),
     "worker_restarts": ("worker_restarts", "Workers that died or hung, and were replaced."),
     "subscriptions": ("subscriptions", "Subscriptions received."),
+    "radials_recorded": ("recorded", "Radials whose samples were written under record_dir."),
+    "ingest_blocked_seconds": ("unread_s", "The time for which no source was read, for want of room."),
 }
 
 _RADAR_COUNTERS = {
     "radar_radials": ("published", "Radials published for a radar."),
-    "radar_noted_radials": ("noted", "Those with a note that they were not processed as configured."),
+    "radar_dropped_radials": ("dropped", "Valid radials of a radar that were not published."),
+    "radar_noted_radials": (
+        "noted",
+        "Published radials with a note that they were not processed as configured.",
+    ),
     "radar_fallback_radials": ("fallbacks", "Those for which the configured thresholds were not ready."),
 }
 
@@ -60,6 +66,8 @@ class _DaemonCollector(Collector):
         for name, meaning, label, counts in (
             ("radials_rejected", "Messages refused.", "reason", stats.rejected),
             ("radials_dropped", "Valid radials that were not published.", "reason", stats.dropped),
+            ("radials_unrecorded", "Radials that could not be recorded.", "reason", stats.unrecorded),
+            ("settings_reloads", "Reloads of the settings.", "outcome", stats.reloads),
             ("gates", "Published gates, by DETECTION class.", "detection", classes),
             *(
                 (name, meaning, "radar", {radar.name: getattr(radar, attribute) for radar in radars})
@@ -84,7 +92,13 @@ class _DaemonCollector(Collector):
             "rvpsim_thresholds_pending", "Cases that wait for the solver.", solver.pending
         )
         yield CounterMetricFamily("rvpsim_solver_failures", "Solves that died or failed.", solver.failures)
-        build = {(__version__, self._detector): 1.0}
+        yield GaugeMetricFamily(
+            "rvpsim_settings_generation", "Reloads that have been applied.", stats.settings_generation
+        )
+        yield GaugeMetricFamily(
+            "rvpsim_settings_reload_failed", "Whether the last reload was refused.", stats.reload_failed
+        )
+        build = {(__version__, stats.detector or self._detector): 1.0}
         yield _gauge(
             "build_info", "The version, and the detector that is set.", ["version", "detector"], build
         )
@@ -102,6 +116,8 @@ def _per_radar(radars: list[Radar]) -> Iterator[Metric]:
     now_s = time.monotonic()
     silence = {(radar.name,): now_s - radar.seen_s for radar in radars}
     yield _gauge("radar_silence_seconds", "The time since a radar's last radial came.", ["radar"], silence)
+    shared = {(radar.name,): now_s < radar.numbering.shared_until_s for radar in radars}
+    yield _gauge("radar_name_shared", "Whether several sources send under a radar's name.", ["radar"], shared)
     faults = CounterMetricFamily(
         "rvpsim_radar_faults", "Radials whose samples show a receiver fault.", labels=["radar", "kind"]
     )
@@ -117,6 +133,10 @@ def _per_radar(radars: list[Radar]) -> Iterator[Metric]:
         (radar, channel): header[f"noise_{channel}"] for radar, header in last.items() for channel in "hv"
     }
     yield _gauge("noise_power", "The noise used for a radar's last radial.", ["radar", "channel"], noise)
+    phases = {(radar.name,): radar.drift.system_phidp_deg for radar in radars}
+    yield _gauge("system_phidp_degrees", "A radar's own phase, from its first rain.", ["radar"], phases)
+    measured = {(radar.name, channel): radar.drift.noise_db(channel) for radar in radars for channel in "hv"}
+    yield _gauge("noise_measured_db", "The noise in a radar's samples.", ["radar", "channel"], measured)
     watched = [(radar.name, radar.memory.gauges()) for radar in radars]
     for name, meaning in GAUGES.items():
         kept = {

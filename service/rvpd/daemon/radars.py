@@ -5,15 +5,23 @@ from collections import deque
 from dataclasses import dataclass, field
 from typing import Any
 
+from rvpd.daemon.drift import Drift
 from rvpd.daemon.jobs import Job
+from rvpd.daemon.numbering import Numbering
+from rvpd.daemon.plans import JobPlan
+from rvpsim.model.radial import RadialInfo
 from rvpsim.model.result import FAULTS
 from rvpsim.pipeline.history.radar_memory import RadarMemory
+
+_FIRST_SECONDS_PER_SAMPLE = 2e-8
+"""About what the operational settings take. It stands until a radar's first radial has been timed."""
 
 
 @dataclass(slots=True, eq=False)
 class Radar:
     name: str
     memory: RadarMemory
+    """The history that its newest radial uses, which is one of `memories`."""
     seq: int
     seen_s: float = 0.0
     waiting: deque[Job] = field(default_factory=deque)
@@ -31,7 +39,26 @@ class Radar:
     """Whether the radial at `seq` has a valid header, but is not counted yet."""
     unread: int = 0
     """Headers rejected since `seq`. They are counted, and must not be counted again as a gap."""
+    withdrawn: int = 0
+    """Radials that `counted` took as passed over in error, which subscribers are still to be told."""
+    newest: RadialInfo | None = None
+    """Its last valid header, as the source sent it."""
+    has_two_channels: bool = True
+    numbering: Numbering = field(default_factory=Numbering)
+    plan: JobPlan | None = None
+    memories: dict[tuple[Any, ...], RadarMemory] = field(default_factory=dict)
+    """By the `history_key` of the tables that share each."""
+    seconds_per_sample: float = _FIRST_SECONDS_PER_SAMPLE
+    clock_s: float = 0.0
+    """The scheduler's count of the workers' time that it has had."""
+    drift: Drift = field(default_factory=Drift)
+    dropped: int = 0
     noted: int = 0
     fallbacks: int = 0
     faults: dict[str, int] = field(default_factory=lambda: dict.fromkeys(FAULTS, 0))
     logged_notes: set[str] = field(default_factory=set)
+    unknown_keys: set[str] = field(default_factory=set)
+
+    def is_active(self, now_s: float, silence_s: float) -> bool:
+        """Whether a radial has come within the last `silence_s`."""
+        return now_s - self.seen_s <= silence_s

@@ -44,6 +44,15 @@ class Stats:
     gates: list[int] = field(default_factory=lambda: [0] * len(Detection))
     latency: Histogram = field(default_factory=Histogram)
     compute: Histogram = field(default_factory=Histogram)
+    unread_s: float = 0.0
+    """The time for which ingest has not been reading, for want of room."""
+    recorded: int = 0
+    unrecorded: dict[str, int] = field(default_factory=lambda: dict.fromkeys(("slow", "disk", "recorder"), 0))
+    reloads: dict[str, int] = field(default_factory=lambda: {"applied": 0, "refused": 0})
+    reload_failed: bool = False
+    settings_generation: int = 0
+    detector: str | None = None
+    """The general detector, once a reload has set it."""
 
     @property
     def unfinished(self) -> int:

@@ -32,7 +32,7 @@ class Status:
                 request = self._socket.recv(zmq.DONTWAIT)
             except zmq.Again:
                 break
-            prefix = request[1:] or _MOMENTS
+            prefix = _stand_in(request[1:])
             is_status = prefix == wire.STATUS
             if request[:1] in (b"\0", b"\1") and (is_status or not wire.STATUS.startswith(prefix)):
                 self._socket.set(zmq.SUBSCRIBE if request[0] else zmq.UNSUBSCRIBE, prefix)
@@ -54,6 +54,16 @@ class Status:
         if self._wanted:
             radars = {radar.name: _entry(radar, last) for radar in self._radars()}
             self._socket.send_multipart([wire.STATUS, msgpack.packb({"radars": radars})])
+
+
+def _stand_in(prefix: bytes) -> bytes:
+    """The prefix to subscribe a peer to. The empty one must not match the status, so it becomes `m`.
+
+    A proxy holds several prefixes on one connection, and ending one must not end another. So `m` in turn
+    becomes `mo`, and so on, as far as the word goes. All of them match the same topics.
+    """
+    word = _MOMENTS.rstrip(b"/")
+    return word[: len(prefix) + 1] if word.startswith(prefix) else prefix
 
 
 def _entry(radar: Radar, last: bool) -> dict[str, Any]:

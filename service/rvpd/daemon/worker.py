@@ -7,6 +7,7 @@ import pickle
 import sys
 import time
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import msgpack
@@ -16,19 +17,22 @@ from rvpd.daemon import children
 from rvpd.daemon.arena import attach
 from rvpd.daemon.choices import Choices
 from rvpd.daemon.jobs import DONE, FAILED, FATAL, OFFSET, READY, REFUSED, WANTED, read_order
-from rvpd.daemon.solving import Solutions
+from rvpd.daemon.samples import SampleReader
+from rvpd.daemon.solving import REHEARSAL, Solutions
+from rvpsim.calibration.system_phidp import first_rain
 from rvpsim.dsp.moments import count_classes
 from rvpsim.dsp.rvp16 import unpack
 from rvpsim.errors import InputError
 from rvpsim.jit.kernels import kernels_reached, prepare
-from rvpsim.model.arrays import Samples
-from rvpsim.model.radial import Radial
 from rvpsim.model.result import summary_values
 from rvpsim.pipeline.history.radar_memory import keepsake
 from rvpsim.thresholds.store import Case
 
 HOLD_S = 0.001
 """With more jobs in hand, answers wait this long for company, because waking the daemon is costly."""
+
+LOADING_NICENESS = 5
+"""Workers that start beside a crew that is working load their kernels at this lower priority."""
 
 log = logging.getLogger("rvpd.worker")
 
@@ -37,13 +41,22 @@ class Worker:
     def __init__(self, setup: dict[str, Any], answer: Callable[..., None]) -> None:
         self._answer = answer
         self._memory = attach(setup["arena"])
-        self._unpacked = np.empty((2, 0), np.complex64)
-        self._choices = Choices(setup["processing"], Solutions(setup["solutions"]), self._want)
+        self._reader = SampleReader(self._memory)
+        self._radar: str | None = None
+        """Whom a threshold that is missing now is wanted for."""
+        solutions = Solutions(setup["solutions"])
+        self._choices = [Choices(options, solutions, self._want) for options in setup["options"]]
 
     def warm_up(self) -> None:
         """Load the kernels and tables now, so that the first radial does not."""
-        self._choices.warm_up()
+        for choices in self._choices:
+            choices.warm_up()
         prepare(kernels_reached(count_classes, unpack))
+
+    def rehearse(self, options_index: int, header: dict[str, Any], dual: bool) -> None:
+        """Get ready for a radar that is sending already, so that its first radial here is not late."""
+        self._radar = REHEARSAL
+        self._choices[options_index].rehearse(header, dual)
 
     def run(self, offset: int) -> None:
         self._memory[offset] = 1
@@ -52,11 +65,10 @@ class Worker:
 
     def _run(self, offset: int) -> None:
         started_s = time.monotonic()
-        header, context, (h_at, v_at, fields_at, end) = read_order(self._memory, offset)
+        header, context, (h_at, v_at, fields_at, end), options_index = read_order(self._memory, offset)
+        self._radar = header["radar"]
         try:
-            header["h"] = self._samples(header, h_at, 0)
-            header["v"] = None if v_at is None else self._samples(header, v_at, 1)
-            result = self._choices.process(Radial.from_checked(header), context)
+            result = self._choices[options_index].process(self._reader.radial(header, h_at, v_at), context)
         except InputError as error:
             self._answer(REFUSED, str(error))
             return
@@ -72,20 +84,30 @@ class Worker:
         np.ndarray(detection.shape, np.int8, self._memory, fields_at + moments.nbytes)[:] = detection
         summary, classes = summary_values(result), count_classes(detection)
         codes = result.note_codes if result.notes else ()
-        self._answer(DONE, summary, codes, keepsake(result), classes, started_s, time.monotonic() - started_s)
-
-    def _samples(self, header: dict[str, Any], at: int, channel: int) -> Samples:
-        pulses, gates = header["pulses"], header["gates"]
-        if header["encoding"] == "complex64":
-            return np.ndarray((pulses, gates), np.complex64, self._memory, at)
-        if self._unpacked.shape[1] < pulses * gates:
-            self._unpacked = np.empty((2, pulses * gates), np.complex64)
-        words: Any = np.ndarray((pulses, 2 * gates), np.uint16, self._memory, at)
-        out = self._unpacked[channel, : pulses * gates].reshape(pulses, gates)
-        return unpack(words, out, header.get("sample_scale", 1.0))
+        rain = None
+        if context.sample_noise:  # The few radials that watch the noise also watch the phase.
+            phasor = first_rain(result).phasor
+            rain = phasor.real, phasor.imag
+        kept = keepsake(result)
+        self._answer(DONE, summary, codes, kept, classes, rain, started_s, time.monotonic() - started_s)
 
     def _want(self, case: Case) -> None:
-        self._answer(WANTED, repr(case), pickle.dumps(case))
+        if self._radar is not None:  # No radar is known to need what the samples of `warm_up` do.
+            self._answer(WANTED, repr(case), pickle.dumps(case), self._radar)
+
+
+def _load(setup: dict[str, Any], answer: Callable[..., None]) -> Worker:
+    worker = Worker(setup, answer)
+    worker.warm_up()
+    for rehearsal in setup["rehearsals"]:
+        worker.rehearse(*rehearsal)
+    return worker
+
+
+def _load_giving_way(setup: dict[str, Any], answer: Callable[..., None]) -> Worker:
+    """A process may not raise its priority again. But on Linux each thread has its own."""
+    with ThreadPoolExecutor(1, initializer=os.nice, initargs=(LOADING_NICENESS,)) as thread:
+        return thread.submit(_load, setup, answer).result()
 
 
 def main() -> None:
@@ -102,12 +124,12 @@ def main() -> None:
 
     with open(answers, "wb") as pipe:
         try:
-            worker = Worker(setup, answer)
+            gives_way = setup["gives_way"] and sys.platform == "linux"
+            worker = (_load_giving_way if gives_way else _load)(setup, answer)
         except (InputError, OSError) as error:
             answer(FATAL, str(error))
             flush()
             return
-        worker.warm_up()
         gc.freeze()  # A full collection over all that numba loads would make one radial late.
         answer(READY)
         flush()

@@ -1,6 +1,7 @@
 """A real daemon on free loopback ports, for demos, benchmarks and tests."""
 
 import os
+import signal
 import subprocess
 import sys
 from collections.abc import Mapping
@@ -62,6 +63,17 @@ class LocalDaemon(Probe):
     def solvers(self) -> list[Any]:
         """The solver process, if one is running."""
         return _children(self.pid, "solving")
+
+    def recorders(self) -> list[Any]:
+        """The recorder process, if one is running."""
+        return _children(self.pid, "recorder")
+
+    def reload(self, timeout_s: float = 120) -> bool:
+        """Send SIGHUP, wait for the outcome, and return whether the new settings are in force."""
+        before = self.metrics()["rvpsim_settings_reloads_total"]
+        self.process.send_signal(signal.SIGHUP)
+        after = self.wait_for(lambda metrics: metrics["rvpsim_settings_reloads_total"] > before, timeout_s)
+        return not after["rvpsim_settings_reload_failed"]
 
     def stop(self, timeout_s: float = 30) -> int:
         """Send SIGTERM, and return the exit code."""

@@ -13,6 +13,9 @@ if TYPE_CHECKING:
 
 INGEST, PUBLISH, HTTP = "tcp://127.0.0.1:5555", "tcp://127.0.0.1:5556", "127.0.0.1:9555"
 
+VANISHED_S = 60
+"""A connection is given up when its peer has acknowledged nothing, or taken nothing, for this long."""
+
 
 def split_address(address: str) -> tuple[str, int]:
     """HOST:PORT as a pair. Port * is 0, which asks for a free one."""
@@ -63,7 +66,9 @@ def _prepare(sock: "SyncSocket", endpoint: str) -> None:
         sock.ipv6 = ":" in split_address(endpoint.removeprefix("tcp://"))[0]
     elif not endpoint.startswith("ipc://"):
         raise InputError(f"{endpoint!r} is not an endpoint like tcp://127.0.0.1:5555 or ipc:///run/rvpsim/in")
-    # Keep-alives find a peer that vanished without a word, in about a minute.
+    # A peer may vanish without a word. Keep-alives find that on an idle connection, and the limit on
+    # retransmission finds it while data is waiting.
+    sock.tcp_maxrt = 1000 * VANISHED_S
     sock.tcp_keepalive, sock.tcp_keepalive_idle = 1, 30
     sock.tcp_keepalive_intvl, sock.tcp_keepalive_cnt = 10, 3
 

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import asdict, fields
+from difflib import get_close_matches
 from typing import Annotated, Any, NotRequired
 
 import msgpack
@@ -12,6 +13,7 @@ from typing_extensions import TypedDict
 from rvpsim.errors import InputError
 from rvpsim.model.fields import DETECTION, EXTRA_FIELDS, MOMENTS
 from rvpsim.model.fields import Field as FieldInfo
+from rvpsim.model.notes import Note
 from rvpsim.model.plugins import Named
 from rvpsim.model.radial import FIRST_KEYS, LIMITS, RADAR_NAME, RadialInfo
 
@@ -24,6 +26,14 @@ BYTES_PER_GATE = 4 * len(MOMENTS) + 1
 REJECTIONS = ("header", "version", "value", "limit", "frames", "size", "radars", "unprocessable")
 """Every reason for which a message can be rejected."""
 
+SHARED_NAME = Note(
+    "shared_name",
+    "two or more sources send under this radar's name, so their radials and histories are mixed: "
+    "give each its own name",
+)
+
+_KEYS = frozenset(field.name for field in fields(RadialInfo))
+_SHOWN_KEY_LENGTH = 64
 _LATER_KEYS = [field.name for field in fields(RadialInfo) if field.name not in FIRST_KEYS]
 _REQUIRED = {"version", "radar", "seq", "time_ns", "azimuth_deg", "elevation_deg"}
 _REQUIRED |= {"pulses", "gates", "prt_s", "wavelength_m"}
@@ -89,8 +99,13 @@ def _header_type() -> Any:
 _validate = TypeAdapter(_header_type()).validator.validate_python
 
 
-def decode_header(frame: bytes | memoryview, max_samples: int) -> RadialInfo:
-    """The description in a message's first frame. Raises `RejectedError`, and nothing else."""
+def decode_header(
+    frame: bytes | memoryview, max_samples: int, unknown_keys: list[str] | None = None
+) -> RadialInfo:
+    """The description in a message's first frame. Raises `RejectedError`, and nothing else.
+
+    The keys that it ignores are added to `unknown_keys`.
+    """
     if len(frame) > MAX_HEADER_BYTES:
         raise RejectedError("limit", f"the header is over the limit of {MAX_HEADER_BYTES} bytes")
     try:
@@ -107,6 +122,8 @@ def decode_header(frame: bytes | memoryview, max_samples: int) -> RadialInfo:
         raise _rejection(error) from None
     usual = len(values) == len(raw) and values["version"] == VERSION
     info = RadialInfo.from_checked(values) if usual else _with_later_keys(values, raw)
+    if not usual and unknown_keys is not None:
+        unknown_keys += (str(key)[:_SHOWN_KEY_LENGTH] for key in raw if key not in _KEYS)
     if info.pulses * info.gates > max_samples:
         raise RejectedError(
             "limit", f"{info.pulses} pulses × {info.gates} gates is over max_samples ({max_samples})"
@@ -123,6 +140,12 @@ def _with_later_keys(values: dict[str, Any], raw: dict[Any, Any]) -> RadialInfo:
     if info.version != values["version"]:
         raise RejectedError("version", f"a header with these keys must say version {info.version}")
     return info
+
+
+def hint_for_key(key: str) -> str:
+    """The end of a message about an unknown header key, which names a known one that is like it."""
+    nearest = get_close_matches(key, _KEYS, n=1)
+    return f": did you mean {nearest[0]!r}?" if nearest else ""
 
 
 def radar_of(frame: bytes | memoryview) -> str | None:

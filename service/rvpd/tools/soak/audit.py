@@ -16,6 +16,7 @@ from rvpsim.model.result import Result
 from rvpsim.pipeline.history.radar_memory import RadarMemory
 from rvpsim.pipeline.processor import Processor
 
+_FALLBACKS = {note.code: changes for note, changes in FALLBACKS.items()}
 _NOTICE_S = 0.25
 """How long a source may go on sending into the connection of a daemon that has gone."""
 
@@ -105,10 +106,10 @@ class Audit:
 
     def _processor_for(self, header: dict[str, Any]) -> Processor:
         """The daemon's own, or the fallback that it says it used."""
-        note = header["notes"][-1] if header["notes"] and header["notes"][-1] in FALLBACKS else ""
+        note = next((code for code in header["note_codes"] if code in _FALLBACKS), "")
         self.fallbacks += bool(note)
         if note not in self._processors:
-            options = header["options"] | FALLBACKS.get(note, {})
+            options = header["options"] | _FALLBACKS.get(note, {})
             if "table" in options:
                 if self._table is None:
                     raise InputError(f"the daemon uses the table {options['table']}: give its --config")

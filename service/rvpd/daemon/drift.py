@@ -1,0 +1,43 @@
+"""A radar's system PHIDP and noise as its own samples show them, so that a drift can raise an alert."""
+
+import cmath
+import math
+from collections import deque
+from statistics import median
+from typing import Any
+
+WINDOW = 64
+"""Each figure rests on so many of the latest sampled radials, which at one in 61 is about three minutes."""
+FEWEST_RADIALS = 5
+MIN_AGREEMENT = 0.9
+"""The least length of the radials' mean phasor. Below it they scatter by over 25°, and show no one phase."""
+
+
+class Drift:
+    def __init__(self) -> None:
+        self._phasors: deque[complex] = deque(maxlen=WINDOW)
+        self._noises_db: dict[str, deque[float]] = {channel: deque(maxlen=WINDOW) for channel in "hv"}
+
+    def add(self, summary: dict[str, Any], first_rain: list[float]) -> None:
+        """Take a sampled radial's summary, and the real and imaginary parts of its first rain's phasor."""
+        if phasor := complex(*first_rain):
+            self._phasors.append(phasor / abs(phasor))
+        for channel, noises_db in self._noises_db.items():
+            source, mismatch_db = summary[f"noise_source_{channel}"], summary[f"noise_mismatch_{channel}_db"]
+            if source == "estimate":
+                noises_db.append(10 * math.log10(summary[f"noise_{channel}"]))
+            elif source == "supplied" and mismatch_db is not None:
+                noises_db.append(10 * math.log10(summary[f"noise_{channel}"]) + mismatch_db)
+
+    @property
+    def system_phidp_deg(self) -> float | None:
+        """Before `phidp_offset_deg` is added. None until enough radials have met rain, and agree."""
+        phasors = self._phasors.copy()  # A scrape runs in another thread.
+        if len(phasors) < FEWEST_RADIALS or abs(sum(phasors)) < MIN_AGREEMENT * len(phasors):
+            return None
+        return math.degrees(cmath.phase(sum(phasors)))
+
+    def noise_db(self, channel: str) -> float | None:
+        """The median of the estimates, in dB of I² + Q²."""
+        noises_db = self._noises_db[channel].copy()
+        return median(noises_db) if noises_db else None

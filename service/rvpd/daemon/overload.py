@@ -1,0 +1,74 @@
+"""Under `drop-oldest`: how long a full buffer may keep the sources waiting, and whose radials then go.
+
+ZeroMQ hands over the sources' messages in turn, and cannot pause one source alone. So while one radial waits
+for room, every radar waits, and the only way to reach the others is to drop from the one that floods.
+"""
+
+import math
+from collections.abc import Collection
+
+from rvpd.daemon.radars import Radar
+
+MOST_DELAY_S = 0.4
+"""One radar's excess may put the others this far behind. With a radial in progress that is under a second."""
+ACTIVE_S = 5.0
+"""A radar that has been silent for longer is not waiting for anything."""
+
+_FLOOD_LASTS_S = 2.0
+"""So soon after a drop for the others' sake, the next needs no new delay to justify it."""
+_SMALL_SHARE = 0.25
+"""A radar that holds less than this share of what another holds is not the cause of a full buffer."""
+
+
+class Congestion:
+    """Times the waits for room. A burst fills the buffer of a daemon that is about to catch up."""
+
+    def __init__(self) -> None:
+        self.behind_since_s = math.inf
+        """When the buffer first filled since the socket was last found empty."""
+        self._waiting_since_s = math.inf
+        self._harmless_s = math.inf
+        self._delay_s = 0.0
+        self._dropped_s = -math.inf
+
+    def survey(self, radars: Collection[Radar], now_s: float) -> None:
+        """Work out how long a wait may be, if every radar is still to be read at twice its own pace."""
+        dwells_s = [
+            radar.newest.dwell_s for radar in radars if radar.newest and radar.is_active(now_s, ACTIVE_S)
+        ]
+        self._harmless_s = min(dwells_s) / (2 * len(dwells_s)) if len(dwells_s) > 1 else math.inf
+
+    def wait(self, now_s: float) -> None:
+        """A radial finds no room."""
+        self.behind_since_s = min(self.behind_since_s, now_s)
+        self._waiting_since_s = min(self._waiting_since_s, now_s)
+
+    def end_wait(self, now_s: float) -> None:
+        if self._waiting_since_s <= now_s:
+            self._delay_s, self._waiting_since_s = self._delay_at(now_s), math.inf
+
+    def catch_up(self) -> None:
+        """No source has anything more to be read."""
+        self.behind_since_s, self._delay_s = math.inf, 0.0
+
+    def delays_others(self, now_s: float) -> bool:
+        return now_s - self._dropped_s < _FLOOD_LASTS_S or self._delay_at(now_s) > MOST_DELAY_S
+
+    def note_drop_for_others(self, now_s: float) -> None:
+        self._dropped_s = now_s
+
+    def _delay_at(self, now_s: float) -> float:
+        return max(self._delay_s + now_s - self._waiting_since_s - self._harmless_s, 0.0)
+
+
+def flooding_radar(radars: Collection[Radar], arriving: Radar, arriving_bytes: int) -> Radar | None:
+    """The radar with the most bytes that could be dropped, unless the buffer is full of another's.
+
+    The arriving radial counts only if its radar has others in the buffer, so every radar gets one in.
+    """
+    droppable = {radar: sum(job.size for job in radar.waiting) for radar in radars}
+    if arriving.waiting or arriving.running:
+        droppable[arriving] += arriving_bytes
+    held = {radar: size + sum(job.size for job in radar.running) for radar, size in droppable.items()}
+    largest = max(droppable, key=droppable.__getitem__)
+    return largest if droppable[largest] and held[largest] >= _SMALL_SHARE * max(held.values()) else None
