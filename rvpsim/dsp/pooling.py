@@ -41,10 +41,19 @@ def _two_runs(fours: Floats, g: Any, far: int) -> Any:
 
 
 @helper
-def _add_runs(padded: Floats, fours: Floats, far: int, out: Floats, row: int, count: int) -> None:
-    _add_fours(padded, fours, count + far + 4)
+def _add_runs(padded: Floats, fours: Floats, guard: int, out: Floats, row: int, count: int) -> None:
+    """Sum each gate's ring, from values that have `SIDE` zeros on each side."""
+    if not guard:
+        _add_fours(padded, fours, count + SIDE + 5)
+        for g in range(u64(count)):
+            out[row, g] = _two_runs(fours, g, SIDE + 1)
+        return
     for g in range(u64(count)):
-        out[row, g] = _two_runs(fours, g, far)
+        out[row, g] = 0
+    for near in range(u64(SIDE - guard)):
+        far = u64(2 * SIDE) - near
+        for g in range(u64(count)):
+            out[row, g] += padded[g + near] + padded[g + far]
 
 
 @kernel
@@ -61,12 +70,13 @@ def judge_rings(
     """Each gate's ring: its sums of R and Rhv, and a margin that is 0 or more if a censored gate's passes.
 
     The gates in `others` take their core functions from the columns of `other_core`. `levels` are by the
-    number of usable gates in a ring, which skips `guard` on each side. `noise_v` is 0 for one channel.
+    number of usable gates in a ring, which lacks the nearest `guard` of its `SIDE` gates on each side.
+    `noise_v` is 0 for one channel.
     """
-    gates, reach = len(detection), SIDE + guard
+    gates = len(detection)
     rings = np.empty((5, gates), np.float32)
-    padded, fours = np.zeros(gates + 2 * reach, np.float32), np.empty(gates + 2 * reach, np.float32)
-    usable, own, margin = np.empty(gates, np.float32), padded[reach:], rings[_MARGIN]
+    padded, fours = np.zeros(gates + 2 * SIDE, np.float32), np.empty(gates + 2 * SIDE, np.float32)
+    usable, own, margin = np.empty(gates, np.float32), padded[SIDE:], rings[_MARGIN]
     share = 0.5 if noise_v > 0 else 1.0
     h, v = f32(share / noise_h), f32(share / noise_v if noise_v > 0 else 0)
     cross = f32(1 / math.sqrt(noise_h * noise_v) if noise_v > 0 else 0)
@@ -86,10 +96,10 @@ def judge_rings(
         for column in range(len(others)):
             value, at = a * other_core[first, column] + b * other_core[second, column], u64(others[column])
             own[at] = value if usable[at] > 0 else f32(0)
-        _add_runs(padded, fours, reach + guard + 1, rings, row, gates)
+        _add_runs(padded, fours, guard, rings, row, gates)
     for g in range(gates):
         own[g] = usable[g]
-    _add_runs(padded, fours, reach + guard + 1, rings, _MARGIN, gates)
+    _add_runs(padded, fours, guard, rings, _MARGIN, gates)
     for g in range(gates):
         margin[g] = levels[np.uint32(np.int32(margin[g]))]
     for g in range(gates):

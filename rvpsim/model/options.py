@@ -37,6 +37,7 @@ _WEIGHTED = ("weighted-sum", "power-or-sum")
 NoiseMode = Literal["supplied", "estimate"]
 ClutterMode = Literal["off", "range", "auto"]
 Interference = Literal["off", "filter"]
+NoiseTails = Literal["ignore", "limit"]
 Estimators = Literal["classic", "multi-lag"]
 
 
@@ -76,6 +77,7 @@ class Options:
     min_sqi: float | None = setting(None, "Gates with a lower SQIH get no velocity or width.", 0, 1)
     extra_fields: tuple[str, ...] = setting((), f"Any of {', '.join(EXTRA_FIELDS)}.")
     gas_model: bool = setting(False, "Correct reflectivity for gases by a model of the atmosphere.")
+    noise_tails: NoiseTails = setting("ignore", "Hold the false-alarm rate on noise with heavy tails.")
     steps: tuple[str, ...] = setting((), "Steps that plug-ins add, by the names of their entry points.")
 
     @classmethod

@@ -32,9 +32,16 @@ from rvpsim.pipeline.step import Step
 
 _UP_TO_CENSOR = (
     *("select_pulses", "correlate_samples", "check_receiver", "check_noise_tails", "keep_jammed_polarimetry"),
-    *("choose_noise", "explain_noise", "judge_gates"),
+    *("choose_noise", "level_noise", "explain_noise", "judge_gates"),
 )
-STEP_NAMES = (*_UP_TO_CENSOR, "unfold_range", "compute_moments", "keep_surveillance", "assemble_result")
+STEP_NAMES = (
+    *_UP_TO_CENSOR,
+    "unfold_range",
+    "compute_moments",
+    "restore_gain",
+    "keep_surveillance",
+    "assemble_result",
+)
 """The steps that the kernel can stand in for."""
 
 _GATES_KEPT = 250_000

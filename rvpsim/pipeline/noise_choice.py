@@ -3,17 +3,22 @@
 import math
 from statistics import median
 
+import numpy as np
+
 from rvpsim.dsp.core_functions import PH, PV
+from rvpsim.dsp.interference.hits import rescale
 from rvpsim.dsp.noise.estimate import Estimate, estimate_noise, measure_noise
-from rvpsim.dsp.noise.upper_bound import spectral_bound
+from rvpsim.dsp.noise.upper_bound import noise_bound, spectral_bound
+from rvpsim.dsp.noise.white_gates import BLOCK, white_gates
 from rvpsim.model.arrays import Floats, Samples
 from rvpsim.model.notes import Note
 from rvpsim.model.options import Options
 from rvpsim.model.radial import Radial
 from rvpsim.model.result import NoiseSource
 from rvpsim.pipeline import records
+from rvpsim.pipeline.history.noise_estimates import FIRST_NOISE, OTHER_TILT
 from rvpsim.pipeline.history.radar_memory import Context
-from rvpsim.pipeline.records import TimeSeries
+from rvpsim.pipeline.records import Hits, TimeSeries
 from rvpsim.thresholds.problem import MAX_RATIO
 
 Noise = tuple[float, float | None, NoiseSource, NoiseSource | None, float | None, float | None]
@@ -29,27 +34,102 @@ _APART = Note(
     "noise_ratio_limited",
     f"the H and V noise are over {MAX_RATIO:g} times apart: the smaller was raised for censoring",
 )
+_FROM_OTHER_TILT = Note(
+    "noise_from_other_tilt",
+    "too few gates of pure noise, and no recent estimate at this elevation: used that of the nearest one",
+)
+_MOVED = Note(
+    "noise_uncalibrated",
+    "the noise has changed, and dbz0 came without the noise that it belongs to: "
+    "reflectivity is not calibrated, and has moved the other way",
+)
+
+_DISPUTED = 10 ** (0.5 / 10)
+"""A recent estimate so many times the header's noise is checked against the radial's own spectrum."""
+_LEAST_RISE = 0.15
+"""A few white gates overrule a recent estimate only if this share of their power is above it."""
+_MOST_MOVE_DB = 0.18
+"""Reflectivity may follow the noise this far without a note."""
+_STAND_IN_ERROR = 0.015
+"""The relative error that is allowed to a noise which is not the radial's own estimate."""
+_WIDEST_NYQUIST_M_S = 12.0
+"""Above this Nyquist velocity, no widespread weather is white from pulse to pulse."""
+
+
+def is_estimated(options: Options, series: TimeSeries) -> bool:
+    """Whether this radial is to be processed with a measured noise, and not with a supplied one."""
+    lacking = series.info.noise_h is None or (series.v is not None and series.info.noise_v is None)
+    return lacking or options.noise == "estimate"
 
 
 def is_measured(options: Options, context: Context, series: TimeSeries) -> bool:
     """Whether the noise of this radial is to be measured, for use or to check the supplied value."""
-    lacking = series.info.noise_h is None or (series.v is not None and series.info.noise_v is None)
-    return lacking or options.noise == "estimate" or context.sample_noise
+    return context.sample_noise or is_estimated(options, series)
 
 
 def measured_noise(
-    options: Options, context: Context, series: TimeSeries, core: Floats, jammed_h: float | None
+    options: Options,
+    context: Context,
+    series: TimeSeries,
+    core: Floats,
+    jammed_h: float | None,
+    hits: Hits | None = None,
 ) -> records.Noise:
     """Measure the noise and pick each channel's best source. `jammed_h` is the level of a jammer in H."""
-    found, correlation = measure_noise(core, series.h, series.v is not None, len(series.h))
+    if hits is not None:
+        core = core.copy()
+        rescale(core, hits.mask)
+    found, (coefficient, span) = measure_noise(core, series.h, series.v is not None, len(series.h))
     if jammed_h is not None and not found.h:
         found = Estimate(jammed_h)
     notes: list[Note] = []
     always_estimate = options.noise == "estimate" or jammed_h is not None  # A header knows of no jammer.
-    chosen = _choose(series, core, context, always_estimate, notes, found, correlation.span)
+    chosen = _choose(series, core, context, always_estimate, notes, found, span)
+    if chosen[2] in ("recent", "supplied") and not found.h and is_estimated(options, series):
+        found = _raised_floor(series, core, *chosen[:2], span)
+        if found.h:
+            notes.clear()
+            chosen = _choose(series, core, context, always_estimate, notes, found, span)
     h, v, *provenance = chosen
+    recalled = context.recalled or {}
+    if chosen[2] == "recent" and OTHER_TILT in recalled:
+        notes.append(_FROM_OTHER_TILT)
+    if (
+        FIRST_NOISE in recalled
+        and chosen[2] != "bound"
+        and (options.gives_dbz0 or series.info.dbz0 is not None)
+    ):
+        error = math.sqrt(span / found.samples) if found.samples else _STAND_IN_ERROR
+        if abs(10 * math.log10(h / recalled[FIRST_NOISE])) > max(
+            _MOST_MOVE_DB, 10 * math.log10(1 + 5 * error)
+        ):
+            notes.append(_MOVED)
     for_censor = censoring_noise(chosen, notes)
-    return records.Noise(h, v, for_censor, *provenance, correlation.coefficient, tuple(notes))  # type: ignore[arg-type, call-arg]
+    return records.Noise(h, v, for_censor, *provenance, coefficient, tuple(notes))  # type: ignore[arg-type, call-arg]
+
+
+def _raised_floor(
+    series: TimeSeries, core: Floats, noise_h: float, noise_v: float | None, span: float
+) -> Estimate:
+    """The level of a few white gates, if that is far above the noise at hand, as it is towards the sun.
+
+    They are too few for a good estimate, but the lower noise would publish every one of them.
+    """
+    info, pulses = series.info, len(series.h)
+    sees_wide_echo = series.v is not None and series.simultaneous
+    if not sees_wide_echo and (info.nyquist_m_s < _WIDEST_NYQUIST_M_S or info.tx_phases_deg is not None):
+        return Estimate()
+    white = white_gates(core, pulses, noise_h, noise_v, span)
+    gates = np.flatnonzero(white.mask)
+    if len(gates) < 2 * BLOCK:
+        return Estimate()
+    logs = white.log_powers[gates]
+    gates = gates[logs < np.quantile(logs, 0.25) + 4 / math.sqrt(pulses)]
+    h, v = (float(core[row, gates].mean(dtype=np.float64)) for row in (PH, PV))
+    error = math.sqrt(span / (len(gates) * pulses))
+    if 1 - noise_h / h < max(_LEAST_RISE, 6 * error):
+        return Estimate()
+    return Estimate(h, v or None, len(gates) * pulses)
 
 
 def choose_noise(
@@ -77,7 +157,7 @@ def _choose(
             return supplied, "supplied", mismatch_db
         if found:
             return found, "estimate", mismatch_db
-        if recent:
+        if recent and not _is_refuted(median(recent), supplied, samples, core[row], span):
             return median(recent), "recent", None
         channel = "H" if row == PH else "V"
         if supplied:
@@ -93,6 +173,13 @@ def _choose(
         return noise_h, None, source_h, None, mismatch_h_db, None
     noise_v, source_v, mismatch_v_db = choose(PV, series.v, found.v, context.recent_v, series.info.noise_v)
     return noise_h, noise_v, source_h, source_v, mismatch_h_db, mismatch_v_db
+
+
+def _is_refuted(recent: float, supplied: float | None, samples: Samples, powers: Floats, span: float) -> bool:
+    """Whether this radial has less noise than the recent ones had, which may all have seen the sun."""
+    if supplied and recent > _DISPUTED * supplied:
+        return recent > _DISPUTED * spectral_bound(samples, powers, span)
+    return not supplied and recent > _DISPUTED * noise_bound(powers, len(samples), span)
 
 
 def censoring_noise(noise: Noise, notes: list[Note]) -> tuple[float, float | None]:

@@ -86,6 +86,10 @@ class Receiver(NamedTuple):
     """The noise in H, if part of it is common to H and V."""
     jammed_polarimetry: dict[str, Floats] | None = None
     """ZDR, PHIDP and RHOHV with the common noise taken out. V is not used after that."""
+    has_bursts: bool = False
+    """Whether the interference filter left out long bursts."""
+    in_doubt: bool = False
+    """Whether interference may be left in the samples. Pooling would take it for weak echo."""
 
     def with_fault(self, fault: str) -> "Receiver":
         return self if fault in self.faults else self._replace(faults=(*self.faults, fault))
@@ -139,6 +143,14 @@ class Windowed(NamedTuple):
     core: Floats
     """The core functions. In a filtered gate they lack the noise that the filter took."""
     usable: Mask
+
+
+class Limited(NamedTuple):
+    """What the censor judges under `noise_tails = "limit"`: samples whose noise has a Gaussian's tails."""
+
+    series: TimeSeries
+    lags: Lags
+    noise: Noise
 
 
 class Verdict(NamedTuple):

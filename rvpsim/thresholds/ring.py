@@ -42,7 +42,10 @@ class RangeNoise(NamedTuple):
 
 @bounded_cache
 def guard_gates(correlation: RangeNoise) -> int:
-    """How many gates to skip on each side, for the ring's noise to be independent of the gate's own."""
+    """How many gates to skip on each side, for the ring's noise to be independent of the gate's own.
+
+    The ring does not move outwards to make up for them, so an echo never reaches further than `SIDE` gates.
+    """
     beyond = np.cumsum(correlation.at(np.arange(2.0 * SIDE, 0, -1)) ** 2)
     return min(int(np.sum(beyond > _LEAK)), SIDE)
 
@@ -71,7 +74,8 @@ def ring_thresholds(pulses: int, dual: bool, rate: float, correlation: RangeNois
     counts = np.arange(2 * SIDE + 1)
     enough = counts * pulses * (1 + dual) >= FEWEST_SAMPLES
     # Two runs of gates, as at a radial's end. Gaps elsewhere only make a ring's gates more independent.
-    places = counts[:-1] + (counts[:-1] >= SIDE) * (1.0 + 2 * guard_gates(correlation))
+    guard = guard_gates(correlation)
+    places = counts[:-1] + (counts[:-1] >= SIDE - guard) * (1.0 + 2 * guard)
     between = correlation.at(places[:, None] - places)
     used = counts[:-1] < counts[enough, None]
     gains = np.linalg.eigvalsh(between * used[:, None] * used[:, :, None]).clip(0)

@@ -246,7 +246,8 @@ def test_blanked_samples_do_not_lower_pooled_power():
     powers = [
         np.nanmean(10 ** (r.fields["SNRH"][r.detection == Detection.POOLED] / 10)) for r in (clean, struck)
     ]
-    assert powers[1] == pytest.approx(powers[0], rel=0.15)
+    # The strongest gates pass alone, so pooled ones read under the truth. With blanks, fewer pass alone.
+    assert powers[0] <= powers[1] <= 10 ** (-6 / 10)
 
 
 def test_despeckling_keeps_runs_of_pooled_gates_and_removes_lone_ones():

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from qualification.conditions import KA, S_LONG, C, S, X, not_yet, run, samples
+from qualification.conditions import KA, S_LONG, C, S, X, run, samples
 from qualification.generators.flaws import CorrelatedGates, NoiseByElevation, NoiseByRange
 from qualification.generators.ingredient import Ingredient
 from qualification.generators.interference import Jammer, Sun, Wlan
@@ -36,7 +36,6 @@ def rain_in_every_gate(radar, snr_db):
     return Layer(snr_db, first=0, last=radar.gates)
 
 
-@not_yet
 @samples("radar, earlier_db, snr_db", (C, -1, 5), (S_LONG, -1.5, 8), (X, -0.6, 3))
 def test_rain_after_another_tilt_has_this_tilts_noise(radar, earlier_db, snr_db):
     seen = run(radar, rain_in_every_gate(radar, snr_db), flaw=NoiseByElevation(earlier_db), lead_in=12)
@@ -44,7 +43,6 @@ def test_rain_after_another_tilt_has_this_tilts_noise(radar, earlier_db, snr_db)
     assert abs(np.nanmean(seen.operational["RHOHV"]) - np.nanmean(seen.reference["RHOHV"])) <= 0.02
 
 
-@not_yet
 @samples("radar, sun_db, snr_db", (C, 10, 5), (S, 6, 4), (X, 15, 10))
 def test_rain_after_the_sun_is_kept(radar, sun_db, snr_db):
     seen = run(replace(radar, elevation_deg=4.5), rain_in_every_gate(radar, snr_db), Sun(sun_db), lead_in=15)
@@ -52,7 +50,6 @@ def test_rain_after_the_sun_is_kept(radar, sun_db, snr_db):
     assert seen.operational["kept"][after].mean() >= 0.99
 
 
-@not_yet
 @samples("radar, rise_db", (C, 2), (S_LONG, 1), (KA, -1.5))
 def test_reflectivity_does_not_follow_the_noise_or_the_radial_says_so(radar, rise_db):
     seen = run(radar, Layer(30), flaw=UnstatedNoiseRise(rise_db), lead_in=18)
@@ -60,14 +57,12 @@ def test_reflectivity_does_not_follow_the_noise_or_the_radial_says_so(radar, ris
     assert abs(error_db[3] - error_db[1]) <= 0.2 or "noise_uncalibrated" in seen.codes[3]
 
 
-@not_yet
 @samples("radar, length, width_m_s", (X, 10, 3), (C, 6, 2), (KA, 10, 1.5))
 def test_oversampled_rain_keeps_its_width(radar, length, width_m_s):
     seen = run(radar, Layer(25, 8, width_m_s), flaw=CorrelatedGates(length), radials=8)
     assert abs(np.nanmean(seen.operational["WRADH"][:, 110:330]) / width_m_s - 1) <= 0.05
 
 
-@not_yet
 @samples("radar, level_db, duty", (C, 3, 0.3), (S_LONG, 6, 0.2), (X, 1, 0.4))
 def test_weak_wlan_does_not_flood_and_is_named(radar, level_db, duty):
     seen = run(radar, ClearAir(), Wlan(level_db, duty), radials=20, lead_in=20)
@@ -75,7 +70,6 @@ def test_weak_wlan_does_not_flood_and_is_named(radar, level_db, duty):
     assert np.mean([bool(result.faults) for result in seen.results]) >= 0.8
 
 
-@not_yet
 @samples(
     "radar, jammer_db, snr_db, radials",
     (replace(S_LONG, gates=1832), 6, -3, 100),
@@ -88,7 +82,6 @@ def test_a_jammer_over_faint_echo_floods_no_radial(radar, jammer_db, snr_db, rad
         assert fields["kept"][:, echo.last + 50 :].mean(axis=1).max() <= 0.02
 
 
-@not_yet
 @samples("radar, near_db, near_gates", (C, -3, 100), (S, -1.5, 120), (X, -4, 70))
 def test_a_step_in_the_noise_does_not_flood_and_is_named(radar, near_db, near_gates):
     seen = run(radar, ClearAir(), flaw=NoiseByRange(near_db, near_gates), radials=15, lead_in=10)

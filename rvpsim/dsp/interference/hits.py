@@ -6,7 +6,7 @@ the median's own spread.
 """
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -23,6 +23,7 @@ from rvpsim.dsp.core_functions import (
     core_functions,
 )
 from rvpsim.dsp.gate_subsets import BLOCK, Gates, channel_scales, u64
+from rvpsim.dsp.interference.bursts import mark_bursts, range_span
 from rvpsim.jit.elementary import f32
 from rvpsim.jit.kernels import helper, kernel
 from rvpsim.jit.lane_vectors import load, multiply_add, scale_add, store, store_pairs, zeros
@@ -46,6 +47,8 @@ _TOP = (int(np.float32(_HIGHEST).view(np.int32)) >> _SHIFT) - _ZERO
 _HALF_STEP = 2 ** (0.5 / _OCTAVE)
 _BURST = round(WINDOW * _OCTAVE / math.log(2))
 """The sum over a window whose mean natural logarithm is 1."""
+_WEAK_ECHO = 2.5
+"""Neighbours count for at most so many times the noise, so that a strong echo shelters little beside it."""
 
 _ROW_STEP = 128
 """Rows are padded to this, or the end of each would be left to a scalar loop."""
@@ -58,23 +61,38 @@ u8: Any = np.uint8
 i16: Any = np.int16
 
 
-def find_hits(
+class Interference(NamedTuple):
+    hits: Mask
+    has_bursts: bool
+    """Whether some of the hits are long runs of gates, as WLAN packets make."""
+    has_faint_bursts: bool
+    """Whether some bursts showed only over many gates. Shorter ones like them will have been missed."""
+
+
+def find_hits(h: Samples, v: Samples | None, noise_h: float, noise_v: float | None, usable: Mask) -> Mask:
+    """The samples that interference hit, in the `usable` gates."""
+    return find_interference(h, v, noise_h, noise_v, usable).hits
+
+
+def find_interference(
     h: Samples,
     v: Samples | None,
     noise_h: float,
     noise_v: float | None,
     usable: Mask,
     copy: Samples = _NO_COPY,
-) -> Mask:
-    """The samples that interference hit, in the `usable` gates.
+) -> Interference:
+    """Find the hits by two tests of single samples, and then by `mark_bursts`.
 
     With p a sample's power over the noise, as the mean of the channels, and q its gate's median, a hit has
     p > 5 + 25·(q − 1), or lies within 3 gates of where ln(p / q) averages over 1 along 15 gates of its pulse.
-    A `copy` shaped (2, pulses, gates) is filled with the samples on the way, which costs little.
+    The first limit is raised amid weak echo, and the second where gates are correlated. A `copy` shaped
+    (2, pulses, gates) is filled with the samples on the way, which costs little.
     """
-    hits = np.zeros(h.shape, np.bool_)
-    _find(h, h if v is None else v, *hit_limits(v is not None, noise_h, noise_v), usable, hits, copy)
-    return hits
+    hits, span, second = np.zeros(h.shape, np.bool_), range_span(h, noise_h), h if v is None else v
+    scale_h, scale_v, hit_level, noise_median = hit_limits(v is not None, noise_h, noise_v)
+    _find(h, second, scale_h, scale_v, hit_level, noise_median, span, usable, hits, copy)
+    return Interference(hits, *mark_bursts(h, second, scale_h, scale_v, span, usable, hits))
 
 
 def hit_limits(dual: bool, noise_h: float, noise_v: float | None) -> tuple[float, float, float, float]:
@@ -117,6 +135,25 @@ def _level(power: Any) -> Any:
     return u8((f32(bounded).view(np.int32) >> _SHIFT) - _ZERO)
 
 
+@helper
+def _power(level: Any) -> Any:
+    """The power in the middle of a level."""
+    return np.int32(((level + _ZERO) << _SHIFT) + (1 << (_SHIFT - 1))).view(np.float32)
+
+
+@helper
+def _hit_limit(hit_level: Any, echo: Any) -> Any:
+    return _level((f32(hit_level) + f32(HIT_SLOPE) * max(echo, f32(0))) * f32(_HALF_STEP))
+
+
+@helper
+def _mean_around(medians: Any, gate: Any, most: Any) -> Any:
+    first, end, total = max(gate - _PAD, 0), min(gate + _PAD + 1, len(medians)), 0.0
+    for g in range(first, end):
+        total += min(_power(medians[g]), most)
+    return total / (end - first)
+
+
 @kernel
 def _find(
     h: Reads2D[Samples],
@@ -125,6 +162,7 @@ def _find(
     scale_v: float,
     hit_level: float,
     noise_median: float,
+    span: float,
     usable: Reads[Mask],
     found: Writes2D[Mask],
     copy: Writes3D[Samples],
@@ -173,12 +211,15 @@ def _find(
     # A hit is at or above the limit, which is rounded to the nearest level.
     limit = np.empty(gates, np.uint8)
     for g in range(gates):
-        power = np.int32(((median[g] + _ZERO) << _SHIFT) + (1 << (_SHIFT - 1))).view(np.float32)
-        limit[g] = _level((f32(hit_level) + f32(HIT_SLOPE) * max(power - f32(1), f32(0))) * f32(_HALF_STEP))
+        limit[g] = _hit_limit(hit_level, _power(median[g]) - f32(1))
+    # The median of a few pulses often misses a weak echo, which the gates around it do show.
+    by_chance = 1 + 2 / math.sqrt(WINDOW * pulses * (2 if scale_v else 1))
     for g in range(gates):
         if peak[g] >= limit[g] and limit[g] < _TOP and usable[g]:
+            around = _mean_around(median[:gates], g, _WEAK_ECHO * noise_median) / noise_median
+            raised = max(limit[g], _hit_limit(hit_level, f32(around - by_chance)))
             for m in range(pulses):
-                hits[m, g] = levels[m, g] >= limit[g]
+                hits[m, g] = levels[m, g] >= raised
 
     # Beyond the ends, and in unusable gates, a pulse is taken to be no stronger than the rest.
     usual, floor = np.full(size, i16(255)), np.zeros(size, np.int16)
@@ -188,6 +229,7 @@ def _find(
         floor[g] = i16(-_OCTAVE * usable[g])
     excess, threes = np.zeros(size + 2 * _ROW_STEP, np.int16), np.empty(size + _ROW_STEP, np.int16)
     totals, burst = np.empty(size, np.int16), np.zeros(gates + 2 * _SPREAD, np.uint8)
+    burst_limit = i16(_BURST * math.sqrt(span))
     for m in range(pulses):
         for g in range(u64(size)):
             excess[g + u64(_PAD)] = max(i16(levels[m, g] - usual[g]), floor[g])
@@ -198,9 +240,9 @@ def _find(
             total = threes[g] + threes[g + u64(3)] + threes[g + u64(6)] + threes[g + u64(9)]
             totals[g] = i16(total + threes[g + u64(12)])
             most = max(most, totals[g])
-        if most > _BURST:
+        if most > burst_limit:
             for g in range(u64(gates)):
-                burst[g + u64(_SPREAD)] = totals[g] > i16(_BURST)
+                burst[g + u64(_SPREAD)] = totals[g] > burst_limit
             for shift in range(u64(2 * _SPREAD + 1)):
                 for g in range(u64(gates)):
                     hits[m, g] |= burst[g + shift] & u8(usable[g])

@@ -5,16 +5,19 @@ What is uniform in range and white in time is noise, even if H and V agree.
 
 import math
 from collections.abc import Iterable, Iterator
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.ndimage import minimum_filter1d
 from scipy.special import gammainccinv
 
 from rvpsim.dsp.core_functions import PH, PV, RH_IM, RH_RE, RHV_IM, RHV_RE, RV_IM, RV_RE
 from rvpsim.dsp.noise.estimate import measure_noise
 from rvpsim.dsp.noise.gate_correlation import noise_cap
-from rvpsim.dsp.noise.upper_bound import quietest_gates
+from rvpsim.dsp.noise.upper_bound import noise_bound, quietest_gates, spectral_bound
+from rvpsim.dsp.noise.white_gates import white_gates
 from rvpsim.model.arrays import Floats, Mask, Samples
 from rvpsim.model.radial import RadialInfo
 
@@ -24,6 +27,13 @@ _LEAST_GATES, _CHANCE, _KURTOSIS_SAMPLES = 16, 1e-7, 8000
 _WIDE_ECHO = 0.35  # Pulse-to-pulse correlation that there must be samples enough to see.
 _FAINT_ECHO = 0.02  # And what the unseen edges of an echo may leave.
 _WIDEST_M_S, _WEAK_ECHO = 8.0, 0.12
+_MARGINS = (0, 24, 96)
+"""How many gates beside an echo are left out, on each attempt to find a floor without it."""
+_STRONGER_SIGMAS = 2.0
+_LEAST_SHARE = 0.2
+"""Fewer white gates than this may be those in which wide weather happens to look white."""
+_STILL_THERE = 0.95
+"""A jammer has not gone while the noise may be this share of what it was."""
 
 
 class CommonNoise(NamedTuple):
@@ -43,11 +53,17 @@ def common_noise(core: Floats, h: Samples, info: RadialInfo) -> CommonNoise | No
     # At a short PRT no weather is nearly white, so less evidence will do, and weak echo need not spoil it.
     widest = math.exp(-0.5 * (math.pi * _WIDEST_M_S / info.nyquist_m_s) ** 2)
     short, echo = widest > 0.1, min(max(widest / 2, _FAINT_ECHO), _WEAK_ECHO)
-    for quiet in _floors(core[PH], len(h), span, found.h, searched, short):
+    floors = _floors(core[PH], len(h), span, found.h, searched, short)
+    for quiet in chain(floors, _between_echoes(core, len(h), span)):
         usable = quiet & (core[PV] > 0) & (core[PV] < math.inf)
         if noise := _judge(core, h, usable, span, info.tx_phases_deg, short, echo):
             return noise
     return None
+
+
+def if_still_there(earlier: CommonNoise, core: Floats, h: Samples) -> CommonNoise | None:
+    """The common noise of a neighbouring radial, unless some range or velocity of this one is quieter."""
+    return earlier if spectral_bound(h, core[PH]) > _STILL_THERE * earlier.h else None
 
 
 def _floors(
@@ -72,6 +88,26 @@ def _floors(
         yield weak
     if not same or short:
         yield weak & searched
+
+
+def _between_echoes(core: Floats, pulses: int, span: float) -> Iterator[Mask]:
+    """The gates well away from any that are coherent from pulse to pulse, if those are stronger too.
+
+    Echo that is far under a jammer hardly raises the power, so the other floors may hold some of it.
+    """
+    powers, level = core[PH], noise_bound(core[PH], pulses, span)
+    white = white_gates(core, pulses, level, None, span, least_coherence=_FAINT_ECHO / 2).mask
+    weak = (powers > 0) & (powers < level * noise_cap(pulses))
+    for margin in _MARGINS:
+        quiet = minimum_filter1d(white, 2 * margin + 1, mode="nearest") & weak
+        others = powers[~white & (powers > 0) & (powers < math.inf)]
+        if np.mean(quiet) < _LEAST_SHARE or not len(others) or not _flat_level(powers[quiet], pulses, span):
+            continue
+        error = math.sqrt(span / pulses * (1 / np.count_nonzero(quiet) + 1 / len(others)))
+        if others.mean(dtype=np.float64) > powers[quiet].mean(dtype=np.float64) * (
+            1 + _STRONGER_SIGMAS * error
+        ):
+            yield quiet
 
 
 def _judge(
@@ -112,7 +148,8 @@ def _judge(
         powers = abs(h[:, some[:: 1 + len(some) * pulses // _KURTOSIS_SAMPLES]] / math.sqrt(noise_h)) ** 2
         # Pulses that are k times the noise add about k times their share of its power to the kurtosis.
         excess = np.mean(powers**2) / powers.mean() ** 2 - 2 - 8 * math.sqrt(span / powers.size)
-        return CommonNoise(noise_h, noise_v, cross.mean() * math.sqrt(noise_h * noise_v), excess > coherence)
+        common = complex(cross.mean()) * math.sqrt(noise_h * noise_v)
+        return CommonNoise(float(noise_h), float(noise_v), common, bool(excess > coherence))
     return None
 
 

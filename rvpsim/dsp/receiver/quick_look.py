@@ -1,4 +1,4 @@
-"""A quick look at every radial for signs of a receiver fault. But for `DC`, it only raises suspicions.
+"""A quick look at every radial for signs of a receiver fault. Most are only suspicions.
 
 It reads the gate powers, the other core functions of some gates, and the samples of a few.
 """
@@ -10,13 +10,14 @@ import numpy as np
 
 from rvpsim.dsp.core_functions import PH, PV, RH_IM, RH_RE, RHV_IM, RHV_RE, RV_RE
 from rvpsim.dsp.receiver.dc_offset import dc_offset
+from rvpsim.dsp.receiver.random_phase import has_random_phase
 from rvpsim.jit.elementary import f32
 from rvpsim.jit.kernels import helper, kernel
 from rvpsim.jit.signatures import Float32, Reads2D
 from rvpsim.model.arrays import Floats, Samples
 from rvpsim.model.radial import MAX_GATES
 
-LOW, EMPTY, ZEROS, CLIPPED, DC, COMMON = 1, 2, 4, 8, 16, 32
+LOW, EMPTY, ZEROS, CLIPPED, DC, COMMON, RANDOM_PHASE = 1, 2, 4, 8, 16, 32, 64
 """A channel with little power or a stuck one, gates with none, samples that are zero, and so on."""
 
 FAR_UNDER = 0.1
@@ -24,6 +25,10 @@ FAR_UNDER = 0.1
 
 _INFINITE, _UNSIGNED, _GATE_BITS = 0x7F800000, 0x7FFFFFFF, 2 ** (MAX_GATES - 1).bit_length() - 1
 _COLUMNS, _STRETCH, _STRETCHES = 4, 64, 8
+_NEARLY = 0.9
+"""Stretches whose powers are within this ratio hold the same thing."""
+_WHITE_SIGMAS = 5.0
+"""A stretch of noise fails to look white once in 10 000 times, or more often if gates are correlated."""
 
 
 @helper
@@ -88,8 +93,11 @@ def _zeros(samples: Any, channel: Any, channels: Any) -> Any:
 
 @kernel(reorder_sums=True)
 def _stretch(core: Reads2D[Floats], start: int, length: int, lowest: Float32) -> tuple[float, ...]:
-    """Sums in which quiet gates count most: of the weights, Ph, Pv, Rhv, Rh and the real part of Rv."""
-    quiet = h = v = c_re = c_im = r_re = r_im = v_re = f32(0)
+    """Sums in which quiet gates count most: of the weights, Ph, Pv, Rhv, Rh and the real part of Rv.
+
+    The last is the mean of |Rh|² over that of Ph², in which velocities that differ by gate do not cancel.
+    """
+    quiet = h = v = c_re = c_im = r_re = r_im = v_re = lag_squares = power_squares = f32(0)
     unit = f32(1) / lowest
     for step in range(length):
         g = np.uint64(start + step)  # An unsigned index saves the test for a negative one.
@@ -104,7 +112,9 @@ def _stretch(core: Reads2D[Floats], start: int, length: int, lowest: Float32) ->
         c_re, c_im = c_re + (c if usable else f32(0)), c_im + (d if usable else f32(0))
         r_re, r_im = r_re + (e if usable else f32(0)), r_im + (f if usable else f32(0))
         v_re += i if usable else f32(0)
-    return quiet, h, v, c_re, c_im, r_re, r_im, v_re
+        lag_squares += e * e + f * f if usable else f32(0)
+        power_squares += a * a if usable else f32(0)
+    return quiet, h, v, c_re, c_im, r_re, r_im, v_re, lag_squares / power_squares
 
 
 @helper
@@ -115,9 +125,13 @@ def _floor(core: Any, pulses: Any, lowest: Any) -> Any:
     stretches = min(gates // length, _STRETCHES)
     best = re = im = still_h = still_v = moving = f32(0)
     quietest = white = 0
+    in_noise = pulses / (pulses * pulses - 1)
+    white_by_gate = in_noise * (1 + _WHITE_SIGMAS / math.sqrt(length))
+    # Weak echo shows only in the sum over the stretches that are very nearly the quietest.
+    nearly_best, nearly_quietest, beyond_noise = f32(0), 0, 0.0
     for stretch in range(stretches):
         start = gates - length - stretch * (gates // stretches)
-        quiet, h, v, c_re, c_im, r_re, r_im, v_re = _stretch(core, start, length, lowest)
+        quiet, h, v, c_re, c_im, r_re, r_im, v_re, by_gate = _stretch(core, start, length, lowest)
         if f32(0.75) * quiet > best:
             best, quietest, white = quiet, 0, 0
             re = im = still_h = still_v = moving = f32(0)
@@ -126,10 +140,19 @@ def _floor(core: Any, pulses: Any, lowest: Any) -> Any:
             if v > 0:
                 scale, still_v = f32(1) / math.sqrt(h * v), still_v + v_re / v
                 c_re, c_im, lag = c_re * scale, c_im * scale, (r_re * r_re + r_im * r_im) / (h * h)
-                if lag * (length * pulses) < 10 or lag < 0.09 * (c_re * c_re + c_im * c_im):
+                allowed = 0.09 * (c_re * c_re + c_im * c_im)
+                if (lag * (length * pulses) < 10 or lag < allowed) and by_gate < white_by_gate + allowed:
                     white, re, im = white + 1, re + c_re, im + c_im
+                if _NEARLY * quiet > nearly_best:
+                    nearly_best, nearly_quietest, beyond_noise = quiet, 0, 0.0
+                if quiet > _NEARLY * nearly_best:
+                    nearly_quietest, beyond_noise = (
+                        nearly_quietest + 1,
+                        beyond_noise + by_gate - in_noise - 2 * allowed,
+                    )
     agreement, still = re * re + im * im, min(0.04 * quietest, math.sqrt(3 * quietest / (length * pulses)))
     common = agreement > (0.04 * white) ** 2 and agreement * length * pulses > 9 * white
+    common &= beyond_noise < _WHITE_SIGMAS * in_noise * math.sqrt(nearly_quietest / length)
     return common, still_h > max(still, abs(moving)), still_v > max(still, abs(moving))
 
 
@@ -148,6 +171,9 @@ def screen(
         samples, powers = (v, core[PV]) if channel else (h, core[PH])
         low, lowest, strongest = _levels(powers, noise_v if channel else noise_h)
         found |= low | _rails(samples, np.uint64(strongest)) | _zeros(samples, channel, channels)
+        # The quietest gate of noise has about half of its power.
+        if not channel and has_random_phase(h, core, noise_h or 2 * lowest, int(strongest)):
+            found |= RANDOM_PHASE
         floor += lowest if lowest < math.inf else f32(0)
     common, still_h, still_v = _floor(core, len(h), floor)
     offset = (still_h and dc_offset(h, core[PH]) > 0) or (still_v and dc_offset(v, core[PV]) > 0)

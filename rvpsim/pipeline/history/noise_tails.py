@@ -14,10 +14,18 @@ OVER_STATED = "over_stated"
 """In `Context.recalled` while the last few estimates were all `OVER_STATED_DB` above the noise in use."""
 OVER_STATED_DB = 0.5
 
+LIMITER = "limiter"
+"""In `Context.recalled` under `noise_tails = "limit"`: the evidence, and whether this radial is to add to it.
+As a trace, it is that radial's own evidence."""
+
 DELAY = 8
 """A radial's evidence counts from this many radials on, so that those between need not wait for it."""
 
 _AMPLE_WEIGHT, _MOST_RADIALS, _IN_A_ROW = 5000, 64, 3
+_LIMITER_WEIGHT = 60_000
+"""The limiter's kurtosis rests on this much evidence, which makes its standard error 0.004."""
+_LIMITER_EVERY = 7
+"""Once it does, one radial in so many renews it."""
 
 Evidence = tuple[tuple[float, float], ...]
 """The fields of a `Kurtosis` for H, and then for V."""
@@ -54,6 +62,24 @@ class TailHistory:
             joined = [_latest(held) for held in self._channels]
             self.evidence = tuple((each.value, each.weight) for each in joined)
             self.heavy = any(each.heavy for each in joined)
+
+
+class LimiterHistory:
+    """The tails of the samples as the censor gets them, which is after the interference filter."""
+
+    def __init__(self) -> None:
+        self._channels = [Kurtosis(), Kurtosis()]
+
+    def recall(self, number: int) -> dict[str, Any]:
+        is_ample = self._channels[0].weight >= _LIMITER_WEIGHT
+        return {
+            LIMITER: ([tuple(each) for each in self._channels], not is_ample or not number % _LIMITER_EVERY)
+        }
+
+    def add(self, evidence: Sequence[Sequence[float]]) -> None:
+        for channel, new in enumerate(evidence):
+            value, weight = self._channels[channel].join(Kurtosis(*new))
+            self._channels[channel] = Kurtosis(value, min(weight, _LIMITER_WEIGHT))
 
 
 def _latest(held: deque[Kurtosis]) -> Kurtosis:

@@ -14,8 +14,17 @@ from rvpsim.model.options import Options
 from rvpsim.model.radial import MAX_GATES, RadialInfo
 from rvpsim.model.result import Result
 from rvpsim.model.surveillance import WIDTHS, Surveillance, SurveillanceSweep
+from rvpsim.pipeline.history import noise_by_range
+from rvpsim.pipeline.history.jammer import JammerHistory
 from rvpsim.pipeline.history.noise_estimates import NoiseHistory
-from rvpsim.pipeline.history.noise_tails import DELAY, OVER_STATED, TAILS, TailHistory
+from rvpsim.pipeline.history.noise_tails import (
+    DELAY,
+    LIMITER,
+    OVER_STATED,
+    TAILS,
+    LimiterHistory,
+    TailHistory,
+)
 from rvpsim.pipeline.sampling import MODES
 
 GAUGES = {
@@ -79,6 +88,8 @@ class RadarMemory:
         self._checks = options.receiver_checks
         self._sweep = SurveillanceSweep() if options.unfold else None
         self._noise, self._tails = NoiseHistory(), TailHistory()
+        self._jammer = JammerHistory()
+        self._limiter = LimiterHistory() if options.noise_tails == "limit" else None
         self._radials = 0
         self._modes = [mode.memory() for mode in MODES.values() if mode.memory]
 
@@ -103,7 +114,7 @@ class RadarMemory:
 
     def room(self, info: RadialInfo) -> tuple[int, int]:
         """The most bytes in the arrays of a radial's context, and the most gates in its result."""
-        size = 0
+        size = noise_by_range.MOST_BYTES
         for memory in self._modes:
             size += memory.most_bytes(info)
         return (size + 2 * MAX_GATES, MAX_GATES) if info.waveform == "doppler" else (size, info.gates)
@@ -111,7 +122,7 @@ class RadarMemory:
     def must_wait(self, info: RadialInfo, unfinished: Iterable[RadialInfo], dual: bool = True) -> bool:
         """Whether a radial depends on any of `unfinished`: the earlier ones not remembered yet."""
         earlier = list(unfinished)
-        if self._estimates(info, dual) or any(memory.follows(info) for memory in self._modes):
+        if self._limiter or self._estimates(info, dual) or any(each.follows(info) for each in self._modes):
             return bool(earlier)
         overdue = range(self._radials - len(earlier), self._radials - DELAY + 1)
         if self._checks and any(map(_is_sampled, overdue)):
@@ -136,8 +147,12 @@ class RadarMemory:
         for memory in self._modes:
             if memory.follows(info):
                 recalled = (recalled or {}) | memory.recall(info)
+        if self._limiter:
+            recalled = (recalled or {}) | self._limiter.recall(count)
         if self._estimates(info, dual):
-            return Context(*self._noise.recent(info), sample, match, recalled)
+            recent_h, recent_v, of_noise = self._noise.recent(info)
+            recalled = (recalled or {}) | of_noise | self._jammer.recall(info)
+            return Context(recent_h, recent_v, sample, match, recalled or None)
         return Context((), (), sample, match, recalled) if sample or match or recalled else _NOTHING
 
     def remember(self, result: Result) -> None:
@@ -155,6 +170,9 @@ class RadarMemory:
         if len(traces) > (WIDTHS in traces):  # Most radials leave only their widths.
             if TAILS in traces:
                 self._tails.add(result, traces[TAILS])
+            if self._limiter and LIMITER in traces:
+                self._limiter.add(traces[LIMITER])
+            self._jammer.remember(info, traces)
             for memory in self._modes:
                 memory.remember(info, traces)
 

@@ -11,11 +11,13 @@ from rvpsim.pipeline.steps import (
     moments,
     multilag,
     noise,
+    noise_by_range,
     noise_tails,
     notch_restoration,
     pooling,
     range_unfolding,
     receiver_checks,
+    tail_limiter,
     time_series,
     velocity_quality,
 )
@@ -28,10 +30,13 @@ STEPS = [
     noise_tails.check_noise_tails,
     noise.choose_noise,
     interference.filter_interference,
+    noise_by_range.level_noise,
+    tail_limiter.measure_tails,
     noise.explain_noise,
     clutter.filter_clutter_gates,
     receiver_checks.keep_jammed_polarimetry,
     # censor
+    tail_limiter.limit_tails,
     censor.judge_gates,
     pooling.pool_weak_gates,
     # estimate
@@ -46,6 +51,7 @@ STEPS = [
     despeckle.remove_speckles,
     # derive
     moments.compute_moments,
+    noise_by_range.restore_gain,
     kdp.derive_kdp,
     gas.correct_for_gases,
     range_unfolding.keep_surveillance,

@@ -9,18 +9,24 @@ from rvpsim.dsp.interference.hits import (
     FLOPS_PER_SAMPLE,
     blank_in_place,
     correlate_again,
-    find_hits,
+    find_interference,
     rescale,
     usable_gates,
 )
 from rvpsim.dsp.noise.estimate import noise_flops
 from rvpsim.model.fields import Detection
+from rvpsim.model.notes import Note
 from rvpsim.model.options import Options
 from rvpsim.model.result import is_significant
 from rvpsim.pipeline.history.radar_memory import Context
 from rvpsim.pipeline.noise_choice import is_measured, measured_noise
 from rvpsim.pipeline.records import Clutter, Hits, Lags, Noise, Receiver, Report, TimeSeries, Verdict
 from rvpsim.pipeline.step import Phase, step
+
+BURSTS = Note(
+    "interference_bursts",
+    "another transmitter's bursts were left out: weak echo is lost, and some of the bursts may remain",
+)
 
 _MORE_THAN_NOISE = 1e-3
 """Pure noise has under half this share of its samples taken for hits."""
@@ -42,13 +48,13 @@ def filter_interference(
     noise: Noise,
     receiver: Receiver | None,
     report: Report,
-) -> tuple[TimeSeries, Lags, Noise, Hits] | None:
+) -> tuple[TimeSeries, Lags, Noise, Hits, Receiver | None] | None:
     """Blank the hits. Heavy interference raises the noise estimate, which hides weaker hits, so repeat."""
     h, v, dual = series.h, series.v, series.v is not None
     usable, jammed = usable_gates(lags.core), receiver is not None and receiver.jammed_noise_h is not None
     for attempt in range(_MOST_ROUNDS):
         copy = np.empty((2, *h.shape), np.complex64)
-        hits = find_hits(h, v, noise.h, noise.v, usable, copy)
+        hits, has_bursts, has_faint_bursts = find_interference(h, v, noise.h, noise.v, usable, copy)
         report.flops += FLOPS_PER_SAMPLE * hits.size
         blanked = TimeSeries(series.info, copy[0], copy[1] if dual else None, True, series.simultaneous)
         gates, count = blank_in_place(blanked.h, blanked.v, hits)
@@ -58,13 +64,16 @@ def filter_interference(
         report.flops += core_flops(len(h), dual) * len(gates)
         if count <= _MORE_THAN_NOISE * hits.size or not is_measured(options, context, series):
             break
-        earlier, without_gaps = noise, core.copy()
-        rescale(without_gaps, hits)
-        noise = measured_noise(options, context, blanked, without_gaps, noise.h if jammed else None)
+        earlier = noise
+        noise = measured_noise(options, context, blanked, core, noise.h if jammed else None, Hits(hits))
         report.flops += noise_flops(dual) * h.shape[1]
         if noise.h >= _SETTLED * earlier.h and (noise.v or 0.0) >= _SETTLED * (earlier.v or 0.0):
             break
-    return blanked, Lags(core), noise, Hits(hits)
+    if has_bursts:
+        report.note(BURSTS)
+        receiver = (receiver or Receiver()).with_fault("bad_noise")
+        receiver = receiver._replace(has_bursts=True, in_doubt=has_faint_bursts)
+    return blanked, Lags(core), noise, Hits(hits), receiver
 
 
 @step(Phase.ESTIMATE, wanted=_is_on)

@@ -5,6 +5,7 @@ from rvpsim.dsp.noise.kurtosis import noise_kurtosis
 from rvpsim.dsp.noise.upper_bound import noise_bound
 from rvpsim.model.kurtosis import Kurtosis
 from rvpsim.model.notes import Note
+from rvpsim.model.options import Options
 from rvpsim.pipeline.history.noise_tails import OVER_STATED, OVER_STATED_DB, TAILS, Evidence
 from rvpsim.pipeline.history.radar_memory import Context
 from rvpsim.pipeline.records import Lags, Receiver, Report, TimeSeries
@@ -12,6 +13,9 @@ from rvpsim.pipeline.step import Phase, step
 
 IMPULSIVE = Note(
     "noise_impulsive", "the noise is more impulsive than the thresholds assume: false alarms rise"
+)
+LIMITED = Note(
+    "noise_limited", "the noise is more impulsive than the thresholds assume: limited it for the censor"
 )
 ABOVE_STATED = Note(
     "noise_above_stated",
@@ -27,7 +31,12 @@ _LARGE_EVERY = 4
 
 @step(Phase.CLEAN, wanted=lambda options: options.receiver_checks)
 def check_noise_tails(
-    context: Context, series: TimeSeries, lags: Lags, receiver: Receiver | None, report: Report
+    options: Options,
+    context: Context,
+    series: TimeSeries,
+    lags: Lags,
+    receiver: Receiver | None,
+    report: Report,
 ) -> Receiver | None:
     """Raise `bad_noise` by this radial and by those sampled before it, and leave this one's evidence."""
     if not context.sample_noise and not context.recalled:
@@ -38,7 +47,7 @@ def check_noise_tails(
         number, earlier = recalled.get(TAILS, (None, None))
         own = [] if _can_be_skipped(series, number, earlier) else _kurtoses(series, lags, jammed)
         if any(map(_is_heavy, own, earlier or (Kurtosis(), Kurtosis()))):
-            notes.append(IMPULSIVE)
+            notes.append(LIMITED if options.noise_tails == "limit" else IMPULSIVE)
         if number is not None:
             report.leave_trace(TAILS, [number, [list(each) for each in own]])
     if OVER_STATED in recalled and series.info.noise_h and not jammed:

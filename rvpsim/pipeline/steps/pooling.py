@@ -18,7 +18,7 @@ from rvpsim.model.arrays import Classes, Floats, Samples
 from rvpsim.model.notes import Note
 from rvpsim.model.options import Options
 from rvpsim.model.radial import MAX_GATES
-from rvpsim.pipeline.records import Clutter, Hits, Lags, Noise, Receiver, Report, TimeSeries, Verdict
+from rvpsim.pipeline.records import Clutter, Hits, Lags, Limited, Noise, Receiver, Report, TimeSeries, Verdict
 from rvpsim.pipeline.step import Phase, step
 from rvpsim.thresholds.ring import RangeNoise, guard_gates, own_threshold, ring_thresholds
 
@@ -30,6 +30,8 @@ TOO_FEW = Note("pooling_too_few_gates", "too few gates for a ring: no gate was p
 COHERENT = Note(
     "pooling_coherent_noise", "the noise is coherent, so a ring would pass it: no gate was pooled"
 )
+IN_DOUBT = Note("pooling_in_doubt", "interference may be left in the samples: no gate was pooled")
+NO_RING = Note("pooling_no_ring", "the noise is correlated over the whole of a ring: no gate was pooled")
 CORRELATED = Note(
     "pooling_correlated_noise",
     "the noise is correlated by over 0.5 between gates: pooled may miss its false-alarm rate",
@@ -62,9 +64,12 @@ def pool_weak_gates(
     receiver: Receiver | None,
     hits: Hits | None,
     clutter: Clutter | None,
+    limited: Limited | None,
     report: Report,
 ) -> tuple[Verdict, Lags] | None:
     """Add the POOLED gates, and give each the mean lags of its neighbourhood."""
+    unlimited = lags
+    series, lags, noise = limited or (series, lags, noise)
     (pulses, gates), dual, detection = series.h.shape, series.v is not None, verdict.detection
     if gates <= max(pooling.SIDE, BLOCK):
         report.note(TOO_FEW)
@@ -72,9 +77,15 @@ def pool_weak_gates(
     if receiver is not None and "dc_offset" in receiver.faults:
         report.note(COHERENT)
         return None
+    if receiver is not None and receiver.in_doubt:
+        report.note(IN_DOUBT)
+        return None
+    correlation = _range_noise(series, lags, noise)
+    if guard_gates(correlation) >= pooling.SIDE:
+        report.note(NO_RING)
+        return None
     if noise.gate_correlation > MAX_CORRELATION:
         report.note(CORRELATED)
-    correlation = _range_noise(series, lags, noise)
     tests = _tests(options.pfa, options.edge_pfa, pulses, dual, series.info.nyquist_m_s, correlation)
     if tests is None:
         report.note(NO_ROOM)
@@ -97,8 +108,8 @@ def pool_weak_gates(
         pooled += passed
     report.flops += pooling.ring_flops(dual) * gates
     if pooled:
-        _pool_core(lags.core, detection, hits)
-    return verdict, lags
+        _pool_core(unlimited.core, detection, hits)
+    return verdict, unlimited
 
 
 @bounded_cache

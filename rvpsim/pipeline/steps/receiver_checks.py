@@ -8,12 +8,14 @@ from rvpsim.dsp.moments import moments
 from rvpsim.dsp.receiver import quick_look
 from rvpsim.dsp.receiver.blanking import is_test_tone, mark_blanked
 from rvpsim.dsp.receiver.clipping import clipping_level
-from rvpsim.dsp.receiver.common_noise import common_noise
+from rvpsim.dsp.receiver.common_noise import CommonNoise, common_noise, if_still_there
 from rvpsim.dsp.receiver.dc_offset import dc_offset
 from rvpsim.model.arrays import Floats, Samples
 from rvpsim.model.fields import ROWS, Detection
 from rvpsim.model.notes import Note
 from rvpsim.model.options import Options
+from rvpsim.pipeline.history.jammer import JAMMER, Jammer
+from rvpsim.pipeline.history.radar_memory import Context
 from rvpsim.pipeline.records import (
     Clutter,
     Estimates,
@@ -37,6 +39,11 @@ _FAULT_TEXTS = {
 _UNDER = Note(
     "under_stated_noise", "{channel} is far under its stated noise: check the receiver and the header"
 )
+_NOT_COHERED = Note(
+    "not_cohered",
+    "the samples carry a random phase on each pulse, so velocity and width mean nothing: "
+    "they were not cohered, or all of their echo is from a later trip",
+)
 _NO_POLARIMETRY = Note(
     "jammed_under_phase_code",
     "ZDR, PHIDP and RHOHV cannot be corrected for common noise under a phase code: left out",
@@ -58,7 +65,7 @@ def _is_on(options: Options) -> bool:
 
 @step(Phase.CLEAN, wanted=_is_on)
 def check_receiver(
-    options: Options, series: TimeSeries, lags: Lags, report: Report
+    options: Options, context: Context, series: TimeSeries, lags: Lags, report: Report
 ) -> tuple[TimeSeries, Lags, Receiver] | None:
     """Take a quick look at every radial, and a close one at whatever that makes suspect."""
     info, h, v = series.info, series.h, series.v
@@ -66,7 +73,8 @@ def check_receiver(
         suspicions = quick_look.screen(lags.core, h, h, 1, info.noise_h or 0.0, 0.0)
     else:
         suspicions = quick_look.screen(lags.core, h, v, 2, info.noise_h or 0.0, info.noise_v or 0.0)
-    if not suspicions:
+    jammer = context.recalled.get(JAMMER) if context.recalled else None
+    if not suspicions and not jammer:
         return None
     look = _CloseLook(series, lags, report)
     if suspicions & quick_look.LOW:
@@ -80,8 +88,10 @@ def check_receiver(
         not look.receiver.faults or any(dc_offset(x, core[0]) for x, core in look.channels)
     ):
         look.found("dc_offset")
-    if suspicions & quick_look.COMMON and look.series.v is not None and series.simultaneous:
-        look.check_common_noise(pulses_are_filtered=options.interference != "off")
+    if suspicions & quick_look.RANDOM_PHASE and info.tx_phases_deg is None:  # A code makes other trips so.
+        report.note(_NOT_COHERED)
+    if (suspicions & quick_look.COMMON or jammer) and look.series.v is not None and series.simultaneous:
+        look.check_common_noise(options.interference != "off", jammer)
     return (look.series, lags, look.receiver) if look.receiver.faults else None
 
 
@@ -158,9 +168,14 @@ class _CloseLook:
             self.found("blanked")
             self._discard(gates)
 
-    def check_common_noise(self, pulses_are_filtered: bool) -> None:
+    def check_common_noise(self, pulses_are_filtered: bool, remembered: Jammer | None) -> None:
         core, info, polarimetry = self._core, self.series.info, None
         noise = common_noise(core, self.series.h, info)
+        if noise is not None and not noise.pulsed:
+            self._report.leave_trace(JAMMER, [noise.h, noise.v, noise.cross.real, noise.cross.imag])
+        elif noise is None and remembered:
+            h, v, *cross = remembered
+            noise = if_still_there(CommonNoise(h, v, complex(*cross), False), core, self.series.h)
         if noise is None or (noise.pulsed and pulses_are_filtered):
             return
         self.found("common_noise")

@@ -2,8 +2,10 @@ import numpy as np
 import pytest
 from echoes import Echo, mean_db
 from ground import DOPPLER, SURVEILLANCE, C, X, alone, bursts, ground, pulses_hit, scene
+from scipy.ndimage import uniform_filter1d
 
 from rvpsim import Detection, Processor
+from rvpsim.dsp.interference import hits
 from rvpsim.dsp.interference.hits import find_hits
 from rvpsim.model.options import CENSORS
 from support import RATIO, core_twin
@@ -27,11 +29,13 @@ def hits_twin(r):
     median = np.sort(power, axis=0)[(r.pulses - 1) // 2]
     excess = np.log(np.maximum(power / np.maximum(median, 0.84), 0.5))
     runs = [np.convolve(np.convolve(row, np.ones(15), "same") > 15, np.ones(7), "same") > 0 for row in excess]
-    return (power > 5 + 25 * np.maximum(median - 1, 0)) | runs
+    around = uniform_filter1d(np.minimum(median / 0.84, 2.5), 15) - 2 / np.sqrt(30 * r.pulses)
+    return (power > 5 + 25 * np.maximum(np.maximum(median, around) - 1, 0)) | runs
 
 
 @pytest.mark.parametrize(("pulses", "gates"), [(17, 1863), (52, 591), (300, 130)])
-def test_the_samples_flagged_are_those_of_the_formula(pulses, gates):
+def test_the_samples_flagged_are_those_of_the_formula(pulses, gates, monkeypatch):
+    monkeypatch.setattr(hits, "mark_bursts", lambda *arguments: (False, False))
     r = scene(0, (pulses, 1e-3, C), gates, Echo(np.linspace(-30, 20, gates)))
     r = bursts(pulses_hit(r, 1, 25, EVERY), 0.1, 20)
     found, expected = find_hits(r.h, r.v, 1.0, RATIO, np.ones(gates, bool)), hits_twin(r)

@@ -1,0 +1,68 @@
+"""Samples that still carry the random phase of each transmitted pulse, as a magnetron's do until cohered.
+
+Their echo is white from pulse to pulse, and so is very wide weather. But the transmitter's phase is the same
+at every range, so it cancels in the product of two gates, which is then coherent again.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from rvpsim.dsp.core_functions import PH, RH_IM, RH_RE
+from rvpsim.jit.kernels import helper, kernel
+from rvpsim.jit.signatures import Reads2D
+from rvpsim.model.arrays import Floats, Samples
+
+_LEAST_PULSES = 8
+_ECHO = 3.0
+"""A gate with so many times the noise's power holds an echo whose coherence would show."""
+_MOST_PAIRS = 48
+_LEAST_PAIRS = 8
+_APART = 12
+"""The gates of a pair are so far apart that no receiver's filter ties them."""
+_SIGMAS = 8.0
+_MOST_COHERENT_SHARE = 0.1
+"""With more coherent echo than this the samples are cohered, and the rest is from another trip."""
+
+
+@helper
+def _is_coherent(core: Any, gate: Any, pulses: Any) -> Any:
+    """Whether a gate's lag-1 correlation is more than random phases give on all but a few radials."""
+    re, im = core[RH_RE, gate] / core[PH, gate], core[RH_IM, gate] / core[PH, gate]
+    return re * re + im * im > min(10 / pulses, 0.6)
+
+
+@kernel
+def has_random_phase(h: Reads2D[Samples], core: Reads2D[Floats], noise: float, strongest: int) -> bool:
+    """Whether all the echo of a radial is white, and the products of its gates are not."""
+    pulses, gates = h.shape
+    if (
+        pulses < _LEAST_PULSES
+        or not core[PH, strongest] > _ECHO * noise
+        or _is_coherent(core, strongest, pulses)
+    ):
+        return False
+    echoes, count, coherent, own = np.empty(gates, np.int64), 0, 0, 0.0
+    for g in range(gates):
+        if _ECHO * noise < core[PH, g] < math.inf:
+            echoes[count], count, coherent = g, count + 1, coherent + _is_coherent(core, g, pulses)
+            own += (core[RH_RE, g] / core[PH, g]) ** 2 + (core[RH_IM, g] / core[PH, g]) ** 2
+            if coherent > _MOST_COHERENT_SHARE * count + _LEAST_PAIRS:
+                return False
+    half, pairs, together = count // 2, 0, 0.0
+    for place in range(0, half, half // _MOST_PAIRS + 1):
+        near, far, turn, last, live = echoes[place], echoes[place + half], 0j, 0j, 0
+        for pulse in range(pulses if far - near >= _APART else 0):
+            product = np.complex128(h[pulse, near]) * np.complex128(h[pulse, far]).conjugate()
+            power = product.real**2 + product.imag**2
+            product *= 1 / math.sqrt(power) if power > 0 else 0.0
+            turn, live, last = turn + product * last.conjugate(), live + int(power > 0), product
+        if live == pulses:
+            pairs, together = pairs + 1, together + (turn.real**2 + turn.imag**2) / (pulses - 1) ** 2
+    if pairs < _LEAST_PAIRS:
+        return False
+    # Cohered samples are less coherent in a product than alone.
+    chance = 1 / (pulses - 1)
+    excess = together / pairs - chance
+    return bool(excess > max(_SIGMAS * chance / math.sqrt(pairs), 1.5 * (own / count - chance)))
