@@ -5,10 +5,12 @@ from typing import TYPE_CHECKING
 from rvpsim.lazy import lazy_exports
 
 if TYPE_CHECKING:
+    from rvpsim.dsp.spectra.periodogram import doppler_spectra
     from rvpsim.errors import InputError
     from rvpsim.model.fields import Detection
     from rvpsim.model.radial import Radial, RadialInfo
     from rvpsim.model.result import Result
+    from rvpsim.model.spectra import Spectra
     from rvpsim.pipeline.processor import Processor
     from rvpsim.thresholds import threshold
     from rvpsim.workflows.process_sweep import process_sweep
@@ -21,6 +23,8 @@ __all__ = [
     "Radial",
     "RadialInfo",
     "Result",
+    "Spectra",
+    "doppler_spectra",
     "process_sweep",
     "threshold",
 ]
@@ -33,6 +37,8 @@ __getattr__ = lazy_exports(
     Radial="model.radial",
     RadialInfo="model.radial",
     Result="model.result",
+    Spectra="model.spectra",
+    doppler_spectra="dsp.spectra.periodogram",
     process_sweep="workflows.process_sweep",
     threshold="thresholds",
 )

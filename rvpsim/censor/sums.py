@@ -47,7 +47,7 @@ class SumDetector(Detector):
     def needs_only_core(self) -> bool:
         return type(self).classify is SumDetector.classify
 
-    def for_weighting(self, kind: str) -> Detector:
+    def for_weighting(self, kind: str) -> Detector | None:
         from rvpsim.censor.sampled_sums import SampledSum  # It needs parts of SciPy that load slowly.
 
         if kind not in self._weighted:

@@ -25,12 +25,19 @@ DETECTORS = {
     "likelihood-ratio": "likelihood:LikelihoodRatio",
     "pooled": "pooled:Pooled",
     "none": "no_censor:NoCensor",
+    "spectral": "spectral:Spectral",
+    "pooled-spectral": "spectral:PooledSpectral",
 }
 """Each detector's module and class in `rvpsim.censor`. Only the one in use is imported. Files store a
 detector's place in this table, so a new one goes last."""
 
 CENSORS = tuple(name for name in DETECTORS if name != "none")
 """The detectors that have a false-alarm rate, and so can be compared."""
+
+SPECTRAL = ("spectral", "pooled-spectral")
+"""The detectors that search each gate's spectrum."""
+POOLING = ("pooled", "pooled-spectral")
+"""The detectors that lean on a gate's neighbours, and so pass noise at `edge_pfa` beside an echo."""
 
 _WEIGHTED = ("weighted-sum", "power-or-sum")
 
@@ -71,13 +78,17 @@ class Options:
     clutter_restore: bool = setting(True, "Refill the weather in the clutter filter's notch.")
     interference: Interference = setting("off", "Remove pulsed interference.")
     receiver_checks: bool = setting(True, "Look for dead channels, blanking, clipping, DC and bad noise.")
-    edge_pfa: float = setting(0.01, "The rate at which pooled passes noise beside strong echo.", 1e-3, 0.2)
+    edge_pfa: float = setting(0.01, "The rate at which pooling passes noise beside strong echo.", 1e-3, 0.2)
     estimators: Estimators = setting("classic", "How width, RHOHV and ZDR are estimated in weak echo.")
     velocity_pfa: float | None = setting(None, "The rate at which white gates get a velocity.", 1e-6, 0.2)
     min_sqi: float | None = setting(None, "Gates with a lower SQIH get no velocity or width.", 0, 1)
     extra_fields: tuple[str, ...] = setting((), f"Any of {', '.join(EXTRA_FIELDS)}.")
     gas_model: bool = setting(False, "Correct reflectivity for gases by a model of the atmosphere.")
     noise_tails: NoiseTails = setting("ignore", "Hold the false-alarm rate on noise with heavy tails.")
+    spectra: bool = setting(False, "Keep each gate's Doppler spectrum, publish it, and put it in files.")
+    spectra_start_m: float | None = setting(None, "Spectra start at this range.", 0, 1e7)
+    spectra_range_m: float | None = setting(None, "Spectra go out to this range.", 0, 1e7)
+    spectra_segments: int = setting(1, "Each spectrum is the mean of so many parts of the dwell.", 1, 1024)
     steps: tuple[str, ...] = setting((), "Steps that plug-ins add, by the names of their entry points.")
 
     @classmethod
@@ -117,6 +128,8 @@ class Options:
             raise InputError(
                 "table does not apply to pooled, which shares its false alarms between two tests"
             )
+        if self.spectra_range_m is not None and (self.spectra_start_m or 0) > self.spectra_range_m:
+            raise InputError("spectra_start_m must not be beyond spectra_range_m")
         if not self.trial_widths_m_s:
             raise InputError("trial_widths_m_s must hold at least one width")
 

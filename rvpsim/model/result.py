@@ -12,6 +12,7 @@ from rvpsim.model.arrays import Classes, Floats, Mask
 from rvpsim.model.assumed import source_note
 from rvpsim.model.fields import DETECTION, MOMENTS, SIGNIFICANT
 from rvpsim.model.radial import RadialInfo
+from rvpsim.model.spectra import Spectra
 
 NoiseSource = Literal["estimate", "recent", "supplied", "bound"]
 
@@ -55,6 +56,8 @@ class Result:
     """What else a `RadarMemory` keeps of this radial, as bytes, numbers and lists. It is not published."""
     profiles: dict[str, Floats] | None = field(default=None, repr=False)
     """The fields that have a second axis, each with a row for every gate as it was measured."""
+    spectra: Spectra | None = field(default=None, repr=False)
+    """With the setting `spectra`, those of the gates as they were measured."""
 
     @cached_property
     def fields(self) -> dict[str, NDArray[Any]]:

@@ -14,6 +14,7 @@ from rvpsim.model.fields import MOMENTS
 from rvpsim.model.notes import Note
 from rvpsim.model.radial import RadialInfo
 from rvpsim.model.result import NoiseSource
+from rvpsim.model.spectra import Spectra
 
 
 class TimeSeries(NamedTuple):
@@ -195,6 +196,7 @@ class Report:
     echo_levels: bytes | None = None
     traces: dict[str, Any] | None = None
     profiles: dict[str, Floats] | None = None
+    spectra: Spectra | None = None
 
     def __init__(self) -> None:
         self.notes: list[Note] = []

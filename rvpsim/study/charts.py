@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from rvpsim.model.options import POOLING
 from rvpsim.plots import canvas
 from rvpsim.study.bounds import ALL_KNOWN, PHASES_UNKNOWN
 from rvpsim.study.sensitivity import NOMINAL, POINT_TARGET, POOLED, Curve, Sensitivity
@@ -19,6 +20,8 @@ _STYLES: dict[str, dict[str, Any]] = {
     "matched": {"color": canvas.VERMILION, "marker": "D", "linewidth": 2},
     "likelihood-ratio": {"color": canvas.PURPLE, "marker": "^"},
     POOLED: {"color": canvas.BLACK, "marker": "o", "linewidth": 2},
+    "spectral": {"color": canvas.PURPLE, "marker": "P", "linestyle": "--"},
+    "pooled-spectral": {"color": canvas.BLUE, "marker": "P", "linewidth": 2, "linestyle": "--"},
     POINT_TARGET: {"color": canvas.GREY, "marker": "o", "markerfacecolor": "none", "linestyle": "-."},
     PHASES_UNKNOWN: {"color": canvas.BLACK, "linestyle": "--"},
     ALL_KNOWN: {"color": canvas.BLACK, "linestyle": ":"},
@@ -32,12 +35,14 @@ def draw_sensitivity(path: str | Path, study: Sensitivity) -> None:
         f"Synthetic echo, {scenario.pulses} pulses at {scenario.prt_s * 1e6:g} µs, "
         f"false-alarm rate {scenario.pfa:g}, {scenario.trials} trials a point"
     )
-    if POOLED in study.settings:
-        title += f"; beside echo, pooled's rate is up to {scenario.edge_pfa:g}"
+    if study.settings.keys() & POOLING:
+        title += f"; beside echo, pooling's rate is up to {scenario.edge_pfa:g}"
     figure = canvas.new_figure(13.5, 5.2, title)
     by_snr, by_width, by_zdr = figure.subplots(1, 3, sharey=True)
     nominal = [curve for curve in study.curves if (curve.width_m_s, curve.zdr_db) == NOMINAL]
-    index = int(np.ptp([curve.pod for curve in nominal if curve.detector != POOLED], axis=0).argmax())
+    index = int(
+        np.ptp([curve.pod for curve in nominal if curve.detector not in POOLING] or [[0]], axis=0).argmax()
+    )
     for first in nominal:
         style = {"markersize": 4, "linewidth": 1.2} | _STYLES.get(first.detector, {})
         by_snr.plot(study.snr_db, first.pod, label=first.detector, **style)

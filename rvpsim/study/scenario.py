@@ -21,6 +21,8 @@ MIN_TRIALS, MAX_TRIALS = 100, 10**7
 WALK_M_S, WALK_DEG = 0.5, 1.0
 
 _CHUNK_SAMPLES = 2**17
+_FEWEST_GATES = 256
+"""A shorter radial would have too many gates near its ends, where a ring is smaller."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -36,7 +38,9 @@ class Scenario:
     trials: int = 4000
     seed: int = 0
     edge_pfa: float = Options.edge_pfa
-    """The rate at which `pooled` passes noise beside strong echo."""
+    """The rate at which pooling passes noise beside strong echo."""
+    walk_m_s: float = WALK_M_S
+    """The rms change of an extended echo's velocity from one gate to the next."""
 
     def __post_init__(self) -> None:
         noise_ratio(1.0, self.noise_ratio)
@@ -45,6 +49,8 @@ class Scenario:
         Options(edge_pfa=self.edge_pfa)
         if not 0 <= self.rhohv <= 1:
             raise InputError(f"rhohv must be from 0 to 1, not {self.rhohv}")
+        if not 0 <= self.walk_m_s <= 100:
+            raise InputError(f"walk_m_s must be from 0 to 100, not {self.walk_m_s}")
         if not MIN_TRIALS <= self.trials <= MAX_TRIALS:
             raise InputError(f"trials must be from {MIN_TRIALS} to {MAX_TRIALS}, not {self.trials}")
 
@@ -56,16 +62,16 @@ class Scenario:
     def gates(self, width_m_s: float, zdr_db: float, extended: bool = False) -> Iterator["Gates"]:
         """The trials, a radial's worth at a time, each with a random velocity and φdp.
 
-        In `extended` echo, these walk from one gate to the next by `WALK_M_S` and `WALK_DEG`.
+        In `extended` echo, these walk from one gate to the next by `walk_m_s` and `WALK_DEG`.
         """
         rng, info = generator(self.seed), self.info()
-        step = min(_CHUNK_SAMPLES // self.pulses, MAX_GATES)
+        step = min(max(_CHUNK_SAMPLES // self.pulses, _FEWEST_GATES), MAX_GATES)
         for start in range(0, self.trials, step):
             count = min(step, self.trials - start)
             noise = noise_samples(rng, self.pulses, count), noise_samples(rng, self.pulses, count)
             velocity_m_s, phidp_deg = rng.uniform(-1, 1, (2, count)) * [[info.nyquist_m_s], [180]]
             if extended:
-                velocity_m_s = velocity_m_s[0] + rng.normal(0, WALK_M_S, count).cumsum()
+                velocity_m_s = velocity_m_s[0] + rng.normal(0, self.walk_m_s, count).cumsum()
                 phidp_deg = phidp_deg[0] + rng.normal(0, WALK_DEG, count).cumsum()
             echo = Echo.of(1.0, velocity_m_s, width_m_s, zdr_db, self.rhohv, phidp_deg)
             yield Gates(velocity_m_s, phidp_deg, echo_samples(rng, info, echo), noise)

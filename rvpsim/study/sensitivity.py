@@ -12,7 +12,7 @@ from scipy.special import ndtri
 from rvpsim.censor.sums import HYBRID_MAX_PULSES
 from rvpsim.errors import InputError
 from rvpsim.model.fields import Detection
-from rvpsim.model.options import CENSORS, MIN_PFA
+from rvpsim.model.options import CENSORS, MIN_PFA, POOLING, SPECTRAL
 from rvpsim.pipeline.processor import Processor
 from rvpsim.study.bounds import BestTests, best_pod
 from rvpsim.study.scenario import Scenario
@@ -22,10 +22,14 @@ BEST_WEIGHTS = (1.5, 1.5, 2.0)
 """Those of table 6.1 for a low ZDR. With its default weights, `weighted-sum` would be the uniform sum."""
 
 POOLED, POINT_TARGET = "pooled", "pooled, point target"
-ONE_GATE = tuple(name for name in CENSORS if name != POOLED)
+ONE_GATE = tuple(name for name in CENSORS if name not in POOLING)
 """The detectors that the bounds apply to."""
 
-_SNR_STEPS_DB, _POOLED_STEPS_DB = range(-8, 5), range(-13, 5)
+_LOWEST_DB, _HIGHEST_DB = -8, 4
+"""The curves span this much round the SNR that the power test needs."""
+_FURTHER_DB = 5
+"""They go so much lower for pooling, and again for a dwell that is long enough to resolve a narrow echo."""
+_RESOLVING_PULSES = 128
 _TWO_PARTS = ("hybrid", "power-or-sum")
 
 
@@ -87,13 +91,15 @@ def measure_sensitivity(
 ) -> Sensitivity:
     """POD curves in steps of 1 dB. `advance` is called after each signal.
 
-    `pooled` gets two curves: one in extended echo, and `POINT_TARGET`, where neighbours are of no help.
+    The detectors that pool are given extended echo. `pooled` also gets the curve `POINT_TARGET`, where
+    neighbours are of no help.
     """
     settings = {name: equal_pfa(name, scenario) for name in detectors}
     processors = {name: Processor(name, **setting.options) for name, setting in settings.items()}
     centre_db = round(10 * math.log10(power_snr(scenario.pulses, scenario.pfa)))
-    pooled = processors.pop(POOLED, None)
-    snrs_db = [float(centre_db + step) for step in (_POOLED_STEPS_DB if pooled else _SNR_STEPS_DB)]
+    pooling = [processors.pop(name) for name in POOLING if name in processors]
+    lowest_db = _LOWEST_DB - _FURTHER_DB * (bool(pooling) + (scenario.pulses > _RESOLVING_PULSES))
+    snrs_db = [float(centre_db + step) for step in range(lowest_db, _HIGHEST_DB + 1)]
     curves = []
     for signal in echoes:
         best = BestTests(scenario, *signal)
@@ -110,8 +116,8 @@ def measure_sensitivity(
                 for name, values in best.log_ratios(gates, snr_db).items():
                     log_ratios[name][index].append(values)
         pods = {name: (counts / scenario.trials).tolist() for name, counts in found.items()}
-        if pooled:
-            pods |= _pooled_pods(pooled, scenario, signal, snrs_db)
+        for processor in pooling:
+            pods |= _pooled_pods(processor, scenario, signal, snrs_db)
         for name, rows in log_ratios.items():
             pods[name] = [best_pod(np.concatenate(parts), scenario.pfa) for parts in rows]
         curves += [
@@ -131,7 +137,8 @@ def _pooled_pods(
             result = scenario.process(processor, *gates.samples(snr_db, scenario.noise_ratio))
             kept = result.significant.sum()
             found[:, index] += kept, kept - np.sum(result.detection == Detection.POOLED)
-    return dict(zip((POOLED, POINT_TARGET), (found / scenario.trials).tolist(), strict=True))
+    name, (extended, alone) = processor.options.detector, (found / scenario.trials).tolist()
+    return {name: extended, POINT_TARGET: alone} if name == POOLED else {name: extended}
 
 
 def equal_pfa(name: str, scenario: Scenario) -> Setting:
@@ -144,9 +151,13 @@ def equal_pfa(name: str, scenario: Scenario) -> Setting:
     def attempt(pfa: float) -> Setting:
         options: dict[str, Any] = {"pfa": pfa}
         options |= {"weights": BEST_WEIGHTS} if name == "weighted-sum" else {}
-        options |= {"edge_pfa": scenario.edge_pfa} if name == POOLED else {}
+        options |= {"edge_pfa": scenario.edge_pfa} if name in POOLING else {}
         halved = name == "hybrid" and scenario.pulses > HYBRID_MAX_PULSES
         threshold_db = 10 * math.log10(power_snr(scenario.pulses, pfa) * (2 if halved else 1))
+        if (
+            name in SPECTRAL
+        ):  # Their rate holds at any SNR threshold, and a low one only takes from the search.
+            threshold_db = scenario.info().threshold_db
         info = scenario.info(snr_threshold_db=threshold_db)
         rate = Processor(name, **options).detector.true_pfa(info, 1.0, scenario.noise_ratio)
         return Setting(options, threshold_db, *rate)

@@ -138,6 +138,8 @@ class Spool:
     def add(self, result: Result, settings: Settings | None = None) -> None:
         """Keep a result, and the settings that it was made with."""
         info = result.info
+        if result.spectra:
+            raise InputError("a file of moments cannot hold spectra")
         if result.profiles:
             raise InputError(
                 f"a CfRadial file cannot hold {', '.join(result.profiles)}, which has a second axis"

@@ -18,6 +18,8 @@ from rvpsim.pipeline.steps import (
     range_unfolding,
     receiver_checks,
     tail_limiter,
+    spectra,
+    spectral,
     time_series,
     velocity_quality,
 )
@@ -35,15 +37,19 @@ STEPS = [
     noise.explain_noise,
     clutter.filter_clutter_gates,
     receiver_checks.keep_jammed_polarimetry,
+    # correlate
+    spectra.keep_spectra,
     # censor
     tail_limiter.limit_tails,
     censor.judge_gates,
     pooling.pool_weak_gates,
+    spectral.search_spectra,
     # estimate
     interference.allow_for_hits,
     notch_restoration.restore_notch,
     multilag.estimate_from_lags,
     velocity_quality.find_white_gates,
+    spectral.estimate_from_spectra,
     extra_fields.estimate_signal_quality,
     extra_fields.estimate_before_filter,
     # place in range
@@ -52,6 +58,7 @@ STEPS = [
     # derive
     moments.compute_moments,
     noise_by_range.restore_gain,
+    spectral.blank_faint_velocities,
     kdp.derive_kdp,
     gas.correct_for_gases,
     range_unfolding.keep_surveillance,

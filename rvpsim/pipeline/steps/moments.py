@@ -71,4 +71,5 @@ def assemble_result(
         moments.names.extra,
         report.traces,
         report.profiles,
+        report.spectra,
     )

@@ -19,7 +19,7 @@ from rvpd.cli.common import (
 from rvpd.cli.groups import PROCESSING, READING, SCENE, Given, with_groups, without
 from rvpsim.errors import InputError
 from rvpsim.lazy import require
-from rvpsim.model.options import CENSORS, DEFAULT_PFA, Options
+from rvpsim.model.options import CENSORS, DEFAULT_PFA, POOLING, Options
 from rvpsim.thresholds.problem import KOUN_PRT_S, KOUN_RATIO, KOUN_WAVELENGTH_M, Estimate
 
 if TYPE_CHECKING:
@@ -48,7 +48,8 @@ def curves(
     wavelength_m: Wavelength = KOUN_WAVELENGTH_M,
     ratio: Annotated[float, typer.Option(help="The noise in V over that in H.")] = KOUN_RATIO,
     pfa: Rate = DEFAULT_PFA,
-    edge_pfa: Annotated[float, typer.Option(help="pooled's rate beside strong echo.")] = Options.edge_pfa,
+    edge_pfa: Annotated[float, typer.Option(help="Pooling's rate beside strong echo.")] = Options.edge_pfa,
+    walk_m_s: Annotated[float, typer.Option(help="For pooling, the echo's shear from gate to gate.")] = 0.5,
     detector: Annotated[list[str] | None, typer.Option(help="May be repeated. Default: all.")] = None,
     width_m_s: Annotated[list[float] | None, typer.Option(help="May be repeated. Default: 0.5 to 4.")] = None,
     zdr_db: Annotated[list[float] | None, typer.Option(help="May be repeated. Default: 0 to 4.")] = None,
@@ -64,7 +65,9 @@ def curves(
     from rvpsim.study.sensitivity import measure_sensitivity, signals
 
     common = {"wavelength_m": wavelength_m, "noise_ratio": ratio, "rhohv": rhohv, "pfa": pfa}
-    scenarios = _scenarios(pulses, prt_s, **common, trials=trials, seed=seed, edge_pfa=edge_pfa)
+    scenarios = _scenarios(
+        pulses, prt_s, **common, trials=trials, seed=seed, edge_pfa=edge_pfa, walk_m_s=walk_m_s
+    )
     echoes = signals(width_m_s or (0.5, 1.0, 2.0, 4.0), zdr_db or (0.0, 1.0, 2.0, 4.0), grid)
     _prepare(out)
     with progress() as bars:
@@ -130,8 +133,8 @@ def doubling(
                 for s in scores
             ]
             print_table(title, columns, rows)
-        if any(score.detector == "pooled" for score in experiment.scores):
-            print(f"Beside echo, pooled passes noise at up to {options['edge_pfa']:g}.")
+        for name in dict.fromkeys(score.detector for score in experiment.scores if score.detector in POOLING):
+            print(f"Beside echo, {name} passes noise at up to {options['edge_pfa']:g}.")
     if out:
         draw_experiment(out, experiment, Path(source).name + (" (synthetic I/Q)" if truth else ""))
     report = {"source": source, "seed": seed, "scores": [asdict(score) for score in experiment.scores]}
@@ -220,9 +223,9 @@ def _print_sensitivity(study: "Sensitivity") -> None:
         f"{study.scenario.pulses} pulses: SNR in dB for a POD of 0.5 (standard error up to {error_db:.2f})"
     )
     print_table(title, ["width m/s\nZDR dB", *(points[point] for point in sorted(points)), "true PFA"], rows)
-    if "pooled" in study.settings:
+    for name in (name for name in POOLING if name in study.settings):
         print(
-            "pooled is for extended echo, and the bounds for one gate. Beside strong echo, "
+            f"{name} is for extended echo, and the bounds for one gate. Beside strong echo, "
             f"it passes noise at up to {study.scenario.edge_pfa:g}.\n"
         )
 

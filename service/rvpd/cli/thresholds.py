@@ -19,7 +19,7 @@ from rvpd.cli.common import (
 from rvpd.cli.groups import PROCESSING, Given, with_groups
 from rvpd.cli.prepare import prepare, pulse_counts
 from rvpsim.errors import InputError, unknown
-from rvpsim.model.options import DEFAULT_PFA
+from rvpsim.model.options import DEFAULT_PFA, POOLING
 from rvpsim.thresholds import problem
 from rvpsim.thresholds.problem import KOUN_PRT_S, KOUN_RATIO, KOUN_WAVELENGTH_M, PRECISION, Estimate
 
@@ -113,7 +113,7 @@ def rate(
     info |= {"prt_s": prt_s, "wavelength_m": wavelength_m}
     stated = true_pfa(pulses, 1.0, noise_v, removed=removed, **info, **options)
     row: Row = {"detector": options["detector"], "true_pfa": stated}
-    if options["detector"] == "pooled":
+    if options["detector"] in POOLING:
         row["edge_pfa"] = options["edge_pfa"]
     if count:
         # The stated rate is the detector's own, with every gate filtered alike.
