@@ -72,7 +72,7 @@ def run(job: Job, progress: Callable[[int], None] | None = None) -> Outcome:
                 if job.existing != "skip":
                     raise
                 _make_or_skip(job, outcome, progress)  # Another run finished meanwhile: judge its output.
-            for path in (job.out, _picture(job), *map(Path, outcome.others)):
+            for path in (job.out, _picture(job), _spectra_picture(job), *map(Path, outcome.others)):
                 remove_drafts(path)
     except (InputError, MissingExtraError, OSError) as error:
         outcome.status = "failed" if isinstance(error, OSError) else "bad-input"
@@ -128,9 +128,11 @@ def _process(
     processor, warnings = Processor(**job.processing), ReadingWarnings(log.warning)
     radials = read_radials(job.sources, warn=warnings.from_reader, progress=progress, **job.reading)
     results = warnings.from_results(map(processor.process, radials))
+    if job.plot:
+        results = _with_spectra_drawn(_drawn(results, job), job)
     with ExitStack() as stack:
         first, *later = spooled(
-            _drawn(results, job) if job.plot else results,
+            results,
             job.out.parent,
             stack,
             output_format.file_key,
@@ -175,11 +177,38 @@ def _drawn(results: Iterator[Result], job: Job) -> Iterator[Result]:
         last = info
         yield result
     fields = PLOTTED_FIELDS if kept[0].noise_v is not None else ("DBZH", "VRADH", "DETECTION")
-    title = f"{job.source.name.encode(errors='replace').decode()}: {kept[0].info.radar}, first sweep"
+    title = f"{_printable_name(job)}: {kept[0].info.radar}, first sweep"
     if every > 1:
         title += f", one ray in {every}"
     with atomic_by_name(_picture(job), job.existing != "refuse") as drawn, _ONE_PAINTER:
         draw(drawn, [Panel(name, kept, name) for name in fields], title)
+
+
+def _with_spectra_drawn(results: Iterator[Result], job: Job) -> Iterator[Result]:
+    """Pass results on, and at their end draw any spectra: those of the ray that has the most echo."""
+    from rvpsim.plots.spectra import draw_spectra
+
+    chosen, most_gates = None, -1
+    for result in results:
+        if result.spectra and (gates := int(result.significant.sum())) > most_gates:
+            chosen, most_gates = result.spectra, gates
+        yield result
+    if chosen:
+        info = chosen.info
+        title = (
+            f"{_printable_name(job)}: {info.radar}, spectra of radial {info.seq}, "
+            f"at azimuth {info.azimuth_deg:.1f}° and elevation {info.elevation_deg:.1f}°"
+        )
+        with atomic_by_name(_spectra_picture(job), job.existing != "refuse") as drawn, _ONE_PAINTER:
+            draw_spectra(drawn, chosen, title)
+
+
+def _printable_name(job: Job) -> str:
+    return job.source.name.encode(errors="replace").decode()
+
+
+def _spectra_picture(job: Job) -> Path:
+    return _beside_output(job, ".spectra.png")
 
 
 def _picture(job: Job) -> Path:

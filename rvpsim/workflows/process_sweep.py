@@ -16,7 +16,9 @@ from rvpsim.formats.assembly.antenna_path import mode_of_motion
 from rvpsim.formats.export import metadata
 from rvpsim.formats.export.cfradial import describe
 from rvpsim.formats.export.metadata import FILL, Described
+from rvpsim.formats.export.netcdf_spectra import axes_of
 from rvpsim.formats.export.spool import NO_CLASS, Spool, spooled
+from rvpsim.formats.export.spooled_spectra import LONG_NAMES
 from rvpsim.lazy import require
 from rvpsim.model import assumed
 from rvpsim.model import values as plain
@@ -230,4 +232,23 @@ def _sweeps(spool: Spool, options: Options, source: str) -> Iterator["xarray.Dat
             .set_coords(["time", "azimuth", "elevation", *_SITE])
         )
         part = {"ray": slice(rows[0], rows[-1] + 1), "range": slice(rays["gates"][rows].max())}
-        yield sweep.isel(part).swap_dims(ray=along)
+        own = spool.split(id)[number]
+        yield sweep.isel(part).assign(_spectra(own)).swap_dims(ray=along)
+
+
+def _spectra(sweep: Spool) -> dict[str, Any]:
+    """The variables of one sweep's spectra. A ray has NaN in those whose gates or bins are not its own."""
+    found: dict[str, Described] = {}
+    for ending, group in sweep.spectra().items():
+        axes = axes_of(group, ending)
+        arrays = {
+            name: np.full((sweep.rays, *shape), np.nan, np.float32) for name, shape in group.shapes.items()
+        }
+        for ray, values in zip(group.rays, group.each_ray(), strict=True):
+            for name, array in arrays.items():
+                array[ray] = values[name]
+        found |= axes | {
+            name + ending: Described(("ray", *axes)[: array.ndim], array, {"long_name": LONG_NAMES[name]})
+            for name, array in arrays.items()
+        }
+    return {name: _variable(described) for name, described in found.items()}

@@ -20,9 +20,12 @@ def study():
 
 
 def test_every_detector_is_set_to_the_same_true_rate(study):
-    assert len(study.settings) == 7
-    for setting in study.settings.values():
-        assert setting.true_pfa == pytest.approx(1.2e-6, rel=0.1)
+    assert len(study.settings) == 8
+    for name, setting in study.settings.items():
+        if name == "spectral":  # Its thresholds rest on a bound.
+            assert 0.7 * 1.2e-6 < setting.true_pfa < 1.2e-6
+        else:
+            assert setting.true_pfa == pytest.approx(1.2e-6, rel=0.1)
 
 
 @pytest.mark.parametrize("pulses", [52, 128])

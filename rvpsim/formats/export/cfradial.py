@@ -12,6 +12,7 @@ from rvpsim.formats.export.metadata import FILL as FILL
 from rvpsim.formats.export.metadata import FORMAT_VERSION as FORMAT_VERSION
 from rvpsim.formats.export.metadata import Described, Variables
 from rvpsim.formats.export.metadata import describe as describe
+from rvpsim.formats.export.netcdf_spectra import write_spectra
 from rvpsim.formats.export.output_format import OutputFormat
 from rvpsim.formats.export.spool import Spool, layout_of
 from rvpsim.model.options import Options
@@ -52,6 +53,7 @@ def write_spool(path: Path, spool: Spool, attributes: Mapping[str, Any], overwri
     with netcdf_file.new_file(path, texts, overwrite) as file:
         netcdf_file.write_variables(file, {name: _as_characters(one) for name, one in variables.items()})
         netcdf_file.write_fields(file, spool)
+        write_spectra(file, spool, rays)
 
 
 def _as_characters(variable: Described) -> Described:

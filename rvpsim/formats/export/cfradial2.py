@@ -8,6 +8,7 @@ import numpy as np
 
 from rvpsim.formats.export import metadata, netcdf_file
 from rvpsim.formats.export.metadata import Described, Variables
+from rvpsim.formats.export.netcdf_spectra import write_spectra
 from rvpsim.formats.export.output_format import OutputFormat
 from rvpsim.formats.export.spool import Spool
 from rvpsim.model.options import Options
@@ -63,6 +64,7 @@ def _write(path: Path, spool: Spool, attributes: Mapping[str, Any], overwrite: b
             group = file.createGroup(names[number])
             netcdf_file.write_variables(group, variables)
             netcdf_file.write_fields(group, sweep)
+        write_spectra(file, spool, rays)
 
 
 def _renamed(calibration: Variables) -> Variables:

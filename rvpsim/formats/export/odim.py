@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rvpsim import __version__
+from rvpsim.errors import InputError
 from rvpsim.formats.export import metadata, odim_metadata, odim_rows
 from rvpsim.formats.export.odim_metadata import kind_of
 from rvpsim.formats.export.odim_rows import PADDING, Rows
@@ -57,6 +58,8 @@ def write_odim(
 
 def _write(path: Path, spool: Spool, attributes: Mapping[str, Any], overwrite: bool) -> None:
     ODIM.check_one_file(spool)
+    if spool.spectra():
+        raise InputError("ODIM_H5 has no place for spectra: choose --format cfradial, or turn spectra off")
     datasets, omissions = _datasets(spool)
     how = metadata.global_attributes(spool, spool.table(), attributes)
     source = how.get(SOURCE_ATTRIBUTE)

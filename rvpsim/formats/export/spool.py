@@ -18,6 +18,7 @@ from rvpsim.formats.export.scan_order import starts_sweep as starts_sweep
 from rvpsim.formats.export.scan_order import starts_volume
 from rvpsim.formats.export.scan_order import sweep_key as sweep_key
 from rvpsim.formats.export.scratch_file import ScratchFile
+from rvpsim.formats.export.spooled_spectra import Group, Parked, grouped, park
 from rvpsim.model.arrays import Classes, Floats
 from rvpsim.model.fields import MOMENTS
 from rvpsim.model.options import DETECTORS, Options
@@ -70,6 +71,8 @@ class Sweep:
     notes: Counter[str] = field(default_factory=Counter)
     settings: list[tuple[int, Settings]] = field(default_factory=list)
     """Each set of settings that its rays had, after the time of the first such ray."""
+    spectra: dict[int, Parked] = field(default_factory=dict)
+    """Those of each ray that has any, by its entry in `offsets`."""
 
     def count(self, result: Result, notes: Iterable[str], settings: Settings | None) -> None:
         """Take account of one more ray."""
@@ -138,8 +141,6 @@ class Spool:
     def add(self, result: Result, settings: Settings | None = None) -> None:
         """Keep a result, and the settings that it was made with."""
         info = result.info
-        if result.spectra:
-            raise InputError("a file of moments cannot hold spectra")
         if result.profiles:
             raise InputError(
                 f"a CfRadial file cannot hold {', '.join(result.profiles)}, which has a second axis"
@@ -150,7 +151,10 @@ class Spool:
         reach = (result.moments == result.moments).any(axis=0).tobytes().rfind(1) + 1
         parts = _ray(result, reach), result.detection, result.moments[:, :reach]
         offset = self._scratch.append(*(part.tobytes() for part in parts))
+        parked = result.spectra and park(self._scratch, result.spectra)
         sweep = self._sweep_for(result)
+        if parked:
+            sweep.spectra[offset] = parked
         sweep.offsets.append(offset)
         moved = _site(info) != _site(self.sweeps[0].first) or not _same_band(info, self.sweeps[0].first)
         sweep.count(result, (*result.notes, _MOVED) if moved else result.notes, settings)
@@ -184,6 +188,12 @@ class Spool:
     def table(self) -> NDArray[Any]:
         """What is known of each ray but its fields, sweep after sweep."""
         return self._table(self._offsets())
+
+    def spectra(self) -> dict[str, Group]:
+        """The spectra of the rays in `table`, in groups that share their gates and their bins."""
+        return grouped(
+            self._scratch, [sweep.spectra.get(at) for sweep in self.sweeps for at in sweep.offsets]
+        )
 
     def blocks(self, size: int, least_gates: int = 0) -> Iterator[Block]:
         """The rays, sweep after sweep, `size` at a time, with moments for at least so many gates."""

@@ -39,7 +39,7 @@ def process(
     out: Annotated[str, typer.Option(help="A file for one input, or a folder for many.")],
     config: ConfigOption = None,
     plot: Annotated[
-        bool, typer.Option("--plot", help="Draw each file's first sweep beside it, as PNG.")
+        bool, typer.Option("--plot", help="Draw each file's first sweep beside it, and any spectra, as PNG.")
     ] = False,
     join: Annotated[
         bool, typer.Option("--join", help="The files, in time order, are one recording.")

@@ -7,7 +7,7 @@ import pytest
 from echoes import Echo, alternating, clutter, coded, even, mean_db, misses, staggered
 
 from rvpsim import Processor
-from rvpsim.model.options import CENSORS
+from rvpsim.model.options import CENSORS, SPECTRAL
 from support import white
 
 GATES = 400
@@ -109,7 +109,9 @@ def test_bad_samples_cost_only_their_own_gates_and_the_input_is_not_written_to(m
 @pytest.mark.parametrize("detector", CENSORS)
 def test_every_detector_works_or_says_what_it_judged(mode, detector):
     result = last(scan(mode, Echo(9, 12)), detector=detector)
-    unsolved = detector in ("matched", "likelihood-ratio") and ("window" in mode or mode == "staggered")
+    unsolved = detector in ("matched", "likelihood-ratio", *SPECTRAL) and (
+        "window" in mode or mode == "staggered"
+    )
     assert ["it judged" in note for note in result.notes] == [True] * unsolved
     assert np.mean(abs(result.fields["VRADH"][NEAR] - 12) < 4) > 0.93
     assert not result.significant[210:].any()
