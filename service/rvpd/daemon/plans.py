@@ -53,6 +53,8 @@ class Plans:
 
     def _plan(self, table: TableSettings) -> JobPlan:
         options = table.options
+        if options.spectra:
+            raise InputError("the daemon cannot publish spectra: use them with rvpsim process")
         if profiles := profile_names(options):
             raise InputError(f"the daemon cannot publish {', '.join(profiles)}, which has a second axis")
         extra_fields = field_rows(options).extra
