@@ -17,15 +17,16 @@ from rvpsim.pipeline.steps import (
     pooling,
     range_unfolding,
     receiver_checks,
-    tail_limiter,
     spectra,
     spectral,
+    tail_limiter,
     time_series,
     velocity_quality,
 )
 
 STEPS = [
     # clean
+    spectra.keep_spectra,
     time_series.select_pulses,
     time_series.correlate_samples,
     receiver_checks.check_receiver,
@@ -37,8 +38,6 @@ STEPS = [
     noise.explain_noise,
     clutter.filter_clutter_gates,
     receiver_checks.keep_jammed_polarimetry,
-    # correlate
-    spectra.keep_spectra,
     # censor
     tail_limiter.limit_tails,
     censor.judge_gates,

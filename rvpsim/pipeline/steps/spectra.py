@@ -18,9 +18,9 @@ _FEWER_SEGMENTS = Note(
 )
 
 
-@step(Phase.CORRELATE, wanted=lambda options: options.spectra)
+@step(Phase.CLEAN, wanted=lambda options: options.spectra)
 def keep_spectra(options: Options, radial: Radial, report: Report) -> None:
-    """They are those of the samples before any filter, so that clutter and interference can be seen."""
+    """They are those of the samples before any cleaning, so that clutter and interference can be seen."""
     start_m, range_m = options.spectra_start_m, options.spectra_range_m
     gates = gates_between(radial, start_m, range_m)
     if radial.prt_mode == "staggered" or gates.start == gates.stop:

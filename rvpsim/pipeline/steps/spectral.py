@@ -33,8 +33,10 @@ from rvpsim.pipeline.records import (
     Estimates,
     Hits,
     Lags,
+    Limited,
     Moments,
     Noise,
+    Receiver,
     Report,
     TimeSeries,
     Verdict,
@@ -70,6 +72,8 @@ class Searched(NamedTuple):
     products: Floats
     scales: Floats
     """What turns each bin's products into the units of the samples."""
+    noise: Noise
+    """The noise that the products were scaled by."""
     dual: bool
     notch: Terms
     usable: Mask
@@ -96,11 +100,14 @@ def search_spectra(
     lags: Lags,
     noise: Noise,
     verdict: Verdict,
+    receiver: Receiver | None,
     clutter: Clutter | None,
+    limited: Limited | None,
     report: Report,
 ) -> tuple[Verdict, Searched]:
     """Add the gates whose spectrum has a block of bins that noise would not reach."""
     assert isinstance(detector, Spectral)
+    series, lags, noise = limited or (series, lags, noise)
     (pulses, gates), dual, detection = series.h.shape, series.v is not None, verdict.detection
     notch = np.zeros(gates, np.int8) if clutter is None else clutter.notch
     usable = np.isfinite(lags.power_h + lags.power_v) & (lags.power_h > 0)
@@ -110,10 +117,11 @@ def search_spectra(
     scales = product_scales(floor * np.array([noise.for_censor[0], noise.for_censor[1] or 0], np.float32))
     rates, bands = detector.ring_rates(pulses), np.zeros((gates, pulses), np.bool_)
     correlation = gate_correlation(series.h, lags.power_h, noise.h) if rates.own else INDEPENDENT
-    searched = Searched(products, scales, dual, notch, usable, correlation, bands)
+    searched = Searched(products, scales, noise, dual, notch, usable, correlation, bands)
 
-    # Other trips of a phase code, and the phase noise of strong clutter, raise the whole of a spectrum.
-    needs_a_peak = (notch > 0) | (series.info.tx_phases_deg is not None)
+    # The phase noise of clutter, other trips of a phase code and interference raise the whole of a spectrum.
+    in_doubt = receiver is not None and receiver.in_doubt
+    needs_a_peak = (notch > 0) | (series.info.tx_phases_deg is not None or in_doubt)
     alone = _search_alone(searched, weak, needs_a_peak, LENIENT, detector.block_rate(pulses), bands)
     signal = lags.power_h - noise.for_censor[0]
     by_power = signal >= noise.for_censor[0] * 10 ** (series.info.threshold_db / 10)
@@ -207,7 +215,8 @@ def estimate_from_spectra(
 
     kept = np.ones(len(gates)) if hits is None else 1 - hits.mask[:, gates].mean(axis=0)
     powers = np.array([noise.h, noise.v or 0.0])
-    noise_left = kept[:, None] * powers / [noise.for_censor[0], noise.for_censor[1] or 1.0]
+    unit_h, unit_v = searched.noise.for_censor
+    noise_left = kept[:, None] * powers / [unit_h, unit_v or 1.0]
     core = band_lags(searched.products, searched.bands, gates, notch, noise_left, searched.scales) / kept
     pooled = detection[gates] == Detection.POOLED.value
     core[:, pooled] = _mean_nearby(core[:, pooled], gates[pooled])
