@@ -8,8 +8,9 @@ import numpy as np
 from rvpsim.dsp.core_functions import PH, PV
 from rvpsim.dsp.interference.hits import rescale
 from rvpsim.dsp.noise.estimate import Estimate, estimate_noise, measure_noise
+from rvpsim.dsp.noise.quiet_gates import BLOCK
 from rvpsim.dsp.noise.upper_bound import noise_bound, spectral_bound
-from rvpsim.dsp.noise.white_gates import BLOCK, white_gates
+from rvpsim.dsp.noise.white_gates import white_gates
 from rvpsim.model.arrays import Floats, Samples
 from rvpsim.model.notes import Note
 from rvpsim.model.options import Options

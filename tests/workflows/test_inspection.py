@@ -32,6 +32,19 @@ def hit(rng, h, v):
     return h + pulse, v + pulse
 
 
+def stepped(rng, *channels):
+    return [x * np.where(np.arange(x.shape[1]) < 200, 0.5**0.5, 1) for x in channels]
+
+
+def heavy(rng, *channels):
+    return [x * np.sqrt(rng.gamma(5, 0.2, x.shape)) for x in channels]
+
+
+def wlan(rng, h, v):
+    bursts = white(rng, *h.shape, 2) * np.repeat(rng.random((len(h), 10)) < 0.1, 200, 1)[:, : h.shape[1]]
+    return h + bursts, v + bursts
+
+
 def jammed(rng, h, v):
     jammer = white(rng, *h.shape, 0.5)
     return h / 2**0.5 + jammer, v / 2**0.5 + 1j * RATIO**0.5 * jammer
@@ -66,7 +79,7 @@ def test_clean_noise_passes_and_picking_gates_does_not_bias_the_count(how):
             "kurtosis",
             "kurtosis",
             2.5,
-            None,
+            "noise_tails",
         ),
         (
             lambda rng, h, v: ((h + np.roll(h, 1, 0)) / 2**0.5, v),
@@ -85,6 +98,27 @@ def test_each_impairment_is_measured_and_named_alone(spoil, kind, figure, value,
     assert {finding["kind"] for finding in report.findings} - {"false_alarms"} == {kind}
     assert np.ravel(getattr(report.noise, figure))[0] == pytest.approx(value, rel=0.12)
     assert next(iter(report.settings), None) == setting
+
+
+def test_a_step_in_the_noise_is_named_with_its_range_and_size():
+    report = inspected(stepped)
+    assert [finding["kind"] for finding in report.findings] == ["noise_by_range"]
+    assert "-3.0 dB from 0.125 to 49.88 km" in report.findings[0]["text"]
+
+
+def test_weak_wlan_and_samples_that_were_not_cohered_are_named():
+    def uncohered(rng, h, v):
+        return np.array(stormy(rng, h, v)) * np.exp(2j * np.pi * rng.random((len(h), 1)))
+
+    assert inspected(wlan, count=10).settings["interference"] == "filter"
+    assert inspected(uncohered, count=10).findings[0]["kind"] == "not_cohered"
+
+
+@pytest.mark.parametrize(("pulses", "detector"), [(17, "hybrid"), (52, "uniform-sum"), (256, "uniform-sum")])
+def test_it_says_which_detector_suits_the_dwell(pulses, detector):
+    report = inspected(pulses=pulses, gates=200, count=5)
+    assert (report.verdict, report.sweeps[0]["detector"]) == ("good", detector)
+    assert [finding["kind"] for finding in report.findings] == ["detector"] * (detector != "hybrid")
 
 
 def test_a_dead_channel_is_named_and_too_few_gates_give_no_verdict():
@@ -112,7 +146,8 @@ def test_aircraft_are_not_counted_as_false_alarms():
 
 
 @pytest.mark.parametrize(
-    "spoil", [lambda rng, h, v: (h * 10**0.03, v), lambda rng, h, v: (h + 0.5j, v + 1), hit, jammed]
+    "spoil",
+    [lambda rng, h, v: (h * 10**0.03, v), lambda rng, h, v: (h + 0.5j, v + 1), hit, jammed, stepped, heavy],
 )
 def test_the_settings_that_it_suggests_bring_the_rate_back(spoil):
     rng, processor = np.random.default_rng(2), Processor("uniform-sum", pfa=1e-2, **inspected(spoil).settings)

@@ -9,13 +9,14 @@ from typing import Any
 
 import numpy as np
 
+from rvpsim.dsp.noise.quiet_gates import sum_blocks
 from rvpsim.jit.elementary import f32
 from rvpsim.jit.kernels import helper, kernel
 from rvpsim.jit.signatures import Reads, Reads2D, Writes2D
-from rvpsim.model.arrays import Mask, Samples
+from rvpsim.model.arrays import Floats, Mask, Samples
 
 _BLOCK = 16
-"""Gates are summed, and marked, in blocks of so many."""
+"""Gates are summed, and marked, in blocks of so many, which is two of those that `sum_blocks` adds."""
 _WINDOWS = (2, 6)
 """The blocks in a window, where gates are independent."""
 _MOST_SHARE = 6.0
@@ -75,12 +76,6 @@ def range_span(h: Reads2D[Samples], noise: float) -> float:
 
 
 @helper
-def _power(x: Any, y: Any, of_h: Any, of_v: Any) -> Any:
-    a, b, c, d = x.real * of_h, x.imag * of_h, y.real * of_v, y.imag * of_v
-    return a * a + b * b + c * c + d * d
-
-
-@helper
 def _mark_near(marks: Any, block: Any, pulse: Any, reach: Any, least_power: Any) -> None:
     """In the blocks around one, the samples of this pulse are to be hits from a power on."""
     for near in range(max(block - reach, 0), min(block + reach + 1, len(marks))):
@@ -97,9 +92,10 @@ def _follow_known(flags: Any, span: Any, marks: Any) -> Any:
     for pulse in range(len(flags)):
         run = 0
         for block in range(len(marks)):
-            count = 0
-            for g in range(_BLOCK):
-                count += flags[pulse, np.uint64(_BLOCK * block + g)]
+            count, start = 0, np.uint64(_BLOCK * block)
+            if flags[pulse, start + np.uint64(4)] | flags[pulse, start + np.uint64(11)]:  # Most have no hit.
+                for g in range(np.uint64(_BLOCK)):
+                    count += flags[pulse, start + g]
             run = run + 1 if count >= _MOSTLY * _BLOCK else 0
             if run >= least:
                 has_any = True
@@ -127,84 +123,91 @@ def _clean_level(totals: Any, lowest: Any, spread: Any) -> Any:
     return level
 
 
+@helper
+def _shares(powers: Any, flags: Any, usable: Any, shares: Any, live: Any) -> None:
+    """Sum each sample's power over its gate's mean, by block and pulse, and count live gates by half block.
+
+    A strong gate then counts for no more than a weak one. A known hit counts as its gate's mean.
+    """
+    pulses, gates = flags.shape
+    weights, row = np.zeros(gates, np.float32), np.zeros(gates, np.float32)
+    for pulse in range(pulses):
+        for g in range(np.uint64(gates)):
+            power, is_left = powers[pulse, g], flags[pulse, g] == 0
+            row[g] += power if is_left else f32(0)
+            weights[g] += f32(1) if is_left else f32(0)
+    for g in range(gates):
+        weight = weights[g] / row[g]
+        weights[g] = weight if usable[g] & (row[g] > f32(1e-20)) else f32(0)
+    halves = np.empty(len(live), np.float32)
+    for pulse in range(pulses):
+        for g in range(np.uint64(gates)):
+            share, is_live = powers[pulse, g] * weights[g], weights[g] > 0
+            share = share if share < f32(_MOST_SHARE) else f32(_MOST_SHARE)
+            share = share if flags[pulse, g] == 0 else f32(1)
+            row[g] = share if is_live else f32(0)
+        sum_blocks(row, halves)
+        for block in range(len(shares)):
+            shares[block, pulse] = halves[2 * block] + halves[2 * block + 1]
+    for g in range(gates):
+        row[g] = f32(1) if weights[g] > 0 else f32(0)
+    sum_blocks(row, live)
+
+
+@helper
+def _compare_pulses(shares: Any, live: Any, window: Any, span: Any, sigmas: Any, marks: Any) -> Any:
+    """Mark the pulses that stand out in any window of so many blocks. Returns whether any does."""
+    (blocks, pulses), stride = shares.shape, (window + 1) // 2
+    totals, found = np.empty(pulses, np.float32), False
+    for start in range(0, blocks - window + stride if window <= blocks else 0, stride):
+        first, gates = min(start, blocks - window), f32(0)
+        for pulse in range(pulses):
+            totals[pulse] = 0
+        for block in range(np.uint64(first), np.uint64(first + window)):
+            gates += live[block + block] + live[block + block + np.uint64(1)]
+            for pulse in range(np.uint64(pulses)):
+                totals[pulse] += shares[block, pulse]
+        lowest = highest = totals[0]
+        for total in totals:
+            lowest, highest = (total if total < lowest else lowest), (total if total > highest else highest)
+        # Wilson and Hilferty's form of the gamma quantile. The clean level has an error too.
+        error = math.sqrt(span / max(gates, 1) * (1 + 2 / pulses))
+        limit = f32((1 + sigmas * error / 3) ** 3)
+        if highest <= limit * lowest or gates < _BLOCK * span:
+            continue
+        level = _clean_level(totals, lowest, f32(1 + 3 * error))
+        for pulse in range(pulses):
+            for block in range(first, first + window if totals[pulse] > limit * level else first):
+                found = True
+                if shares[block, pulse] > _RAISED_BLOCK * level / window:
+                    _mark_near(marks, block, pulse, 1, f32(0))
+    return found
+
+
 @kernel(reorder_sums=True)
 def mark_bursts(
-    h: Reads2D[Samples],
-    v: Reads2D[Samples],
-    scale_h: float,
-    scale_v: float,
-    span: float,
-    usable: Reads[Mask],
-    hits: Writes2D[Mask],
+    powers: Reads2D[Floats], span: float, usable: Reads[Mask], hits: Writes2D[Mask]
 ) -> tuple[bool, bool]:
     """Add the bursts that `hits` lacks. Returns whether there are any, and whether it lacked a sure one.
 
-    For one channel, pass `h` twice. The scales make the channels' powers add up to 1 in noise.
+    `powers` are those of the samples over the noise, in rows that may be longer than those of `hits`.
     `span` gates are worth one independent gate.
     """
-    (pulses, gates), of_h, of_v = h.shape, f32(scale_h), f32(scale_v)
+    (pulses, gates), flags = hits.shape, hits.view(np.uint8)
     blocks = gates // _BLOCK
-    # Each sample is taken over its gate's mean, so that a strong gate counts for no more than a weak one.
-    # A known hit counts as that mean.
-    weights, row, flags = np.zeros(gates, np.float32), np.zeros(gates, np.float32), hits.view(np.uint8)
-    for pulse in range(pulses):
-        for g in range(np.uint64(gates)):
-            power, is_left = _power(h[pulse, g], v[pulse, g], of_h, of_v), flags[pulse, g] == 0
-            row[g] += power if is_left else f32(0)
-            weights[g] += f32(is_left)
-    for g in range(gates):
-        weights[g] = weights[g] / row[g] if usable[g] & (row[g] > f32(1e-20)) else f32(0)
-    shares, marks = np.empty((blocks, pulses), np.float32), np.empty((blocks, pulses), np.float32)
-    for pulse in range(pulses):
-        for g in range(np.uint64(gates)):
-            share = _power(h[pulse, g], v[pulse, g], of_h, of_v) * weights[g]
-            share = share if share < f32(_MOST_SHARE) else f32(_MOST_SHARE)
-            row[g] = (f32(1) if flags[pulse, g] else share) if weights[g] > 0 else f32(0)
-        for block in range(blocks):
-            total = f32(0)
-            for g in range(_BLOCK):
-                total += row[np.uint64(_BLOCK * block + g)]
-            shares[block, pulse], marks[block, pulse] = total, math.inf
-
-    totals, has_known = np.empty(pulses, np.float32), _follow_known(flags, span, marks)
-    has_new = False
+    shares, live = np.empty((blocks, pulses), np.float32), np.empty(2 * blocks, np.float32)
+    _shares(powers, flags, usable, shares, live)
+    marks = np.full((blocks, pulses), f32(math.inf), np.float32)
+    has_known, has_new = _follow_known(flags, span, marks), False
     for sigmas in (_SURE_SIGMAS, _LIKELY_SIGMAS):
-        for independent in _WINDOWS:
-            window = round(independent * span)
-            for start in range(0, blocks - window + (window + 1) // 2, (window + 1) // 2):
-                first = min(start, blocks - window)
-                if first < 0:
-                    break
-                live = f32(0)
-                for g in range(np.uint64(_BLOCK * first), np.uint64(_BLOCK * (first + window))):
-                    live += f32(weights[g] > 0)
-                for pulse in range(pulses):
-                    totals[pulse] = 0
-                for block in range(first, first + window):
-                    for pulse in range(pulses):
-                        totals[pulse] += shares[block, pulse]
-                lowest, highest = f32(math.inf), f32(0)
-                for total in totals:
-                    lowest, highest = min(lowest, total), max(highest, total)
-                # Wilson and Hilferty's form of the gamma quantile. The clean level has an error too.
-                error = math.sqrt(span / max(live, 1) * (1 + 2 / pulses))
-                limit = f32((1 + sigmas * error / 3) ** 3)
-                if highest <= limit * lowest or live < _BLOCK * span:
-                    continue
-                level = _clean_level(totals, lowest, f32(1 + 3 * error))
-                for pulse in range(pulses):
-                    if totals[pulse] > limit * level:
-                        has_new |= sigmas == _SURE_SIGMAS
-                        for block in range(first, first + window):
-                            if shares[block, pulse] > _RAISED_BLOCK * level / window:
-                                _mark_near(marks, block, pulse, 1, f32(0))
+        for window in _WINDOWS:
+            found = _compare_pulses(shares, live, round(window * span), span, sigmas, marks)
+            has_new |= found and sigmas == _SURE_SIGMAS
         if not has_known and not has_new:
             return False, False
-
     for pulse in range(pulses):
         for block in range(blocks):
             if marks[block, pulse] < math.inf:
                 for g in range(_BLOCK * block, _BLOCK * (block + 1) if block + 1 < blocks else gates):
-                    power = _power(h[pulse, g], v[pulse, g], of_h, of_v)
-                    hits[pulse, g] |= usable[g] & (power >= marks[block, pulse])
+                    hits[pulse, g] |= usable[g] & (powers[pulse, g] >= marks[block, pulse])
     return True, has_new

@@ -91,8 +91,8 @@ def find_interference(
     """
     hits, span, second = np.zeros(h.shape, np.bool_), range_span(h, noise_h), h if v is None else v
     scale_h, scale_v, hit_level, noise_median = hit_limits(v is not None, noise_h, noise_v)
-    _find(h, second, scale_h, scale_v, hit_level, noise_median, span, usable, hits, copy)
-    return Interference(hits, *mark_bursts(h, second, scale_h, scale_v, span, usable, hits))
+    powers = _find(h, second, scale_h, scale_v, hit_level, noise_median, span, usable, hits, copy)
+    return Interference(hits, *mark_bursts(powers, span, usable, hits))
 
 
 def hit_limits(dual: bool, noise_h: float, noise_v: float | None) -> tuple[float, float, float, float]:
@@ -166,11 +166,12 @@ def _find(
     usable: Reads[Mask],
     found: Writes2D[Mask],
     copy: Writes3D[Samples],
-) -> None:
+) -> Floats:
+    """Set the hits in `found`, and return the power of each sample over the noise, in padded rows."""
     hits, (pulses, gates) = found.view(np.uint8), found.shape
     size = (gates + _ROW_STEP - 1) // _ROW_STEP * _ROW_STEP
     levels, peak = np.empty((pulses, size), np.uint8), np.zeros(size, np.uint8)
-    powers, whole, nothing = np.zeros(size, np.float32), gates - gates % BLOCK, zeros()
+    powers, whole, nothing = np.empty((pulses, size), np.float32), gates - gates % BLOCK, zeros()
     for m in range(pulses):
         for g in range(0, whole, BLOCK):
             x, y = load(h, m * gates + g), load(v, m * gates + g)
@@ -178,14 +179,16 @@ def _find(
                 store(copy, m * gates + g, x)
                 store(copy, (pulses + m) * gates + g, y)
             x, y = scale_add(f32(scale_h), x, nothing), scale_add(f32(scale_v), y, nothing)
-            store_pairs(powers, g, multiply_add(x, x, multiply_add(y, y, nothing)), f32(1), f32(1))
+            store_pairs(powers, m * size + g, multiply_add(x, x, multiply_add(y, y, nothing)), f32(1), f32(1))
         for g in range(whole, gates):
             a, b = h[m, g] * scale_h, v[m, g] * scale_v
-            powers[g] = a.real**2 + a.imag**2 + b.real**2 + b.imag**2
+            powers[m, g] = a.real**2 + a.imag**2 + b.real**2 + b.imag**2
             if len(copy):
                 copy[0, m, g], copy[1, m, g] = h[m, g], v[m, g]
+        for g in range(gates, size):
+            powers[m, g] = 0
         for g in range(size):
-            levels[m, g] = _level(powers[g])
+            levels[m, g] = _level(powers[m, g])
         for g in range(size):
             peak[g] = max(peak[g], levels[m, g])
 
@@ -246,6 +249,7 @@ def _find(
             for shift in range(u64(2 * _SPREAD + 1)):
                 for g in range(u64(gates)):
                     hits[m, g] |= burst[g + shift] & u8(usable[g])
+    return powers
 
 
 @helper

@@ -51,7 +51,8 @@ def _sum_eight_blocks(typing: Any, values: Any, sums: Any, block: Any) -> Any:
 
 
 @helper
-def _sum_blocks(values: Any, sums: Any) -> None:
+def sum_blocks(values: Any, sums: Any) -> None:
+    """Fill `sums` with the sum of each `BLOCK` values."""
     blocks = len(sums)
     if blocks >= 8:
         for b in range(0, blocks, 8):
@@ -102,8 +103,8 @@ def _first_guess(power: Any, total: Any, table: Any, spare: Any, constants: Any)
         here, beside = _usable(power[g + 2]), _lower(_usable(power[g]), _usable(power[g + 4]))
         value = log((here if here <= f32(spike) * beside else beside) * scale)
         logs[g], squares[g] = value, value * value
-    _sum_blocks(logs, table[_LOGS])
-    _sum_blocks(squares, table[_SQUARES])
+    sum_blocks(logs, table[_LOGS])
+    sum_blocks(squares, table[_SQUARES])
 
     windows = blocks - window + 1
     means, spreads = table[_WINDOW_LOGS], table[_WINDOW_SQUARES]
@@ -209,14 +210,14 @@ def _search(
     for c in range(channels):
         powers = core[row + c * (PV - PH)]
         gates = powers[SKIPPED_NEAR:]
-        _sum_blocks(gates, table[_TOTAL + c])
+        sum_blocks(gates, table[_TOTAL + c])
         noise[c] = _first_guess(powers[SKIPPED_NEAR - 2 :], table[_TOTAL + c], table, spare, constants)
         cap = f32(cap_factor * noise[c])
         for g in range(BLOCK * blocks):
             kept = (gates[g] > f32(_TINY)) & (gates[g] < cap)
             spare[0, g], spare[1, g] = (gates[g] if kept else f32(0)), (f32(1) if kept else f32(0))
-        _sum_blocks(spare[0], table[_KEPT + c])
-        _sum_blocks(spare[1], table[_COUNT + c])
+        sum_blocks(spare[0], table[_KEPT + c])
+        sum_blocks(spare[1], table[_COUNT + c])
         # A trimmed gate counts as the cap, so that a run of them is an echo and a lone one is not.
         weight = f32(1 / (noise[c] * BLOCK * channels))
         for b in range(blocks):
@@ -227,8 +228,8 @@ def _search(
 
     # Divided by its power, a block's correlation says nothing about that power in white Gaussian noise.
     correlation = RHV_RE if channels == 2 else row + 1
-    _sum_blocks(core[correlation, SKIPPED_NEAR:], table[_RE])
-    _sum_blocks(core[correlation + 1, SKIPPED_NEAR:], table[_IM])
+    sum_blocks(core[correlation, SKIPPED_NEAR:], table[_RE])
+    sum_blocks(core[correlation + 1, SKIPPED_NEAR:], table[_IM])
     for b in range(blocks):
         scale = f32(1) / (math.sqrt(table[_TOTAL, b]) * math.sqrt(table[_TOTAL + last, b]))
         re, im = table[_RE, b] * scale, table[_IM, b] * scale

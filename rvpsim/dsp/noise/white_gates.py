@@ -6,13 +6,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rvpsim.dsp.core_functions import PH, PV, RH_IM, RH_RE, RHV_IM, RHV_RE, RV_IM, RV_RE
+from rvpsim.dsp.noise.quiet_gates import BLOCK, sum_blocks
 from rvpsim.jit.elementary import f32, log
 from rvpsim.jit.kernels import helper, kernel
 from rvpsim.jit.signatures import Reads, Reads2D, Writes
 from rvpsim.model.arrays import Floats, Mask
 
-BLOCK = 8
-"""Gates are judged in blocks of so many."""
 EVEN: Floats = np.empty(0, np.float32)
 
 _COHERENT_EXPONENT = 8.0
@@ -127,11 +126,7 @@ def _search(
         raw[g] -= expected[g]
     blocks = np.empty((_ROWS, count), np.float32)
     for row in range(_ROWS):
-        for block in range(count):
-            total = f32(0)
-            for g in range(BLOCK):
-                total += table[row, np.uint64(BLOCK * block + g)]
-            blocks[row, block] = total
+        sum_blocks(table[row], blocks[row])
 
     order, dropped = np.empty(count, np.int64), np.empty(count + 2, np.bool_)
     sums = np.empty((count + 1, _ROWS))

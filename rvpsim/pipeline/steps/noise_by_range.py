@@ -6,7 +6,8 @@ from statistics import median
 import numpy as np
 
 from rvpsim.dsp.noise.estimate import noise_flops
-from rvpsim.dsp.noise.white_gates import BLOCK, EVEN, WhiteGates, white_gates
+from rvpsim.dsp.noise.quiet_gates import BLOCK
+from rvpsim.dsp.noise.white_gates import EVEN, WhiteGates, white_gates
 from rvpsim.model.arrays import Floats
 from rvpsim.model.noise_profile import Piece, Profile, fit_profile, noise_db
 from rvpsim.model.notes import Note

@@ -9,7 +9,10 @@ from typing import Any
 
 from rvpsim.formats.export.spool import starts_sweep
 from rvpsim.formats.timeseries import read_radials
+from rvpsim.model.noise_profile import Piece, noise_db
 from rvpsim.model.radial import Radial, RadialInfo
+from rvpsim.pipeline.history.noise_by_range import PROFILE
+from rvpsim.pipeline.levelling import levelled
 from rvpsim.pipeline.processor import Processor
 from rvpsim.pipeline.sampling import mode_of
 from rvpsim.settings.tables import SettingsTables
@@ -37,6 +40,10 @@ class Inspection:
     verdict: str = "unknown"
     """`good`, `trouble`, or `unknown` if there are too few echo-free gates to tell."""
     settings: dict[str, Any] = field(default_factory=dict)
+    notes: dict[str, int] = field(default_factory=dict)
+    """By a note's code, how many radials had it."""
+    noise_by_range: list[dict[str, float]] = field(default_factory=list)
+    """If the noise is not level, stretches of range with their noise, in dB over that at the far end."""
 
 
 def inspect_file(
@@ -70,8 +77,10 @@ def inspect_radials(radials: Iterable[Radial]) -> tuple[Inspection, NoiseTally]:
     noise = tally.report()
     report.noise = noise if noise and noise.samples >= MIN_SAMPLES else None
     findings = list(verdict.of_faults(report.faults, report.radials))
+    findings += verdict.of_notes(report.notes, report.radials, report.noise_by_range)
     if report.noise:
         findings += verdict.of_noise(report.noise)
+    findings += verdict.of_dwells(report.sweeps)
     report.findings = [{"kind": finding.kind, "text": finding.text} for finding in findings]
     report.settings = {key: value for finding in findings for key, value in finding.settings.items()}
     troubled = any(finding.kind not in verdict.HARMLESS for finding in findings)
@@ -80,7 +89,8 @@ def inspect_radials(radials: Iterable[Radial]) -> tuple[Inspection, NoiseTally]:
 
 
 def _described(radials: Iterable[Radial], report: Inspection) -> Iterator[Radial]:
-    processor, last = Processor("power", unfold=False, noise="estimate"), None
+    """The radials with level noise, each entered in the report on its way."""
+    processor, last = Processor("power", unfold=False, noise="estimate", interference="filter"), None
     rows: dict[str, dict[str, Any]] = {}
     for radial in radials:
         if last is None:
@@ -95,8 +105,20 @@ def _described(radials: Iterable[Radial], report: Inspection) -> Iterator[Radial
         row["rays"] += 1
         row["transitions"] += radial.antenna_transition
         report.radials += 1
-        report.faults.update(processor.process(radial).faults)
-        yield (last := radial)
+        result, last = processor.process(radial), radial
+        report.faults.update(result.faults)
+        report.notes |= {code: report.notes.get(code, 0) + 1 for code in result.note_codes}
+        profile = tuple(Piece(*piece) for piece in (result.traces or {}).get(PROFILE, ()))
+        if profile:
+            report.noise_by_range = [_stretch(piece, radial) for piece in profile]
+        yield levelled(radial, noise_db(profile, radial.gates))[0] if profile else radial
+
+
+def _stretch(piece: Piece, info: RadialInfo) -> dict[str, float]:
+    first_m, last_m = (
+        info.first_gate_m + info.gate_spacing_m * g for g in (piece.first_gate, piece.last_gate)
+    )
+    return {"first_m": first_m, "last_m": last_m, "first_db": piece.first_db, "last_db": piece.last_db}
 
 
 def _values(radial: Radial) -> dict[str, Any]:
@@ -122,4 +144,5 @@ def _sweep(info: RadialInfo) -> dict[str, Any]:
         "prt_s": info.prt_s,
         "gates": info.gates,
         "gate_spacing_m": info.gate_spacing_m,
+        "detector": verdict.suited_detector(info),
     }

@@ -1,19 +1,26 @@
 """What the measurements mean, and the settings that answer them."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from rvpsim.dsp.receiver.common_noise import LEAST_COHERENCE
 from rvpsim.dsp.receiver.dc_offset import LEAST_DC
 from rvpsim.model.kurtosis import KURTOSIS_LIMIT
+from rvpsim.model.radial import RadialInfo
 from rvpsim.pipeline.history.noise_estimates import MISMATCH_LIMIT_DB
+from rvpsim.thresholds.power import power_pfa
+from rvpsim.thresholds.problem import default_pfa
 from rvpsim.workflows.inspection.noise import Alarms, NoiseReport
 
 _SIGMAS = 4.0
 _RATE_TOLERANCE = 0.2
 _ESTIMATE = {"noise": "estimate"}
-HARMLESS = ("range_correlation",)
+_LASTING_SHARE = 0.25
+"""A note on fewer of the radials than this may be of their weather, and not of the radar."""
+_ROOM_FOR_THE_SUM = 100
+"""`hybrid` costs little while noise reaches its lower SNR threshold at so many times the false-alarm rate."""
+HARMLESS = ("range_correlation", "detector")
 _FAULTS = {
     "dead_h": "H is dead",
     "dead_v": "V is dead",
@@ -33,6 +40,46 @@ def of_faults(faults: Mapping[str, int], radials: int) -> Iterator[Finding]:
     for kind, text in _FAULTS.items():
         if faults.get(kind):
             yield Finding(kind, f"{text} in {faults[kind]} of {radials} radials")
+
+
+def of_notes(
+    notes: Mapping[str, int], radials: int, by_range: Sequence[Mapping[str, float]]
+) -> Iterator[Finding]:
+    """What the processor found in single radials. `notes` counts them by code."""
+    if notes.get("noise_by_range", 0) > _LASTING_SHARE * radials:
+        stretches = ", ".join(map(_in_words, by_range))
+        yield Finding("noise_by_range", f"the noise changes along range: {stretches}", _ESTIMATE)
+    if count := notes.get("interference_bursts"):
+        text = f"bursts, as of WLAN, hit {count} of {radials} radials"
+        yield Finding("bursts", text, {"interference": "filter"})
+    if count := notes.get("not_cohered"):
+        text = (
+            f"the echo has a random phase on each pulse in {count} of {radials} radials: "
+            "the samples were not cohered, or it is from a later trip"
+        )
+        yield Finding("not_cohered", text)
+
+
+def _in_words(stretch: Mapping[str, float]) -> str:
+    levels = dict.fromkeys(f"{stretch[end]:+.1f}" for end in ("first_db", "last_db"))
+    return (
+        f"{' to '.join(levels)} dB from {stretch['first_m'] / 1000:.4g} to {stretch['last_m'] / 1000:.4g} km"
+    )
+
+
+def suited_detector(info: RadialInfo) -> str:
+    """`hybrid` keeps nothing over 3 dB under its SNR threshold, however much a long dwell could show."""
+    has_room = power_pfa(info.pulses, info.threshold_db - 3) > _ROOM_FOR_THE_SUM * default_pfa(info.pulses)
+    return "hybrid" if has_room else "uniform-sum"
+
+
+def of_dwells(sweeps: Sequence[Mapping[str, Any]]) -> Iterator[Finding]:
+    if counts := sorted({sweep["pulses"] for sweep in sweeps if sweep["detector"] != "hybrid"}):
+        text = (
+            f"at {', '.join(map(str, counts))} pulses, the SNR threshold of hybrid rejects echo that the "
+            'false-alarm rate would let pass: detector = "uniform-sum" keeps it, and "pooled" keeps more'
+        )
+        yield Finding("detector", text)
 
 
 def of_noise(noise: NoiseReport) -> Iterator[Finding]:
@@ -66,7 +113,7 @@ def of_noise(noise: NoiseReport) -> Iterator[Finding]:
         text = (
             f"the noise is not Gaussian (kurtosis {value:.2f}, not 2), as from a faulty or coarse converter"
         )
-        yield Finding("kurtosis", text)
+        yield Finding("kurtosis", text, {"noise_tails": "limit"} if value > 2 else {})
     if noise.interference_share > max(1e-5, 4 / noise.samples):
         text = f"pulsed interference hits {noise.interference_share:.1e} of the samples"
         yield Finding("interference", text, {"interference": "filter"})
