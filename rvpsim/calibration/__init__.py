@@ -1,1 +1,1 @@
-"""A radar's calibration, measured from its own results."""
+"""A radar's calibration, measured from its own results. See docs/calibration.md."""

@@ -3,11 +3,11 @@
 The daemon calls this on live results, so it needs only NumPy.
 """
 
-import cmath
 import math
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from rvpsim.model.fields import ROWS
 from rvpsim.model.result import Result
@@ -45,15 +45,20 @@ def first_rain(result: Result) -> FirstRain:
     The angle is the radar's own phase, in the sense that `flip_phidp` gives it. So the right
     `phidp_offset_deg` is minus that angle, whichever offset the radial was processed with.
     """
+    phasors = first_rain_phasors(result)
+    return NO_RAIN if phasors is None else FirstRain(complex(phasors.sum()), RAIN_GATES)
+
+
+def first_rain_phasors(result: Result) -> NDArray[np.complex64] | None:
+    """The terms of the sum that `first_rain` gives, nearest first."""
     moments = result.moments
     is_rain = (moments[ROWS["RHOHV"]] >= MIN_RHOHV) & (moments[ROWS["SNRH"]] >= MIN_SNR_DB)
     start = is_rain.tobytes().find(b"\x01" * RAIN_GATES)
     if start < 0:
-        return NO_RAIN
+        return None
     run = slice(start, start + RAIN_GATES)
     if max(moments[ROWS["DBZH"], run].tolist()) > MAX_DBZ:
-        return NO_RAIN
-    phasor = complex(np.exp(moments[ROWS["PHIDP"], run] * (1j * math.pi / 180)).sum())
-    if not abs(phasor) >= MIN_PHASE_COHERENCE * RAIN_GATES:  # Written so that NaN is refused too.
-        return NO_RAIN
-    return FirstRain(phasor * cmath.rect(1, -math.radians(result.info.phidp_offset_deg)), RAIN_GATES)
+        return None
+    phases_deg = moments[ROWS["PHIDP"], run] - result.info.phidp_offset_deg
+    phasors: NDArray[np.complex64] = np.exp(phases_deg * (1j * math.pi / 180))
+    return phasors if abs(phasors.sum()) >= MIN_PHASE_COHERENCE * RAIN_GATES else None
