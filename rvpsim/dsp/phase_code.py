@@ -57,9 +57,8 @@ def lags_by_trip(channels: list[Samples], code: Samples) -> Samples:
 
 def widths_without_lag_zero(channels: list[Samples], gates: Gates, nyquist_m_s: float) -> Floats:
     """The width from lags 1 and 2, to which a trip that the code has spread adds nothing."""
-    pulses = len(channels[0])
-    first, second = (abs(sample_products.lagged(channels, lag).take(gates)) for lag in (1, 2))
-    fall = np.where((first > 0) & (second > 0), first / second * ((pulses - 2) / (pulses - 1)), np.nan)
+    _, first, second = sample_products.first_lags(channels, gates)
+    fall = np.where((first > 0) & (second > 0), first / second, np.nan)
     return np.asarray(nyquist_m_s / np.pi * np.sqrt(2 / 3 * np.maximum(np.log(fall), 0)))
 
 

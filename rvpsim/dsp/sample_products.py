@@ -1,14 +1,17 @@
 """Products of samples, for the modes whose sums are not the core functions."""
 
+import math
+
 import numpy as np
 from numpy.typing import NDArray
 
+from rvpsim.dsp.core_functions import widened
 from rvpsim.dsp.gate_subsets import BLOCK, Gates, u64
 from rvpsim.jit.elementary import f32
 from rvpsim.jit.kernels import kernel
-from rvpsim.jit.lane_vectors import load, multiply_add, prefetch, store_pairs, swap_pairs, zeros
+from rvpsim.jit.lane_vectors import load, multiply_add, store_pairs, swap_pairs, zeros
 from rvpsim.jit.signatures import Reads, Reads2D, Writes, Writes2D
-from rvpsim.model.arrays import Samples
+from rvpsim.model.arrays import Floats, Samples
 
 
 def summed(first: Samples, second: Samples) -> Samples:
@@ -18,12 +21,14 @@ def summed(first: Samples, second: Samples) -> Samples:
     return total
 
 
-def lagged(channels: list[Samples], lag: int) -> Samples:
-    """Σ x*(m)·x(m + lag) of H plus V."""
-    total = np.zeros(channels[0].shape[1], np.complex64)
-    for samples in channels:
-        _add_products(samples, samples[lag:], total)
-    return total
+def first_lags(channels: list[Samples], gates: Gates) -> Floats:
+    """The moduli of R(0), R(1) and R(2) of H plus V in some gates, which must be in rising order."""
+    h, v = channels[0], channels[-1]
+    if h.shape[1] < BLOCK:
+        h, v = widened(h, BLOCK), widened(v, BLOCK)
+    moduli = np.empty((3, len(gates)), np.float32)
+    _first_lags(h, v, gates, len(channels) / (2 * len(h)), moduli)
+    return moduli
 
 
 def successive(channels: list[Samples]) -> Samples:
@@ -42,21 +47,40 @@ def scaled(samples: Samples, gates: Gates, table: Samples, columns: NDArray[np.i
 
 @kernel
 def _add_products(first: Reads2D[Samples], second: Reads2D[Samples], total: Writes[Samples]) -> None:
-    pairs, gates = min(len(first), len(second)), len(total)
-    whole, parts = gates - gates % BLOCK, np.empty(2 * BLOCK, np.float32)
-    for g in range(0, whole, BLOCK):
-        real = imaginary = zeros()
-        for m in range(pairs):
-            prefetch(second, m * gates + g + 2 * BLOCK)
-            a, b = load(first, m * gates + g), load(second, m * gates + g)
-            real, imaginary = multiply_add(a, b, real), multiply_add(a, swap_pairs(b), imaginary)
-        store_pairs(parts, 0, real, f32(1), f32(1))
-        store_pairs(parts, BLOCK, imaginary, f32(1), f32(-1))
-        for i in range(BLOCK):
-            total[u64(g + i)] += np.complex64(complex(parts[i], parts[BLOCK + i]))
-    for g in range(whole, gates):
-        for m in range(pairs):
+    for m in range(min(len(first), len(second))):
+        for g in range(len(total)):
             total[g] += first[m, g].conjugate() * second[m, g]
+
+
+@kernel
+def _first_lags(
+    h: Reads2D[Samples], v: Reads2D[Samples], gates: Reads[Gates], mean: float, moduli: Writes2D[Floats]
+) -> None:
+    (pulses, size), parts, start = h.shape, np.zeros((6, BLOCK), np.float32), -BLOCK
+    for i in range(len(gates)):
+        if gates[i] >= start + BLOCK:
+            start = min(gates[i], size - BLOCK)
+            power = one_re = one_im = two_re = two_im = last_h = last_v = older_h = older_v = zeros()
+            for m in range(pulses):
+                this_h, this_v = load(h, m * size + start), load(v, m * size + start)
+                swapped_h, swapped_v = swap_pairs(this_h), swap_pairs(this_v)
+                power = multiply_add(this_h, this_h, multiply_add(this_v, this_v, power))
+                one_re = multiply_add(last_h, this_h, multiply_add(last_v, this_v, one_re))
+                one_im = multiply_add(last_h, swapped_h, multiply_add(last_v, swapped_v, one_im))
+                two_re = multiply_add(older_h, this_h, multiply_add(older_v, this_v, two_re))
+                two_im = multiply_add(older_h, swapped_h, multiply_add(older_v, swapped_v, two_im))
+                older_h, older_v, last_h, last_v = last_h, last_v, this_h, this_v
+            store_pairs(parts, 0, power, f32(1), f32(1))
+            store_pairs(parts, 2 * BLOCK, one_re, f32(1), f32(1))
+            store_pairs(parts, 3 * BLOCK, one_im, f32(1), f32(-1))
+            store_pairs(parts, 4 * BLOCK, two_re, f32(1), f32(1))
+            store_pairs(parts, 5 * BLOCK, two_im, f32(1), f32(-1))
+        for lag in range(3):
+            re, im = (
+                np.float64(parts[2 * lag, gates[i] - start]),
+                np.float64(parts[2 * lag + 1, gates[i] - start]),
+            )
+            moduli[lag, i] = math.sqrt(re * re + im * im) * mean * pulses / (pulses - lag)
 
 
 @kernel

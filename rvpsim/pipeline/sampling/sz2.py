@@ -11,7 +11,7 @@ import numpy as np
 from rvpsim.censor import Detector
 from rvpsim.dsp import phase_code, sample_products
 from rvpsim.dsp.core_functions import PH, PV, core_flops, core_functions
-from rvpsim.dsp.gate_subsets import Gates, copies, put
+from rvpsim.dsp.gate_subsets import Gates
 from rvpsim.dsp.phase_code import TRIPS
 from rvpsim.dsp.range_unfolding import why_folded
 from rvpsim.jit.elementary import f32
@@ -130,24 +130,22 @@ def cohere_to_strongest_trip(
     if trips is None:
         return None
     usable, pulses = np.isfinite(lags.power_h + lags.power_v), len(series.h)
-    gates = np.flatnonzero((trips.strong > 0) & (trips.strong < TRIPS) & usable)
-    if not len(gates):
+    later = (trips.strong > 0) & (trips.strong < TRIPS) & usable
+    if not later.any():
         return None
     table = np.ascontiguousarray(code.coherers.T)
-    turned = [sample_products.scaled(x, gates, table, trips.strong[gates]) for x in series.channels]
-    if clutter is not None and clutter.terms[gates].any():
+    table[:, 0] = 1  # Exactly, so that the other gates stay as they are.
+    every, columns = np.arange(len(later)), trips.strong * later
+    turned = [sample_products.scaled(x, every, table, columns) for x in series.channels]
+    if clutter is not None and (terms := clutter.terms * later).any():
         # The code spread this trip evenly, so the filter took a known share.
-        gain = np.sqrt(np.float32(pulses) / (np.float32(pulses) - clutter.terms[gates]))
-        turned, notch = [x * gain for x in turned], clutter.notch.copy()
-        notch[gates] = 0
-        clutter = clutter._replace(notch=notch)
-    if not series.writable:
-        series = TimeSeries(series.info, *copies(series.h, series.v), writable=True)
-    for samples, part in zip(series.channels, turned, strict=True):
-        put(samples, gates, part)
+        for samples in turned:
+            samples *= np.sqrt(np.float32(pulses) / (np.float32(pulses) - terms))
+        clutter = clutter._replace(notch=clutter.notch * ~later)
     dual = series.v is not None
-    lags.core[:, gates] = core_functions(turned[0], turned[1] if dual else None)
-    report.flops += (core_flops(pulses, dual) + 6 * pulses * len(turned)) * len(gates)
+    series = TimeSeries(series.info, turned[0], turned[1] if dual else None, writable=True)
+    np.copyto(lags.core, core_functions(series.h, series.v), where=later)
+    report.flops += (core_flops(pulses, dual) + 6 * pulses * len(turned)) * len(later)
     return series, lags, clutter
 
 

@@ -71,5 +71,5 @@ def mend_widths_under_clutter(
 def _coherence(channels: list[Samples], coherers: Samples) -> Floats:
     """|R(1)| over the power, of H plus V, once each gate is multiplied by its column of `coherers`."""
     cohered = [np.ascontiguousarray(samples * coherers) for samples in channels]
-    lag, power = (abs(sample_products.lagged(cohered, apart)) for apart in (1, 0))
+    power, lag, _ = sample_products.first_lags(cohered, np.arange(coherers.shape[1]))
     return np.asarray(lag / power)

@@ -117,17 +117,19 @@ def separate_overlaid_trips(
 
     kept, strong_targets = gates[chosen], trips.targets[trips.strong[gates], gates]
     unknown = np.full(len(kept), np.nan, np.float32)
-    values = {name: np.append(row[gates], unknown) for name, row in estimates.items()}
+    values = {name: np.concatenate((row[gates], unknown)) for name, row in estimates.items()}
     if "CCORH" in values:
         cluttered = clutter is not None and (clutter.terms[kept] > 0) & (trips.weak[kept] == 0)
         values["CCORH"][len(gates) :] = np.where(cluttered, np.nan, 0)
     return Overlaid(
-        targets=np.append(strong_targets, trips.targets[trips.weak[kept], kept]),
+        targets=np.concatenate((strong_targets, trips.targets[trips.weak[kept], kept])),
         core=core,
-        detection=np.append(verdict.detection[gates], np.full(len(kept), Detection.POWER.value, np.int8)),
+        detection=np.concatenate(
+            (verdict.detection[gates], np.full(len(kept), Detection.POWER.value, np.int8))
+        ),
         estimates=values,
-        widths_m_s=np.append(width, trips.widths_m_s[trips.weak[kept], kept]),
-        has_own_width=np.append(ratio_db < _NEGLIGIBLE_DB, np.ones(len(kept), np.bool_)),
+        widths_m_s=np.concatenate((width, trips.widths_m_s[trips.weak[kept], kept])),
+        has_own_width=np.concatenate((ratio_db < _NEGLIGIBLE_DB, np.ones(len(kept), np.bool_))),
         mixed=strong_targets[ratio_db < OVERLAY_DB - 0.1],
     )
 
