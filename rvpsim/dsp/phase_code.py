@@ -95,7 +95,7 @@ def weak_trip(
         notched = pulses - len(band.analysis)
         notch = np.rint(turn[these] * np.float32(pulses / (2 * np.pi)) - (notched - 1) / 2).astype(np.int64)
         notch %= pulses
-        shifted = [sample_products.scaled(x, gates[these], band.shifts, notch) for x in channels]
+        shifted = sample_products.scaled(channels, gates[these], band.shifts, notch)
         parts = [(band.analysis @ x.view(np.float32)).view(np.complex64) for x in shifted]
         steps = recohere[:-1].conj() * recohere[1:] / np.float32(pulses - 1)
         lag_form = (band.synthesis[:-1].T * steps) @ band.synthesis[1:]

@@ -10,7 +10,7 @@ from rvpsim.dsp.gate_subsets import BLOCK, Gates, u64
 from rvpsim.jit.elementary import f32
 from rvpsim.jit.kernels import kernel
 from rvpsim.jit.lane_vectors import load, multiply_add, store_pairs, swap_pairs, zeros
-from rvpsim.jit.signatures import Reads, Reads2D, Writes, Writes2D
+from rvpsim.jit.signatures import Reads, Reads2D, Writes, Writes2D, Writes3D
 from rvpsim.model.arrays import Floats, Samples
 
 
@@ -38,11 +38,11 @@ def successive(channels: list[Samples]) -> Samples:
     return products
 
 
-def scaled(samples: Samples, gates: Gates, table: Samples, columns: NDArray[np.int64]) -> Samples:
-    """`samples[:, gates] * table[:, columns]`, in C order."""
-    part = np.empty((len(samples), len(gates)), np.complex64)
-    _scale(samples, gates, table, columns, part)
-    return part
+def scaled(channels: list[Samples], gates: Gates, table: Samples, columns: NDArray[np.int64]) -> Samples:
+    """`samples[:, gates] * table[:, columns]` of each channel. The gates must be in rising order."""
+    parts = np.empty((len(channels), len(table), len(gates)), np.complex64)
+    _scale(channels[0], channels[-1], gates, table, columns, parts)
+    return parts
 
 
 @kernel
@@ -96,12 +96,26 @@ def _multiply_successive(
 
 @kernel
 def _scale(
-    samples: Reads2D[Samples],
+    h: Reads2D[Samples],
+    v: Reads2D[Samples],
     gates: Reads[Gates],
     table: Reads2D[Samples],
     columns: Reads[Gates],
-    part: Writes2D[Samples],
+    parts: Writes3D[Samples],
 ) -> None:
-    for m in range(len(samples)):
-        for i in range(len(gates)):
-            part[m, i] = samples[m, u64(gates[i])] * table[m, u64(columns[i])]
+    # Gates come in long runs, and a run can be read without a gather.
+    count = len(gates)
+    factors, ends, runs = np.empty(count, np.complex64), np.empty(count, np.uint64), 0
+    for i in range(count):
+        if i + 1 == count or gates[i + 1] != gates[i] + 1:
+            ends[runs], runs = i + 1, runs + 1
+    for m in range(len(table)):
+        for i in range(count):
+            factors[i] = table[m, u64(columns[i])]
+        for channel in range(len(parts)):
+            samples, start = v if channel else h, u64(0)
+            for run in range(runs):
+                skipped = u64(gates[start]) - start
+                for i in range(start, ends[run]):
+                    parts[channel, m, i] = samples[m, i + skipped] * factors[i]
+                start = ends[run]

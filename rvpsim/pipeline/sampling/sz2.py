@@ -136,11 +136,10 @@ def cohere_to_strongest_trip(
     table = np.ascontiguousarray(code.coherers.T)
     table[:, 0] = 1  # Exactly, so that the other gates stay as they are.
     every, columns = np.arange(len(later)), trips.strong * later
-    turned = [sample_products.scaled(x, every, table, columns) for x in series.channels]
+    turned = sample_products.scaled(series.channels, every, table, columns)
     if clutter is not None and (terms := clutter.terms * later).any():
         # The code spread this trip evenly, so the filter took a known share.
-        for samples in turned:
-            samples *= np.sqrt(np.float32(pulses) / (np.float32(pulses) - terms))
+        turned *= np.sqrt(np.float32(pulses) / (np.float32(pulses) - terms))
         clutter = clutter._replace(notch=clutter.notch * ~later)
     dual = series.v is not None
     series = TimeSeries(series.info, turned[0], turned[1] if dual else None, writable=True)

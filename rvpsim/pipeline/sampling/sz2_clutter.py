@@ -46,8 +46,9 @@ def undo_needless_filter(
     unfiltered = [take(samples, gates) for samples in given]
     if hits is not None:
         unfiltered = [np.where(hits.mask.take(gates, axis=1), np.complex64(0), x) for x in unfiltered]
-    filtered, coherers = [take(x, gates) for x in series.channels], code.coherers[trips.strong[gates]].T
-    needless = np.flatnonzero(_coherence(filtered, coherers) < _LEAST_GAIN * _coherence(unfiltered, coherers))
+    filtered = [take(samples, gates) for samples in series.channels]
+    before, after = (_coherence(each, code, trips.strong[gates]) for each in (unfiltered, filtered))
+    needless = np.flatnonzero(after < _LEAST_GAIN * before)
     for samples, part in zip(series.channels, unfiltered, strict=True):
         put(samples, gates[needless], take(part, needless))
     clutter.terms[gates[needless]] = clutter.notch[gates[needless]] = 0
@@ -68,8 +69,9 @@ def mend_widths_under_clutter(
     return moments
 
 
-def _coherence(channels: list[Samples], coherers: Samples) -> Floats:
-    """|R(1)| over the power, of H plus V, once each gate is multiplied by its column of `coherers`."""
-    cohered = [np.ascontiguousarray(samples * coherers) for samples in channels]
-    power, lag, _ = sample_products.first_lags(cohered, np.arange(coherers.shape[1]))
+def _coherence(channels: list[Samples], code: PhaseCode, trips: Gates) -> Floats:
+    """|R(1)| over the power, of H plus V, once each gate is cohered to its trip."""
+    every = np.arange(len(trips))
+    cohered = sample_products.scaled(channels, every, np.ascontiguousarray(code.coherers.T), trips)
+    power, lag, _ = sample_products.first_lags(list(cohered), every)
     return np.asarray(lag / power)

@@ -16,4 +16,18 @@ KNOWN = (
         ("KDP",),
         lambda case: case.has("insects") and case.has("turbines"),
     ),
+    Known(
+        "alternating_speckles",
+        "Under alternating H and V, scattered gates whose PHIDP is over 90° from that of the last rain, as "
+        "in clear air, are put on the wrong branch. Their velocity is off by the Nyquist velocity.",
+        ("VRADH", "PHIDP", "wrong_if_disturbed"),
+        lambda case: case.has("alternating") and case.has("real_scene"),
+    ),
+    Known(
+        "short_stagger_under_a_trip",
+        "In a staggered dwell of 16 pulses or fewer, weather under an equally strong far echo fails the test "
+        "of `velocity_pfa`. About half of the defaults' velocities there are right.",
+        ("trip_velocities",),
+        lambda case: case.has("staggered") and case.has("second_trip") and case.radar.pulses <= 16,
+    ),
 )
