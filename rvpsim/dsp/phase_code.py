@@ -55,9 +55,20 @@ def lags_by_trip(channels: list[Samples], code: Samples) -> Samples:
     return np.asarray(steps @ sample_products.successive(channels))
 
 
-def widths_without_lag_zero(channels: list[Samples], gates: Gates, nyquist_m_s: float) -> Floats:
-    """The width from lags 1 and 2, to which a trip that the code has spread adds nothing."""
-    _, first, second = sample_products.first_lags(channels, gates)
+def widths_without_lag_zero(
+    channels: list[Samples], gates: Gates, nyquist_m_s: float, same_pairs: bool = False
+) -> Floats:
+    """The width from lags 1 and 2, to which a trip that the code has spread adds nothing.
+
+    With `same_pairs` each lag is divided by the power of its own pairs, which steadies a lone echo's width.
+    """
+    power, first, second = sample_products.first_lags(channels, gates)
+    if same_pairs:
+        pulses = len(channels[0])
+        ends = np.array([samples[[0, -1, 1, -2]].take(gates, axis=1) for samples in channels])
+        ends = np.sum(abs(ends) ** 2, axis=0) / (2 * pulses)
+        first = first * (pulses - 1) / (power - np.sum(ends[:2], axis=0))
+        second = second * (pulses - 2) / (power - np.sum(ends, axis=0))
     fall = np.where((first > 0) & (second > 0), first / second, np.nan)
     return np.asarray(nyquist_m_s / np.pi * np.sqrt(2 / 3 * np.maximum(np.log(fall), 0)))
 

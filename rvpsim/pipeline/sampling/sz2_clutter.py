@@ -18,6 +18,8 @@ from rvpsim.pipeline.step import Phase, step
 
 _LEAST_GAIN = 1.02
 """The filter stays where it makes the strongest trip this much more coherent."""
+_STRONG_DB = 10.0
+"""From this SNR up, lags 1 and 2 give a width about as well as any others."""
 
 
 class UnderClutter(NamedTuple):
@@ -60,12 +62,22 @@ def undo_needless_filter(
 def mend_widths_under_clutter(
     series: TimeSeries, moments: Moments, trips: Trips | None, under: UnderClutter | None
 ) -> Moments:
-    """What the filter cut out of a later trip, or left of the clutter, is white there, and adds width."""
-    if trips is None or under is None:
+    """Give later trips the width from lags 1 and 2, since clutter adds to their lag 0.
+
+    So does what the filter cuts out of them. Clutter far under a later trip cannot be found, yet still widens
+    it, so every gate that is strong enough for those lags is given their width.
+    """
+    if trips is None:
         return moments
-    targets, widths = trips.targets[trips.strong[under.gates], under.gates], moments.field("WRADH")
-    found = phase_code.widths_without_lag_zero(series.channels, under.gates, series.info.nyquist_m_s)
-    widths[targets] = np.where(np.isnan(moments.field("VRADH")[targets]), np.nan, found)
+    gates = np.flatnonzero((trips.strong > 0) & (trips.strong < TRIPS))
+    targets, least_db = trips.targets[trips.strong[gates], gates], np.full(series.info.gates, _STRONG_DB)
+    if under is not None:
+        least_db[under.gates] = 0
+    chosen = (moments.field("SNRH")[targets] > least_db[gates]) & np.isfinite(moments.field("WRADH")[targets])
+    if chosen.any():
+        moments.field("WRADH")[targets[chosen]] = phase_code.widths_without_lag_zero(
+            series.channels, gates[chosen], series.info.nyquist_m_s, same_pairs=True
+        )
     return moments
 
 

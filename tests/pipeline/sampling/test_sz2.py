@@ -106,7 +106,9 @@ def test_a_copy_of_the_second_trip_at_zero_velocity_does_not_cost_the_first_its_
     assert right[1] > right[0] - 0.02 > 0.9
 
 
-@pytest.mark.parametrize(("ground_db", "width", "estimators"), [(40, 2, "multi-lag"), (20, 4, "classic")])
+@pytest.mark.parametrize(
+    ("ground_db", "width", "estimators"), [(40, 2, "multi-lag"), (8, 2, "multi-lag"), (20, 4, "classic")]
+)
 def test_a_second_trip_over_clutter_has_its_own_width(ground_db, width, estimators):
     options = {"clutter": "auto", "estimators": estimators}
     found, _ = decode({1: Echo(20, -15, width)}, options, ground=[clutter(ground_db)])
