@@ -101,11 +101,11 @@ def sz2():
 
 
 def dual_prf():
-    print("Dual PRF, 32 pulses, 4 m/s, 10 dB: % wrongly unfolded at a shear of 0, 3 and 6 m/s")
+    print("Dual PRF, 32 pulses, 4 m/s, 10 dB, smooth wind: % wrongly unfolded at a shear of 0, 3 and 6 m/s")
     for long_s in (1.5e-3, 4e-3 / 3, 1.25e-3):
         rng, prts_s, nyquist, row = np.random.default_rng(1), (1e-3, long_s), 0.1108 / 4 / (long_s - 1e-3), []
         for shear in (0, 3, 6):
-            truth, processor, errors = rng.uniform(-nyquist, nyquist, 8000), Processor(), []
+            truth, processor, errors = np.linspace(-nyquist, nyquist, 8000), Processor(), []
             for n in range(3):
                 velocity, mode = (
                     truth + shear * (n % 2),
