@@ -4,6 +4,7 @@ import numpy as np
 
 from rvpsim.bounded_cache import bounded_cache
 from rvpsim.dsp.clutter.design import polynomials_at
+from rvpsim.dsp.clutter.fit_around_hits import Depths
 from rvpsim.dsp.clutter.notch_restoration import response, restore
 from rvpsim.dsp.gate_subsets import Gates, Terms
 from rvpsim.model.arrays import Floats
@@ -34,11 +35,11 @@ def filter_response(pulses: int, terms: int, windowed: bool) -> Floats:
 
 
 def restore_gates(
-    core: Floats, gates: Gates, terms: Terms, info: RadialInfo, noise: Noise, windowed: bool = False
+    core: Floats, gates: Gates, terms: Terms | Depths, info: RadialInfo, noise: Noise, windowed: bool = False
 ) -> int:
     """Put back the weather in the notch of `gates`, which lost `terms` each. Returns the operations."""
     flops = 0
-    for count in set(terms.tobytes()):
+    for count in set(terms.tolist()):
         table = filter_response(info.pulses, count, windowed)
         flops += restore(core, gates[terms == count], table, noise.h, noise.v or 0.0, info.nyquist_m_s)
     return flops

@@ -22,19 +22,16 @@ def published_clutter(seen):
     return seen.operational["kept"][seen.truth["ground"] > 0].mean()
 
 
-@not_yet
 @samples("radar, snr_db, width_m_s", (C, 20, 0.5), (S_LONG, 30, 0.7), (X, 12, 0.4), (S, 20, 0.5))
 def test_still_snow_is_kept(radar, snr_db, width_m_s):
     assert_whole(run(radar, StillSnow(snr_db, 0, width_m_s)))
 
 
-@not_yet
 @samples("radar, snr_db, velocity_m_s", (KA, 10, -0.3), (W, 20, -0.1), (X, 5, -0.5))
 def test_a_cloud_overhead_is_kept(radar, snr_db, velocity_m_s):
     assert_whole(run(replace(radar, elevation_deg=90), CloudOverhead(snr_db, velocity_m_s, 0.15), radials=3))
 
 
-@not_yet
 @samples("radar, cnr_db, snr_db", (C, 45, 20), (S, 50, 25), (X, 40, 15))
 def test_towers_in_snow_are_removed_and_the_snow_is_kept(radar, cnr_db, snr_db):
     seen = run(radar, StillSnow(snr_db, 0, 0.5), Towers(cnr_db), radials=12)
@@ -43,7 +40,6 @@ def test_towers_in_snow_are_removed_and_the_snow_is_kept(radar, cnr_db, snr_db):
     assert seen.operational["kept"][snow & ~towers].mean() >= 0.85
 
 
-@not_yet
 @samples("radar, snr_db, cnr_db", (S_LONG, 20, 17), (C, 30, 27), (X, 20, 15))
 def test_weak_clutter_in_rain_does_not_lower_rhohv(radar, snr_db, cnr_db):
     seen = run(radar, Layer(snr_db, 0, 2, first=10, last=200), Ground(cnr_db), radials=6)
@@ -63,7 +59,6 @@ def test_a_second_trip_over_clutter_keeps_its_width(radar, cnr_db, snr_db):
     assert abs(np.nanmean(seen.operational["WRADH"][seen.truth["far"] > 0]) - 2) <= 0.6
 
 
-@not_yet
 @samples(
     "radar, cnr_db",
     (Radar("C", 1e-3, 64, "alternating"), 40),
@@ -76,7 +71,6 @@ def test_alternating_over_clutter_gives_the_right_rhohv_or_none(radar, cnr_db):
     assert np.isfinite(rhohv).mean() < 0.1 or abs(np.nanmean(rhohv) - 0.98) <= 0.03
 
 
-@not_yet
 @samples(
     "radar, cnr_db, jitter",
     (C, 50, PhaseJitter(0.5)),
@@ -88,7 +82,6 @@ def test_clutter_is_removed_under_a_transmitters_jitter(radar, cnr_db, jitter):
     assert published_clutter(run(radar, ClearAir(), Ground(cnr_db), jitter, radials=8)) <= 0.01
 
 
-@not_yet
 @samples("radar, cnr_db, wind_slope_s_m", (C, 50, 5.7), (S_LONG, 45, 4.3), (X, 40, 5.7))
 def test_trees_in_wind_are_removed(radar, cnr_db, wind_slope_s_m):
     assert published_clutter(run(radar, ClearAir(), Trees(cnr_db, wind_slope_s_m), radials=8)) <= 0.02

@@ -26,10 +26,10 @@ def is_near_notch(case):
     return False
 
 
+def narrowest_m_s(case):
+    """The least spectrum width in the weather."""
+    return min((echo.each("width_m_s").min() for echo in weather_echoes(case)), default=np.inf)
+
+
 def has_ground(case):
     return case.has("ground", "trees", "towers")
-
-
-def dwell_in_wavelengths(case):
-    """The wavelengths that a scatterer moves in one dwell, at 1 m/s."""
-    return case.radar.pulses * case.radar.prt_s / case.radar.wavelength_m

@@ -1,19 +1,23 @@
-"""The clutter filters that suit a dwell, and the hypotheses by which each gate gets one of them."""
+"""The clutter filters that suit a dwell."""
 
 import math
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
-from scipy.special import gammainccinv
+from scipy.special import gammainccinv, polygamma
 
 from rvpsim.bounded_cache import bounded_cache
-from rvpsim.model.arrays import Doubles, Floats
+from rvpsim.dsp.clutter.hypotheses import Hypotheses, Spectra, hypotheses
+from rvpsim.model.arrays import Doubles
 from rvpsim.model.notes import Note
 from rvpsim.model.radial import MIN_PULSES, RadialInfo
 
-MAX_TERMS, MAX_SHARE = 64, 0.75
-"""Unless its order is forced, the filter takes no more terms than this, nor a larger share of them."""
+MAX_TERMS = 64
+"""The shipped thresholds cover filters of up to so many terms."""
+MAX_DEPTH = 384
+"""A filter that must go deeper puts noise in the place of the further terms. This bounds its time."""
+MAX_SHARE = 0.75
+"""Unless its order is forced, a filter takes no larger share of the terms."""
 
 TOO_LONG = Note(
     "clutter_dwell_too_long",
@@ -25,19 +29,21 @@ TOO_SHORT = Note(
 )
 
 _RUNGS_DB = (5, 25, 38, 50)
+"""There is a filter for calm clutter of each of these powers over the noise."""
 _RUNG_RESIDUE = 0.15
-# Energies are over the whole dwell, in units of one sample's noise. Residue must be well under one, if it is
-# to leave the false-alarm rate alone. Where there is weather, it need only be small beside that.
-_RESIDUE, _RESIDUE_OF_WEATHER = 0.1, 0.01
+"""The energy that each leaves of it, over the whole dwell and in units of one sample's noise."""
 _PASSING_RESIDUE = 1.0
+"""With so much left, about 1 % of the gates pass the censor."""
 _LEAST_WEATHER_LEFT = 0.1
-_WEATHER_WIDTH_M_S = 2.0
-_LEVELS = 10 ** np.arange(-0.5, 5.6, 0.5)
+"""A dwell is too short if the filter for 20 dB of clutter leaves a smaller share of still weather."""
 _SPARE_TERMS = 3
-# In nats. Faded clutter looks like weak weather, and some clutter can be read into any weather.
-_ODDS_ALONE, _ODDS_IN_WEATHER = 1.5, -2.0
+"""The test reads so many terms beyond the filter for calm clutter, to see whether the spectrum ends."""
+_DEEPER = 1.25
+"""Each filter for wind takes so many times the terms of the one before."""
 _NOISE_RATE = 1e-3
+"""The share of noise gates that is tested."""
 _STEPS_PER_LOG = 200
+"""The PRT is rounded to these, by 0.25 % at most, since it may jitter."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,78 +51,81 @@ class Design:
     """All that follows from the pulse times, the wavelength and the clutter's width."""
 
     ladder: tuple[int, ...]
-    """The numbers of terms that a gate may lose, rising. There are none if the dwell cannot be filtered."""
+    """The numbers of terms that a gate may lack, rising. There are none if the dwell cannot be filtered."""
     notes: tuple[Note, ...]
+    """What every radial must say."""
+    caveats: tuple[Note, ...]
+    """What a radial must say if the filter finds clutter in it."""
     basis: Doubles
-    """Orthonormal polynomials, shaped (terms, pulses). The test reads a few more than a filter takes."""
+    """Orthonormal polynomials, shaped (terms, pulses), for the test and for the deepest filter."""
     spectrum: Doubles
-    """The energy that clutter of power 1 has in each."""
+    """The energy that calm clutter of power 1 has in each term that the test reads."""
+    calm_depth: int
+    """The terms that the heaviest filter for calm clutter takes."""
     residue: float
-    """And that which the last filter leaves of it."""
+    """The energy that this filter leaves of calm clutter of power 1."""
     low_terms: int
-    """So many hold nine tenths of the clutter."""
+    """So many hold nine tenths of calm clutter."""
     low_energy: tuple[float, float]
     """What noise seldom reaches in those, as the mean of one channel and of two."""
-    slopes: Floats
-    offsets: Floats
-    """A hypothesis's log-likelihood is its slopes times the terms' energies, plus its offset."""
-    rungs: NDArray[np.int8]
-    filters: NDArray[np.int8]
-    """A hypothesis calls for `filters[rung]` terms. These are 0, for no clutter, and then the ladder."""
-    strongest: float
-    """The largest energy of one term that the hypotheses cover."""
+    fading: float
+    """The variance of the logarithm of a narrow echo's energy in those."""
+    hypotheses: Hypotheses
 
 
 def design_for(info: RadialInfo, width_m_s: float, order: int | None = None) -> Design:
-    """The design for evenly spaced pulses. The PRT is rounded by 0.25 % at most, since it may jitter."""
+    """The design for a radial's evenly spaced pulses."""
     step = round(math.log(info.prt_s / info.wavelength_m) * _STEPS_PER_LOG)
-    return _even(info.pulses, step, width_m_s, order)
+    return design(info.pulses, math.exp(step / _STEPS_PER_LOG), width_m_s, order)
 
 
 @bounded_cache
-def _even(pulses: int, step: int, width_m_s: float, order: int | None) -> Design:
-    return design(tuple(np.arange(pulses) * math.exp(step / _STEPS_PER_LOG)), width_m_s, order)
-
-
-@bounded_cache
-def design(times: tuple[float, ...], width_m_s: float, order: int | None = None) -> Design:
-    """The design for pulses at these times over the wavelength, in s/m. An `order` forces that filter."""
-    pulses, place = len(times), np.array(times)
-    most = pulses - MIN_PULSES
-    most = max(min(most, MAX_TERMS, int(MAX_SHARE * pulses)) if order is None else min(most, order + 1), 0)
-    basis = polynomials_at(place, min(pulses, MAX_TERMS + _SPARE_TERMS))
-    clutter, weather = (_spectrum(basis, place, width) for width in (width_m_s, _WEATHER_WIDTH_M_S))
-    left = (pulses - np.cumsum([0, *clutter])).clip(0)
+def design(pulses: int, step_s_m: float, width_m_s: float, order: int | None = None) -> Design:
+    """The design for pulses that are `step_s_m` times the wavelength apart. An `order` forces that filter."""
+    deepest = min(MAX_DEPTH, int(MAX_SHARE * pulses)) if order is None else order + 1
+    deepest = max(min(deepest, pulses - MIN_PULSES), 0)
+    reach = max(deepest, MAX_TERMS) + _SPARE_TERMS
+    basis = polynomials_at(np.arange(float(pulses)), min(pulses, reach))
+    spectra = Spectra(basis, step_s_m, width_m_s)
+    left = spectra.left(spectra.calm)
 
     def needed(level_db: float, residue: float = _RUNG_RESIDUE) -> int:
         return next((k for k in range(1, len(left)) if left[k] * 10 ** (level_db / 10) <= residue), len(left))
 
-    rungs = sorted({min(needed(level_db), most) for level_db in _RUNGS_DB}) if order is None else [most]
-    notes = []
-    if not most or (order is not None and most <= order):
+    rungs = sorted({min(needed(level_db), deepest) for level_db in _RUNGS_DB}) if order is None else [deepest]
+    depths = list(rungs)
+    while depths[-1] < deepest:
+        depths.append(min(math.ceil(_DEEPER * depths[-1]), deepest))
+
+    notes, caveats = [], []
+    if not deepest or (order is not None and deepest <= order):
         kind = "" if order is None else f" of order {order}"
-        outcome = f"used order {most - 1}" if most else "not filtered"
+        outcome = f"used order {deepest - 1}" if deepest else "not filtered"
         text = f"{pulses} pulses are too few for a clutter filter{kind}: {outcome}"
         notes.append(Note("clutter_too_few_pulses", text))
-    elif order is None and needed(_RUNGS_DB[-1], _PASSING_RESIDUE) > most:
-        notes.append(TOO_LONG)
-    elif 1 - weather[: needed(20, _PASSING_RESIDUE)].sum() / pulses < _LEAST_WEATHER_LEFT:
-        notes.append(TOO_SHORT)
+    elif order is None and needed(_RUNGS_DB[-1], _PASSING_RESIDUE) > deepest:
+        caveats.append(TOO_LONG)
+    elif 1 - spectra.still_weather[: needed(20, _PASSING_RESIDUE)].sum() / pulses < _LEAST_WEATHER_LEFT:
+        caveats.append(TOO_SHORT)
 
     # A forced order may be too low for the test to see where the clutter's terms end.
     tested = min(max(rungs[-1], needed(_RUNGS_DB[-2])) + _SPARE_TERMS, len(basis))
-    low = min(max(needed(0, pulses / 10), 2), max(most, 1))
+    low = min(max(needed(0, pulses / 10), 2), max(deepest, 1), MAX_TERMS)
     one, two = (float(gammainccinv(low * channels, _NOISE_RATE)) / channels for channels in (1, 2))
+    independent_terms = spectra.calm[:low].sum() ** 2 / np.sum(spectra.calm[:low] ** 2)
+    tried = hypotheses(spectra, tested, rungs, depths)
     return Design(
-        tuple(rungs) if most else (),
-        tuple(notes),
-        basis[:tested].copy(),
-        clutter[:tested],
-        float(left[rungs[-1]]),
-        low,
-        (one, two),
-        *_hypotheses(clutter[:tested], weather[:tested], left, rungs),
-        float(_LEVELS[-1] * weather[0]),
+        ladder=tuple(sorted({min(rung, MAX_TERMS) for rung in rungs})) if deepest else (),
+        notes=tuple(notes),
+        caveats=tuple(caveats),
+        basis=basis[: max(tested, int(tried.depths.max()))].copy(),
+        spectrum=spectra.calm[:tested],
+        calm_depth=rungs[-1],
+        residue=float(left[rungs[-1]]),
+        low_terms=low,
+        low_energy=(one, two),
+        fading=float(polygamma(1, independent_terms)),
+        hypotheses=tried,
     )
 
 
@@ -131,29 +140,3 @@ def polynomials_at(times: Doubles, terms: int) -> Doubles:
             row -= (basis[:k] @ row) @ basis[:k]
         basis[k] = row / np.linalg.norm(row)
     return basis
-
-
-def _spectrum(basis: Doubles, times: Doubles, width_m_s: float) -> Doubles:
-    """The mean energy in each term of an echo of power 1 at zero velocity."""
-    correlation = np.exp(-np.minimum(8 * (np.pi * width_m_s * (times[:, None] - times)) ** 2, 100))
-    return np.asarray(np.sum(basis @ correlation * basis, axis=1).clip(1e-30))
-
-
-def _hypotheses(
-    clutter: Doubles, weather: Doubles, left: Doubles, rungs: list[int]
-) -> tuple[Floats, Floats, NDArray[np.int8], NDArray[np.int8]]:
-    """Noise, with clutter of any level or none, and with weather of any level or none.
-
-    Weather is either still and narrow, or flat over these terms, as it is if it moves or is wide.
-    """
-    shapes = np.array([weather, np.full_like(weather, weather[0])])
-    echoes = np.vstack([0 * weather, *(level * shapes for level in _LEVELS)])
-    levels, which = np.nonzero(np.append(np.inf, _LEVELS)[:, None] * clutter[0] > echoes[:, 0])
-    power, echo = np.append(0, _LEVELS)[levels], echoes[which]
-    called = np.full(len(power), len(rungs), np.int8)
-    for rung, k in reversed(list(enumerate(rungs[:-1], 1))):
-        called[power * left[k] <= _RESIDUE + _RESIDUE_OF_WEATHER * echo[:, k:].sum(axis=1)] = rung
-    means = 1 + power[:, None] * clutter + echo
-    odds = np.where(which > 0, _ODDS_IN_WEATHER, _ODDS_ALONE) * (levels > 0)
-    slopes, offsets = (-1 / means).astype(np.float32), (odds - np.log(means).sum(axis=1)).astype(np.float32)
-    return slopes, offsets, called * (levels > 0), np.array([0, *rungs], np.int8)

@@ -3,18 +3,22 @@
 import math
 
 import numpy as np
+from numpy.typing import NDArray
 
-from rvpsim.dsp.gate_subsets import Gates, Terms
+from rvpsim.dsp.gate_subsets import Gates
 from rvpsim.dsp.interference.hits import spoilt_flags
 from rvpsim.jit.kernels import kernel
 from rvpsim.jit.signatures import Reads, Reads2D, Writes3D
 from rvpsim.model.arrays import Doubles, Mask, Samples
 
+Depths = NDArray[np.int16]
+"""How many polynomial terms are fitted to each gate of a radial."""
+
 _RIDGE = 1e-10
-_ALL = np.empty(0, np.int8)
+_ALL = np.empty(0, np.int16)
 
 
-def fill(basis: Doubles, terms: Terms, part: Samples, hits: Mask, gates: Gates) -> None:
+def fill(basis: Doubles, terms: Depths, part: Samples, hits: Mask, gates: Gates) -> None:
     """Replace the hit samples of `part`, the gathered `gates`, by the fit of their `terms` to the others.
 
     A zero among clutter would be an impulse as strong as the clutter, which no filter removes.
@@ -35,7 +39,7 @@ def fill_for_test(
 @kernel
 def _fill(
     basis: Reads2D[Doubles],
-    chosen: Reads[Terms],
+    chosen: Reads[Depths],
     both: Writes3D[Samples],
     hits: Reads2D[Mask],
     gates: Reads[Gates],

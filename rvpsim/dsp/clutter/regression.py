@@ -4,7 +4,7 @@ import numpy as np
 
 from rvpsim.bounded_cache import bounded_cache
 from rvpsim.dsp.clutter.design import polynomials_at
-from rvpsim.dsp.clutter.fit_around_hits import fill
+from rvpsim.dsp.clutter.fit_around_hits import Depths, fill
 from rvpsim.dsp.clutter.polynomial_weights import by_pulse, weigh
 from rvpsim.dsp.gate_subsets import BLOCK, Gates, Terms, gather, u64
 from rvpsim.jit.kernels import kernel
@@ -37,7 +37,7 @@ def remove_polynomial(samples: Samples, order: int) -> Samples:
 
 
 def remove_terms(
-    basis: Doubles, terms: Terms, h: Samples, v: Samples | None, gates: Gates, hits: Mask | None
+    basis: Doubles, terms: Depths, h: Samples, v: Samples | None, gates: Gates, hits: Mask | None
 ) -> Samples:
     """Take out of those `gates` their fit to each one's `terms` of `basis`, and return them, gathered.
 
@@ -50,17 +50,36 @@ def remove_terms(
     return part
 
 
+def refill_with_noise(
+    basis: Doubles, counts: Depths, part: Samples, noise: tuple[float, float | None], seed: int
+) -> None:
+    """Give each gathered gate of `part` made-up noise in so many of the first terms of `basis`.
+
+    Those terms must have been removed. Noise in the gate is then as if they had never been, so the
+    thresholds of a lighter filter hold.
+    """
+    rng, rows = np.random.default_rng(seed), basis[: counts.max()].astype(np.float32)
+    wanted = np.arange(len(rows))[:, None] < counts.repeat(2)
+    for samples, power in zip(part, noise, strict=True):
+        if power is not None:
+            weights = rng.standard_normal(wanted.shape, np.float32) * (
+                wanted * np.float32((power / 2) ** 0.5)
+            )
+            samples[:, : len(counts)] += (rows.T @ weights).view(np.complex64)
+
+
 def filter_gates(basis: Doubles, samples: Samples, terms: Terms, hits: Mask | None = None) -> Samples:
     """A copy of the samples in which each gate has lost its own number of `terms`."""
     left = samples.copy()
-    remove_terms(basis, np.minimum(terms, min(len(basis), 127)), left, None, np.flatnonzero(terms), hits)
+    depths = np.minimum(terms.astype(np.int16), len(basis))
+    remove_terms(basis, depths, left, None, np.flatnonzero(terms), hits)
     return left
 
 
 @kernel
 def _subtract_fit(
     basis: Reads2D[Doubles],
-    terms: Reads[Terms],
+    terms: Reads[Depths],
     part: Writes3D[Samples],
     gates: Reads[Gates],
     h: Writes2D[Samples],

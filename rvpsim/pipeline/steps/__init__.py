@@ -3,10 +3,12 @@
 from rvpsim.pipeline.steps import (
     censor,
     clutter,
+    clutter_residue,
     despeckle,
     extra_fields,
     gas,
     interference,
+    jitter,
     kdp,
     moments,
     multilag,
@@ -36,6 +38,7 @@ STEPS = [
     noise_by_range.level_noise,
     tail_limiter.measure_tails,
     noise.explain_noise,
+    jitter.remove_jitter,
     clutter.filter_clutter_gates,
     receiver_checks.keep_jammed_polarimetry,
     # censor
@@ -43,6 +46,7 @@ STEPS = [
     censor.judge_gates,
     pooling.pool_weak_gates,
     spectral.search_spectra,
+    clutter_residue.remove_wind_residue,
     # estimate
     interference.allow_for_hits,
     notch_restoration.restore_notch,

@@ -1,15 +1,19 @@
 """Ground clutter: which gates are filtered, and what the detector makes of them afterwards."""
 
+import math
+from typing import NamedTuple
+
 import numpy as np
 
 from rvpsim.bounded_cache import bounded_cache
 from rvpsim.censor import Detector, Observation
 from rvpsim.censor.sums import SumDetector
-from rvpsim.dsp.clutter.choice import choice_flops, choose_terms
+from rvpsim.dsp.clutter.choice import Scope, choice_flops, choose_depths
 from rvpsim.dsp.clutter.design import Design, design_for
-from rvpsim.dsp.clutter.regression import remove_terms
+from rvpsim.dsp.clutter.fit_around_hits import Depths
+from rvpsim.dsp.clutter.regression import refill_with_noise, remove_terms
 from rvpsim.dsp.core_functions import PH, PV, RH_RE, RV_RE, core_flops, core_functions
-from rvpsim.dsp.gate_subsets import Gates, Terms, copies, nonzero, take
+from rvpsim.dsp.gate_subsets import Gates, Terms, copies, nonzero, put, take
 from rvpsim.dsp.interference.hidden_hits import find_hidden_hits
 from rvpsim.jit.kernels import kernel
 from rvpsim.jit.signatures import Reads, Reads2D, Writes, Writes2D
@@ -20,7 +24,7 @@ from rvpsim.model.options import Options
 from rvpsim.model.radial import RadialInfo
 from rvpsim.model.result import is_significant
 from rvpsim.pipeline.filter_effect import lost_noise
-from rvpsim.pipeline.records import Clutter, Hits, Lags, Noise, Report, TimeSeries
+from rvpsim.pipeline.records import Clutter, Hits, Lags, Noise, Receiver, Report, TimeSeries
 from rvpsim.pipeline.step import Dwell, Phase, step
 from rvpsim.pipeline.verdicts import classify, judge
 from rvpsim.thresholds.power import filtered_threshold_db
@@ -29,13 +33,35 @@ from rvpsim.thresholds.store import Case
 TOO_STRONG = Note(
     "clutter_too_strong", "an echo is too strong for the clutter filter: clutter in it may pass as weather"
 )
+ONE_CHANNEL = Note(
+    "clutter_one_channel",
+    "one channel cannot tell narrow, still weather from the ground: an even echo was filtered as clutter",
+)
 
+_HIGHEST_GROUND_M = 3500.0
+"""Mountains seldom stand higher above a radar."""
+_EARTH_RADIUS_M = 8.495e6
+"""Four thirds of the true one, which allows for the usual refraction."""
+_USUAL_BEAM_DEG = 1.0
+_DUCTED_DEG = 1.0
+"""A duct may bend a beam along the ground if its lower edge leaves lower than this."""
+_UPWARD_DEG = 30.0
+"""No slope is in the main beam above this elevation."""
 _MOST_SEARCHES = 8
 """Each search for hidden interference may uncover more of it."""
 _SURE_RESIDUE = 50
 """So much energy, in units of one sample's noise, passes most detectors."""
 _NOISE, _REMOVED = Detection.NOISE.value, Detection.REMOVED.value
 _SIGNIFICANT = tuple(kind.value for kind in SIGNIFICANT)
+
+
+class Notches(NamedTuple):
+    """What the filter did to each gate's echo. `Clutter` says what it did to the noise."""
+
+    depths: Depths
+    """How many terms it took. Those beyond `Clutter.terms` hold made-up noise."""
+    residues: Floats | None
+    """The power that it left of clutter in wind, over the noise, if any was too wide for it."""
 
 
 def design_of(options: Options, info: RadialInfo) -> Design:
@@ -55,25 +81,38 @@ def filter_clutter_gates(
     lags: Lags,
     noise: Noise,
     hits: Hits | None,
+    receiver: Receiver | None,
     report: Report,
-) -> tuple[TimeSeries, Lags, Clutter, Hits | None]:
+) -> tuple[TimeSeries, Lags, Clutter, Notches, Hits | None]:
     """Choose each gate's filter and apply it. Clutter hides interference, so then look for that again."""
     info, design, dual = series.info, design_of(options, series.info), series.v is not None
     if design.notes:
         report.note(*design.notes)
-    reach, mask = gates_within(info, options.clutter_range_m), None if hits is None else hits.mask
-    everywhere = options.clutter == "range"
-    terms = choose_terms(design, series.h, series.v, *noise.for_censor, mask, reach, everywhere, lags.core)
+    scope, mask = _scope(options, info, receiver), None if hits is None else hits.mask
+    choice = choose_depths(design, series.h, series.v, noise.for_censor, lags.core, scope, mask)
+    depths = choice.depths
+    terms = np.minimum(depths, design.ladder[-1] if design.ladder else 0).astype(np.int8)
     gates, unfiltered_power = nonzero(terms), lags.core[PH].copy()
-    report.flops += choice_flops(design, dual, reach, len(gates))
+    report.flops += choice_flops(design, dual, scope.reach, choice.tested_gates)
     if not len(gates):
-        return series, lags, Clutter(terms, terms, unfiltered_power, terms), hits
+        return (
+            series,
+            lags,
+            Clutter(terms, terms, unfiltered_power, terms),
+            Notches(depths, choice.residues),
+            hits,
+        )
 
     detection = _judge_unfiltered(detector, series, lags, noise, gates)
     if not series.writable:
         series = TimeSeries(info, *copies(series.h, series.v), True, series.simultaneous)
     clutter = Clutter(terms, terms, unfiltered_power, detection)
-    report.flops += _filter(detector, design, series, lags, noise, clutter, gates, mask)
+    report.flops += _filter(detector, design, series, lags, noise, clutter, depths, gates, mask)
+
+    if design.caveats and (detection[gates] != _NOISE).any():
+        report.note(*design.caveats)
+    if choice.may_be_weather and not dual and not scope.everywhere:
+        report.note(ONE_CHANNEL)
 
     passed, most_terms = gates[is_significant(detection[gates])], design.ladder[-1]
     for _ in range(_MOST_SEARCHES if options.interference != "off" else 0):
@@ -85,13 +124,33 @@ def filter_clutter_gates(
             break
         # The interference made these gates look like weather, so they got a light filter. Use the heaviest.
         hits, terms[found] = Hits(mask), most_terms
-        report.flops += _filter(detector, design, series, lags, noise, clutter, found, mask)
+        depths[found] = np.maximum(depths[found], design.calm_depth)
+        report.flops += _filter(detector, design, series, lags, noise, clutter, depths, found, mask)
         passed = passed[is_significant(detection[passed])]
     if len(passed):
-        strongest = unfiltered_power[passed].max(initial=0, where=terms[passed] == most_terms)
+        strongest = unfiltered_power[passed].max(initial=0, where=depths[passed] >= design.calm_depth)
         if float(strongest) * design.residue > _SURE_RESIDUE * noise.h:
             report.note(TOO_STRONG)
-    return series, lags, clutter, hits
+    return series, lags, clutter, Notches(depths, choice.residues), hits
+
+
+def _scope(options: Options, info: RadialInfo, receiver: Receiver | None) -> Scope:
+    """Where to look for clutter in this radial."""
+    reach, everywhere = gates_within(info, options.clutter_range_m), options.clutter == "range"
+    if (
+        receiver is not None and "dc_offset" in receiver.faults
+    ):  # It is as still as the ground, at any height.
+        return Scope(reach, everywhere)
+    elevation = math.asin(math.sin(math.radians(info.elevation_deg)))
+    # The range at which the beam's lower edge rises above the highest ground.
+    lower_edge = elevation - math.radians(info.beam_width_deg or _USUAL_BEAM_DEG) / 2
+    rise_m = _EARTH_RADIUS_M * math.sin(lower_edge)
+    first_high = gates_within(info, math.sqrt(rise_m**2 + 2 * _EARTH_RADIUS_M * _HIGHEST_GROUND_M) - rise_m)
+    if elevation >= math.radians(_UPWARD_DEG):
+        return Scope(reach, everywhere, first_high, 0)
+    return Scope(
+        reach, everywhere, first_high, first_high if lower_edge > math.radians(_DUCTED_DEG) else info.gates
+    )
 
 
 def _judge_unfiltered(
@@ -131,12 +190,23 @@ def _filter(
     lags: Lags,
     noise: Noise,
     clutter: Clutter,
+    depths: Depths,
     gates: Gates,
     hits: Mask | None,
 ) -> int:
     """Filter `gates` in the series, and bring their lags and classes up to date. Returns the operations."""
     info, dual, pulses, terms = series.info, series.v is not None, len(series.h), clutter.terms
-    left = remove_terms(design.basis, terms, series.h, series.v, gates, hits)
+    own_depths, most_terms = depths[gates], design.ladder[-1]
+    deepest = int(own_depths.max())
+    left = remove_terms(design.basis[:deepest], depths, series.h, series.v, gates, hits)
+    if deepest > most_terms:
+        # One sample's bits are the seed, so that the same radial always gets the same noise.
+        seed = int(left[0, pulses // 2, :1].view(np.uint64)[0])
+        refill_with_noise(design.basis[most_terms:], own_depths - most_terms, left, (noise.h, noise.v), seed)
+        if hits is not None:
+            left[:, :, : len(gates)] *= ~hits[:, gates]
+        for samples, part in zip(series.channels, left, strict=False):
+            put(samples, gates, part)
     core, chosen = core_functions(left[0], left[1] if dual else None), terms[gates].tobytes()
     classes = np.empty((design.ladder[-1] + 1, core.shape[1]), np.int8)  # A row for each number of terms.
     for count in design.ladder:
@@ -152,7 +222,7 @@ def _filter(
     lost = lost_noise(pulses, design.ladder[-1], 2)
     _merge(core, classes, terms, gates, lags.core, clutter.detection, noise.h, noise.v or 0.0, lost)
     # For each channel and term, 4 operations a sample to fit and 4 to subtract.
-    fit_flops = 8 * pulses * (1 + dual) * sum(chosen)
+    fit_flops = 8 * pulses * (1 + dual) * int(own_depths.sum())
     return fit_flops + (core_flops(pulses, dual) + detector.flops(pulses, dual)) * len(gates)
 
 
@@ -204,8 +274,8 @@ def filter_clutter(
     """
     series, report = TimeSeries(seen.info, seen.h, seen.v), Report()
     powers = Noise(*noise, (seen.noise_h, seen.noise_v))
-    _, _, clutter, _ = filter_clutter_gates.run(
-        options, detector, series, Lags(seen.core), powers, None, report
+    _, _, clutter, _, _ = filter_clutter_gates.run(
+        options, detector, series, Lags(seen.core), powers, None, None, report
     )
     np.copyto(detection, clutter.detection, where=clutter.terms > 0)
     notes += report.notes

@@ -5,14 +5,21 @@ from rvpsim.model.result import is_significant
 from rvpsim.pipeline.filter_effect import restore_gates
 from rvpsim.pipeline.records import Clutter, Lags, Noise, Report, TimeSeries, Verdict
 from rvpsim.pipeline.step import Phase, step
+from rvpsim.pipeline.steps.clutter import Notches
 
 
 @step(Phase.ESTIMATE, wanted=lambda options: options.clutter != "off" and options.clutter_restore)
 def restore_notch(
-    series: TimeSeries, lags: Lags, noise: Noise, verdict: Verdict, clutter: Clutter, report: Report
+    series: TimeSeries,
+    lags: Lags,
+    noise: Noise,
+    verdict: Verdict,
+    clutter: Clutter,
+    notches: Notches,
+    report: Report,
 ) -> Lags:
     gates = nonzero(clutter.notch)
     gates = gates[is_significant(verdict.detection[gates])]
     if len(gates):
-        report.flops += restore_gates(lags.core, gates, clutter.notch[gates], series.info, noise)
+        report.flops += restore_gates(lags.core, gates, notches.depths[gates], series.info, noise)
     return lags

@@ -66,11 +66,20 @@ def test_that_holds_with_pooling_and_the_interference_filter_on(dwell):
         assert deleted <= 0.02
 
 
-@pytest.mark.parametrize(("dwell", "note"), [((16, 2.5e-4, S), TOO_SHORT), ((24, 5e-3, X), TOO_LONG)])
-def test_a_dwell_that_cannot_do_it_says_so(dwell, note):
-    found = list(shares(dwell, 500))
-    assert any(published > 0.01 or deleted > 0.02 for published, deleted, _ in found)
-    assert all(note in notes for _, _, notes in found)
+def test_a_dwell_that_is_too_long_passes_clutter_and_says_so():
+    for published, _, notes in shares((24, 5e-3, X), 500):
+        assert published > 0.01
+        assert TOO_LONG in notes
+
+
+def test_a_dwell_that_is_too_short_loses_slow_weather_under_clutter_and_says_so_only_then():
+    rain, processor = Echo(20, 0.0), Processor(clutter="auto")
+    clean, mixed = (
+        processor.process(scene(0, (16, 2.5e-4, S), 500, rain, *more)) for more in ([], [ground(40)])
+    )
+    assert (clean.significant.all(), clean.notes) == (True, ())
+    assert mixed.significant.mean() < 0.9
+    assert mixed.notes == (TOO_SHORT,)
 
 
 def test_clutter_beyond_the_filter_gets_a_note():

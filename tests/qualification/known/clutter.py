@@ -1,36 +1,33 @@
-"""Known failures of the clutter filter: on still weather, in wind, and under a transmitter's jitter."""
+"""Known failures of the clutter filter: what neither a gate nor its neighbours can settle."""
 
 from qualification.known.entry import Known
-from qualification.limits import HARM, HARM_IF_DISTURBED
-from qualification.traits import dwell_in_wavelengths, has_ground, is_near_notch
+from qualification.limits import HARM
+from qualification.traits import has_ground, is_near_notch, narrowest_m_s
 
 KNOWN = (
     Known(
-        "still_weather",
-        "Weather near zero velocity, or near an alias of it in any pass, is taken for clutter. Narrow snow "
-        "and cloud are mostly removed, and wider weather loses half its power in some gates.",
-        HARM + HARM_IF_DISTURBED,
-        is_near_notch,
+        "as_narrow_as_clutter",
+        "Still weather that is no wider than 0.3 m/s, in a low beam, is taken for the ground.",
+        HARM,
+        lambda case: narrowest_m_s(case) < 0.31 and case.radar.elevation_deg < 5 and is_near_notch(case),
     ),
     Known(
-        "jitter",
-        "Clutter over 30 dB is published if the transmitter's phase or power jitters.",
+        "lone_still_gates",
+        "A lone gate of narrow, still weather looks like a tower. Where a real scene is all such speckle, "
+        "up to a tenth of it is filtered.",
+        ("lost", "halved", "DBZH"),
+        lambda case: case.has("real_scene"),
+    ),
+    Known(
+        "kdp_beside_clutter",
+        "Where the filter leaves little of still weather, PHIDP is noisy, and so is KDP just beyond it.",
+        ("KDP",),
+        lambda case: has_ground(case) and is_near_notch(case),
+    ),
+    Known(
+        "gale_in_one_channel",
+        "With one channel, trees in a strong wind can look like slow weather, and are published.",
         ("clutter", "wrong_if_disturbed"),
-        lambda case: (
-            has_ground(case) and case.has("phase_jitter", "amplitude_jitter") and case.nuisance.cnr_db > 30
-        ),
-    ),
-    Known(
-        "wind",
-        "Trees in wind are published, more so at short wavelengths.",
-        ("clutter", "wrong_if_disturbed"),
-        lambda case: case.has("trees"),
-    ),
-    Known(
-        "long_dwell",
-        "In long dwells at Ka and W band the filter runs out of terms. It passes clutter, and every radial "
-        "has a note, even where there is none.",
-        ("clutter", "wrong_if_disturbed", "needless_note"),
-        lambda case: dwell_in_wavelengths(case) > 7,
+        lambda case: case.has("trees") and case.radar.channels == 1 and case.nuisance.wind_slope_s_m < 6.5,
     ),
 )
