@@ -3,7 +3,7 @@
 Every other pulse makes an even series, one both intervals apart, and the usual steps run on that. Near gates
 take the pulses that follow a long interval, which far echo does not fold into. Far gates take the others,
 which alone reach them. Velocity and width then come from all the pulses, as does everything in the gates
-between, which nothing folds into.
+between, which nothing folds into. The multi-lag estimators also look for near gates that nothing folds into.
 """
 
 import math
@@ -41,6 +41,7 @@ _COHERENT = 0.4
 _NARROW = 0.4
 """Every other pulse can read a width up to this share of its own Nyquist velocity."""
 _FOLD_REACH = 4
+_FOLD_MEAN = np.full(2 * _FOLD_REACH + 1, 1 / (2 * _FOLD_REACH + 1), np.float32)
 _HARMLESS_FOLD = 0.3
 """Folded power, averaged over `_FOLD_REACH` gates on each side, is within the scatter that noise gives a gate
 while it is under this share of the geometric mean of the noise and the gate's power."""
@@ -127,17 +128,14 @@ def estimate_staggered(
     else:
         velocity = two_prts.unfolded(velocity, other, timing.short_s, timing.long_s, radial.wavelength_m)
     report.extended_nyquist_m_s = limit_m_s
-    signal, half_nyquist_m_s = (
-        pool_weak(lags, verdict, signal),
-        nyquist_m_s / (1 + timing.long_s / timing.short_s),
-    )
+    signal = pool_weak(lags, verdict, signal)
+    half_nyquist_m_s = radial.wavelength_m / (4 * (timing.short_s + timing.long_s))
     width = width_m_s(signal, abs(short), nyquist_m_s)
     if clutter is not None:
         near, filtered = Lags(lags.core[:, : timing.near]), clutter.notch[: timing.near] > 0
         _take_restored(near, noise, filtered, half_nyquist_m_s, limit_m_s, velocity, width)
-    if (
-        "WRADH" in estimates
-    ):  # The multi-lag width of every other pulse is the better one in weak, narrow echo.
+    if "WRADH" in estimates:
+        # The multi-lag width of every other pulse is the better one in weak, narrow echo.
         later = estimates["WRADH"][: timing.near]
         in_noise = signal - abs(short) < clear_fall(radial.pulses / 2) * (noise.h + (noise.v or 0.0))
         np.copyto(width, later, where=in_noise & (later < _NARROW * half_nyquist_m_s))
@@ -166,15 +164,13 @@ def estimate_from_every_pulse(
     core, detection = lags.core[:, : timing.near], verdict.detection[: timing.near]
     whole = ~pairs.changed & is_significant(detection) & (detection != Detection.POOLED.value)
     noises = noise.h + (noise.v or 0.0)
-    folded = np.nan_to_num(pairs.other_power - pairs.clean_power, posinf=0, neginf=0)
-    nearby = np.convolve(folded, np.full(2 * _FOLD_REACH + 1, 1 / (2 * _FOLD_REACH + 1)))[
-        _FOLD_REACH:-_FOLD_REACH
-    ]
+    folded = pairs.other_power - pairs.clean_power
+    nearby = np.convolve(np.where(np.isfinite(folded), folded, 0), _FOLD_MEAN)[_FOLD_REACH:-_FOLD_REACH]
     free = nearby < _HARMLESS_FOLD * np.sqrt(noises * pairs.clean_power)
     free &= ~_has_folded_echo(radial, timing, pairs, verdict)
     whole[: timing.exposed] &= free[: timing.exposed]
     np.copyto(core, pairs.core, where=whole)
-    if "ZDR" not in estimates:
+    if noise.v is None or "ZDR" not in estimates:
         return lags, Estimates()
     plain = moments(lags.core, verdict.detection, radial, noise.h, noise.v, 0.0)
     for name in ("ZDR", "RHOHV"):

@@ -4,7 +4,7 @@ from importlib.resources import files
 
 import numpy as np
 import pytest
-from echoes import Echo, alternating, clutter, coded, even, mean_db, misses, staggered
+from echoes import Echo, alternating, by_turns, clutter, coded, even, mean_db, misses, staggered
 
 from rvpsim import Processor
 from rvpsim.model.options import CENSORS, SPECTRAL
@@ -144,6 +144,23 @@ def test_a_jammer_is_not_taken_for_weather(mode):
     assert result.noise_h == pytest.approx(5, rel=0.06)
     assert result.significant[NEAR].mean() > 0.97
     assert not result.significant[200:].any()
+
+
+@pytest.mark.parametrize("gates", [2, 6])
+def test_a_radial_of_a_few_gates_goes_through_every_mode(gates):
+    rng, echo, options = (
+        np.random.default_rng(4),
+        Echo(25, 12),
+        OPERATIONAL | {"noise": "supplied", "despeckle": False},
+    )
+    for radials in (
+        [staggered(rng, [echo], 40, gates)],
+        [alternating(rng, [echo], 32, gates)],
+        by_turns(rng, [echo] * 2, (1e-3, 1.5e-3), gates),
+        coded(rng, {0: echo, 1: Echo(35, -9)}, gates),
+    ):
+        velocity = last(radials, min_sqi=0.1, **options).fields["VRADH"]
+        assert velocity[gates - 1] == pytest.approx(12, abs=3)
 
 
 @pytest.mark.parametrize("mode", ALL)
