@@ -82,6 +82,7 @@ class Options:
     estimators: Estimators = setting("classic", "How width, RHOHV and ZDR are estimated in weak echo.")
     velocity_pfa: float | None = setting(None, "The rate at which white gates get a velocity.", 1e-6, 0.2)
     min_sqi: float | None = setting(None, "Gates with a lower SQIH get no velocity or width.", 0, 1)
+    min_ccor_db: float | None = setting(None, "Gates with a lower CCORH are removed as clutter.", -200, 0)
     extra_fields: tuple[str, ...] = setting((), f"Any of {', '.join(EXTRA_FIELDS)}.")
     gas_model: bool = setting(False, "Correct reflectivity for gases by a model of the atmosphere.")
     noise_tails: NoiseTails = setting("ignore", "Hold the false-alarm rate on noise with heavy tails.")
@@ -104,8 +105,8 @@ class Options:
 
     @property
     def shows_unfiltered(self) -> bool:
-        """Whether a field needs the power from before the clutter filter."""
-        return "DBTH" in self.extra_fields or "CCORH" in self.extra_fields
+        """Whether a field or a threshold needs the power from before the clutter filter."""
+        return "DBTH" in self.extra_fields or "CCORH" in self.extra_fields or self.min_ccor_db is not None
 
     def dbz0_of(self, info: RadialInfo) -> float:
         return self.dbz0 if info.dbz0 is None else info.dbz0

@@ -55,6 +55,7 @@ STEPS = [
     spectral.estimate_from_spectra,
     extra_fields.estimate_signal_quality,
     extra_fields.estimate_before_filter,
+    clutter_residue.apply_min_ccor,
     # place in range
     range_unfolding.unfold_range,
     despeckle.remove_speckles,

@@ -3,8 +3,9 @@
 import numpy as np
 
 from rvpsim.model.fields import Detection
+from rvpsim.model.options import Options
 from rvpsim.model.result import is_significant
-from rvpsim.pipeline.records import Lags, Noise, Report, Verdict
+from rvpsim.pipeline.records import Estimates, Lags, Noise, Report, Verdict
 from rvpsim.pipeline.step import Phase, step
 from rvpsim.pipeline.steps.clutter import TOO_STRONG, Notches
 
@@ -27,4 +28,13 @@ def remove_wind_residue(
     verdict.detection[gates[is_residue]] = Detection.REMOVED.value
     if is_residue.any():
         report.note(TOO_STRONG)
+    return verdict
+
+
+@step(Phase.ESTIMATE, wanted=lambda options: options.min_ccor_db is not None)
+def apply_min_ccor(options: Options, verdict: Verdict, estimates: Estimates) -> Verdict:
+    """The RVP's threshold on the clutter correction: remove the gates from which the filter took too much."""
+    assert options.min_ccor_db is not None
+    too_low = (estimates["CCORH"] < options.min_ccor_db) & is_significant(verdict.detection)
+    verdict.detection[too_low] = Detection.REMOVED.value
     return verdict
