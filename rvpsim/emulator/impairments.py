@@ -1,11 +1,13 @@
 """How a real radar differs from an ideal one."""
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
 
 from rvpsim.emulator.checks import check_angles, check_needs, check_numbers
+from rvpsim.errors import InputError
 from rvpsim.model import values as plain
 from rvpsim.model.radial import MAX_GATES
+from rvpsim.model.replica import load_replica
 
 CLUTTER_RANGE_M, CLUTTER_WIDTH_M_S = 20_000, 0.28
 
@@ -25,6 +27,7 @@ _LIMITS = {
     "noise_gate_correlation": (0, 0.999),
     "noise_kurtosis": (2, 100),
     "phase_noise_deg": (0, 180),
+    "pulse_samples": (1, 64),
 }
 _NEEDS = {
     "clutter_width_m_s": "clutter_db",
@@ -70,12 +73,20 @@ class Impairments:
     """E|x|⁴/P² of the noise, which is 2 where it is Gaussian."""
     phase_noise_deg: float = 0.0
     """The rms error of each pulse's phase, which the receiver does not know."""
+    pulse_samples: int = 1
+    """A flat pulse lasts so many samples, which oversamples it."""
+    long_pulse: Any = None
+    """The replica of a pulse to be compressed, or its path. The receiver is off while it is sent."""
 
     def __post_init__(self) -> None:
         check_numbers(self, _LIMITS)
         check_angles(self, "blanked_sector_deg", 2)
         check_needs(self, _NEEDS)
         plain.flag("dual", self.dual), plain.flag("noise_header", self.noise_header)
+        if self.long_pulse is not None:
+            if self.pulse_samples > 1:
+                raise InputError("give long_pulse or pulse_samples, not both")
+            vars(self)["long_pulse"] = load_replica(self.long_pulse)
         if self.dead_channel is not None:
             vars(self)["dead_channel"] = plain.choice(
                 "dead_channel", str(self.dead_channel).lower(), ("h", "v")

@@ -12,6 +12,7 @@ from rvpsim.emulator import pulsing, receiver
 from rvpsim.emulator.impairments import CLUTTER_RANGE_M as CLUTTER_RANGE_M
 from rvpsim.emulator.impairments import CLUTTER_WIDTH_M_S as CLUTTER_WIDTH_M_S
 from rvpsim.emulator.impairments import Impairments as Impairments
+from rvpsim.emulator.long_pulses import spread
 from rvpsim.emulator.scenes import Scene
 from rvpsim.emulator.synthesis import Echo, echo_samples, noise_samples
 from rvpsim.errors import InputError
@@ -73,6 +74,8 @@ class Emulator:
         )
         self._add_echoes(rng, fault_rng, info, h, v)
         receiver.spoil(fault_rng, info, _nominal_noise(info), faults, h, v)
+        if faults.long_pulse is not None:
+            h[:, : len(faults.long_pulse.value)] = v[:, : len(faults.long_pulse.value)] = 0
         if info.short_gates:
             h[pulsing.unsampled(info)] = v[pulsing.unsampled(info)] = 0
 
@@ -146,7 +149,16 @@ class Emulator:
                     own_deg = errors_deg[before - trip.earlier + first :: each][: info.pulses]
                     turn = np.exp(1j * np.radians(pulsing.code_deg(info, trip.earlier) + own_deg))
                     samples *= turn.astype(np.complex64)[:, None]
-                total[trip.rows] += samples[trip.rows]
+                total[trip.rows] += self._along_range(samples[trip.rows])
+
+    def _along_range(self, echoes: Samples) -> Samples:
+        """The samples of the gates' echoes, given the length of the pulse."""
+        faults = self.impairments
+        if faults.long_pulse is not None:
+            return spread(echoes, faults.long_pulse.value)
+        if (count := faults.pulse_samples) > 1:
+            return spread(echoes, np.full(count, count**-0.5, complex), count // 2)
+        return echoes
 
 
 def _nominal_noise(info: RadialInfo) -> tuple[float, float]:

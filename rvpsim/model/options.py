@@ -10,6 +10,7 @@ from rvpsim.model import values as plain
 from rvpsim.model.fields import EXTRA_FIELDS
 from rvpsim.model.plugins import DETECTOR_GROUP, STEP_GROUP, plugin_name
 from rvpsim.model.radial import RadialInfo
+from rvpsim.model.replica import Replica, load_replica
 
 MIN_PFA, MAX_PFA = 1e-8, 1e-2
 DEFAULT_PFA = 1.2e-6
@@ -39,9 +40,11 @@ SPECTRAL = ("spectral", "pooled-spectral")
 POOLING = ("pooled", "pooled-spectral")
 """The detectors that lean on a gate's neighbours, and so pass noise at `edge_pfa` beside an echo."""
 
+_MAY_BE_OBJECTS = ("detector", "steps", "replica")
 _WEIGHTED = ("weighted-sum", "power-or-sum")
 
 NoiseMode = Literal["supplied", "estimate"]
+ReplicaWindow = Literal["rectangular", "hamming"]
 ClutterMode = Literal["off", "range", "auto"]
 Interference = Literal["off", "filter"]
 NoiseTails = Literal["ignore", "limit"]
@@ -75,6 +78,12 @@ class Options:
     unfold: bool = setting(True, "Place Doppler echoes at their true range.")
     despeckle: bool = setting(False, "Remove isolated gates.")
     clutter_width_m_s: float = setting(0.28, "The spectrum width of the clutter.", 0.01, 2)
+    replica: Path | Replica | None = setting(None, "Compress pulses with the samples in this file.")
+    """It may be given as an array too. Either way it is read at once, and held as a `Replica`."""
+    replica_window: ReplicaWindow = setting("rectangular", "The taper of the compression filter.")
+    replica_error: float = setting(0.0, "The rms relative error of the replica's samples.", 0, 1)
+    sidelobe_pfa: float = setting(1e-3, "The rate at which range sidelobes pass. At 1 all do.", 1e-8, 1)
+    oversampling: int = setting(1, "So many samples make one gate of the result.", 1, 16)
     clutter_restore: bool = setting(True, "Refill the weather in the clutter filter's notch.")
     interference: Interference = setting("off", "Remove pulsed interference.")
     receiver_checks: bool = setting(True, "Look for dead channels, blanking, clipping, DC and bad noise.")
@@ -108,12 +117,18 @@ class Options:
         """Whether a field or a threshold needs the power from before the clutter filter."""
         return "DBTH" in self.extra_fields or "CCORH" in self.extra_fields or self.min_ccor_db is not None
 
+    @property
+    def replica_samples(self) -> int:
+        """The length of the replica, or 0 if pulses are not compressed."""
+        return len(self.replica.value) if isinstance(self.replica, Replica) else 0
+
     def dbz0_of(self, info: RadialInfo) -> float:
         return self.dbz0 if info.dbz0 is None else info.dbz0
 
     def __post_init__(self) -> None:
         values, limits = vars(self), {each.name: each.metadata["range"] for each in fields(self)}
-        plain.check_fields(self, limits, only=[name for name in limits if name not in ("detector", "steps")])
+        plain.check_fields(self, limits, only=[name for name in limits if name not in _MAY_BE_OBJECTS])
+        values["replica"] = None if self.replica is None else load_replica(self.replica)
         values["detector"] = plugin_name(
             DETECTOR_GROUP, plain.scalar("detector", self.detector), (*DETECTORS,)
         )

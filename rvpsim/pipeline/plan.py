@@ -10,6 +10,7 @@ from rvpsim.model.options import Options
 from rvpsim.model.radial import Radial, RadialInfo
 from rvpsim.model.result import Result
 from rvpsim.pipeline import fused, plugins
+from rvpsim.pipeline.gate_layout import with_result_gates
 from rvpsim.pipeline.history.radar_memory import Context
 from rvpsim.pipeline.records import Estimates, FieldRows, Report
 from rvpsim.pipeline.sampling import UNIFORM, Sampling, strategy_of
@@ -75,7 +76,7 @@ class Plan:
 
     def cases(self, info: RadialInfo, dual: bool) -> list[Case]:
         """Every threshold that such a radial may need."""
-        series = info
+        series = info = with_result_gates(info, self._options)
         for strategy in self._strategies:
             series = strategy.describe_series(series, self._options)
         dwell = Dwell(info, series, dual)

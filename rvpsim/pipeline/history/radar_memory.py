@@ -14,6 +14,7 @@ from rvpsim.model.options import Options
 from rvpsim.model.radial import MAX_GATES, RadialInfo
 from rvpsim.model.result import Result
 from rvpsim.model.surveillance import WIDTHS, Surveillance, SurveillanceSweep
+from rvpsim.pipeline.gate_layout import REDESCRIBED, redescribed, with_result_gates
 from rvpsim.pipeline.history import noise_by_range
 from rvpsim.pipeline.history.jammer import JammerHistory
 from rvpsim.pipeline.history.noise_estimates import NoiseHistory
@@ -25,6 +26,7 @@ from rvpsim.pipeline.history.noise_tails import (
     LimiterHistory,
     TailHistory,
 )
+from rvpsim.pipeline.history.range_correlation import RangeCorrelationHistory
 from rvpsim.pipeline.sampling import MODES
 
 GAUGES = {
@@ -75,6 +77,12 @@ def keepsake(result: Result) -> tuple[Any, ...]:
     return result.echo_levels, result.traces
 
 
+def changed_keys(kept: Iterable[Any]) -> dict[str, Any]:
+    """From a result's `keepsake`, the keys in which its description differs from its radial's."""
+    _, traces = kept
+    return traces.get(REDESCRIBED, _NO_TRACES) if traces else _NO_TRACES
+
+
 class RadarMemory:
     """One radar's bounded state: its recent noise, and its last surveillance sweep.
 
@@ -92,6 +100,10 @@ class RadarMemory:
         self._limiter = LimiterHistory() if options.noise_tails == "limit" else None
         self._radials = 0
         self._modes = [mode.memory() for mode in MODES.values() if mode.memory]
+        self._changing_gates = options if options.replica or options.oversampling > 1 else None
+        """The options, if they give a result other gates than its radial has."""
+        if options.oversampling > 1 and not options.replica:
+            self._modes.append(RangeCorrelationHistory(options.oversampling))
 
     @property
     def mismatch_h_db(self) -> float | None:
@@ -133,6 +145,8 @@ class RadarMemory:
 
     def recall(self, info: RadialInfo, dual: bool = True) -> Context:
         """The context of the next radial. It holds only what `must_wait` has waited for."""
+        if self._changing_gates:
+            info = with_result_gates(info, self._changing_gates)
         count, tails = self._radials, self._tails
         self._radials = count + 1
         sample = count < _SAMPLED_AT_START or not count % _SAMPLE_EVERY  # `_is_sampled`, without the call.
@@ -179,6 +193,8 @@ class RadarMemory:
     def remember_apart(self, info: RadialInfo, summary: dict[str, Any], kept: Iterable[Any]) -> None:
         """The same for a result that is in another process, from its `summary` and its `keepsake`."""
         echo_levels, traces = kept
+        if self._changing_gates:
+            info = redescribed(info, traces[REDESCRIBED])
         self.remember(Result(info, _NO_MOMENTS, _NO_GATES, echo_levels=echo_levels, traces=traces, **summary))
 
     def _estimates(self, info: RadialInfo, dual: bool) -> bool:

@@ -4,6 +4,7 @@ from rvpsim.pipeline.steps import (
     censor,
     clutter,
     clutter_residue,
+    compression,
     despeckle,
     extra_fields,
     gas,
@@ -16,9 +17,12 @@ from rvpsim.pipeline.steps import (
     noise_by_range,
     noise_tails,
     notch_restoration,
+    oversampled_estimates,
+    oversampling,
     pooling,
     range_unfolding,
     receiver_checks,
+    sidelobes,
     spectra,
     spectral,
     tail_limiter,
@@ -27,6 +31,9 @@ from rvpsim.pipeline.steps import (
 )
 
 STEPS = [
+    # condition
+    compression.compress_pulses,
+    oversampling.combine_samples,
     # clean
     spectra.keep_spectra,
     time_series.select_pulses,
@@ -48,9 +55,11 @@ STEPS = [
     spectral.search_spectra,
     clutter_residue.remove_wind_residue,
     # estimate
+    sidelobes.censor_sidelobes,
     interference.allow_for_hits,
     notch_restoration.restore_notch,
     multilag.estimate_from_lags,
+    oversampled_estimates.estimate_from_components,
     velocity_quality.find_white_gates,
     spectral.estimate_from_spectra,
     extra_fields.estimate_signal_quality,

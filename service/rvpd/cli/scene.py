@@ -42,6 +42,8 @@ SCENE: dict[str, tuple[Any, ...]] = {
     "noise_gate_correlation": (float, "The noise of neighbouring gates is correlated by this much."),
     "noise_kurtosis": (float, "The noise's E|x|^4/P^2, which is 2 if it is Gaussian."),
     "phase_noise_deg": (float, "The rms error of the transmitter's phase."),
+    "pulse_samples": (int, "A flat pulse lasts so many samples, for --oversampling (1)."),
+    "long_pulse": (str, "Send the pulse in this file, for --replica."),
     "noise_header": (bool, "Leave the noise out of the header.", "--no-noise-header"),
     "dual": (bool, "H only.", "--single-pol"),
 }

@@ -15,6 +15,7 @@ from rvpd.daemon.sinks.moments import MomentSink
 from rvpd.daemon.stats import Stats
 from rvpd.daemon.status import Status
 from rvpsim.model.result import SUMMARY_KEYS
+from rvpsim.pipeline.history.radar_memory import changed_keys
 
 MAX_LOGGED_NOTES = 64
 """For each radar. A source may put any text in its notes."""
@@ -62,6 +63,7 @@ class Publisher:
         total_s, budget_s = time.monotonic() - job.received_s, info.dwell_s
         header = radar.last = {
             **vars(info),
+            **changed_keys(kept),
             **summary,
             "note_codes": note_codes,
             "gates": gates,

@@ -1,0 +1,1 @@
+"""Range oversampling: how the samples of a gate are correlated, and how they are best combined."""

@@ -1,0 +1,158 @@
+"""The censor for range sidelobes. They are as coherent as weather, so no detector can tell them from it."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.special import gammainccinv
+
+from rvpsim.bounded_cache import bounded_cache
+from rvpsim.dsp.clutter.regression import fit
+from rvpsim.dsp.compression import Sidelobes, pulse_filter, sidelobes
+from rvpsim.model.arrays import Doubles, Mask, Samples
+from rvpsim.model.fields import Detection
+from rvpsim.model.notes import Note
+from rvpsim.model.options import Options
+from rvpsim.model.radial import LIGHT_SPEED_M_S, RadialInfo
+from rvpsim.model.replica import Replica
+from rvpsim.model.result import is_significant
+from rvpsim.pipeline.records import Clutter, Hits, Lags, Noise, Receiver, Report, TimeSeries, Verdict
+from rvpsim.pipeline.step import Phase, step
+from rvpsim.pipeline.steps.compression import Compressed, pulses_with_every_gate
+
+_FASTEST_M_S = 30.0
+"""Sidelobes follow the true velocity and not the aliased one, so at least this speed is allowed for."""
+_NOISE_RATE = 1e-6
+"""The margin for noise is the level that its power passes at this rate."""
+_MARGIN_PER_LEAK = 30.0
+"""The margin is at most so many times the sidelobes, so that faint ones leave a gate to the detector."""
+_LEAST_SHARE = 0.1
+"""An echo of which less than this share was received is scaled up as if this much had been."""
+
+_CLIPPED = Note(
+    "clipped", "samples are clipped: the strongest echoes read too low, and their sidelobes may pass"
+)
+_TOO_HIGH = Note(
+    "sidelobes_too_high",
+    "the sidelobes are so high that even echo is censored: use a window, or raise sidelobe_pfa",
+)
+
+
+@step(Phase.ESTIMATE, wanted=lambda options: options.replica_samples)
+@np.errstate(all="ignore")
+def censor_sidelobes(
+    options: Options,
+    compressed: Compressed,
+    series: TimeSeries,
+    lags: Lags,
+    noise: Noise,
+    verdict: Verdict,
+    receiver: Receiver | None,
+    hits: Hits | None,
+    clutter: Clutter | None,
+    report: Report,
+) -> tuple[Verdict, Receiver | None]:
+    """Remove the gates that sidelobes could explain. It opens its phase, to follow every mode's censor."""
+    if compressed.is_clipped:
+        report.note(_CLIPPED)
+        receiver = (receiver or Receiver()).with_fault("clipped")
+    echo = is_significant(verdict.detection)
+    if options.sidelobe_pfa == 1 or not echo.any():
+        return verdict, receiver
+    response, fading = _response(options, compressed.info), math.log(1 / options.sidelobe_pfa)
+    if fading * response.shares.sum() > 1:
+        report.note(_TOO_HIGH)
+    noises = [noise.h] if noise.v is None or series.v is None else [noise.h, noise.v]
+    margin = _noise_margin(len(series.h) * len(noises))
+    terms = np.zeros(len(echo), np.int8) if clutter is None else clutter.terms
+    leak = np.zeros(len(echo))
+    for count, powers in _powers_by_filter(options, compressed, noises, hits, np.unique(terms[echo])):
+        at_samples = _leak(options, compressed, powers, margin, response)
+        np.copyto(leak, _at_gates(at_samples, options.oversampling), where=terms == count)
+        report.flops += 2 * len(response.shares) * len(powers)
+    snr = sum(power / each for power, each in zip((lags.power_h, lags.power_v), noises, strict=False))
+    explained = snr / len(noises) - 1 < fading * leak + np.minimum(margin, _MARGIN_PER_LEAK * leak)
+    removed = echo & explained & (leak > 0)
+    removed &= ~_between(echo & ~removed, 2 * response.main_lobe // options.oversampling)
+    verdict.detection[removed] = Detection.REMOVED.value
+    return verdict, receiver
+
+
+def _response(options: Options, info: RadialInfo) -> Sidelobes:
+    assert isinstance(options.replica, Replica)
+    sample_s = 2 * info.gate_spacing_m / LIGHT_SPEED_M_S
+    doppler_rad = 4 * math.pi * max(info.nyquist_m_s, _FASTEST_M_S) / info.wavelength_m * sample_s
+    rounded = float(f"{doppler_rad:.2g}")  # A measured wavelength wanders, and each value has its own entry.
+    return sidelobes(options.replica, options.replica_window, options.replica_error, rounded)
+
+
+@bounded_cache
+def _noise_margin(samples: int) -> float:
+    """The SNR that the mean power of so many samples of noise reaches at `_NOISE_RATE`."""
+    return float(gammainccinv(samples, _NOISE_RATE)) / samples - 1
+
+
+def _powers_by_filter(
+    options: Options, compressed: Compressed, noises: list[float], hits: Hits | None, counts: NDArray[np.int8]
+) -> Iterator[tuple[int, Doubles]]:
+    """For each number of terms, every column's power over the noise once the clutter filter has taken those.
+
+    The filter is linear, so it takes from a sidelobe just what it would take from the echo that casts it.
+    """
+    energies, most = 0.0, int(counts[-1])
+    for whole, noise in zip(compressed.channels, noises, strict=False):
+        samples = _without_hits(options, compressed, whole[pulses_with_every_gate(compressed.info)], hits)
+        parts = samples.view(np.float32)
+        rows = np.einsum("pc,pc->c", parts, parts)[None].astype(np.float64)
+        if most:
+            rows = np.vstack([rows, -(fit(samples, most).astype(np.float64) ** 2)]).cumsum(axis=0)
+        energies = energies + (rows[:, 0::2] + rows[:, 1::2]) / (noise * len(samples) * len(noises))
+    for count in counts.tolist():
+        yield count, np.asarray(energies)[count]
+
+
+def _without_hits(options: Options, compressed: Compressed, samples: Samples, hits: Hits | None) -> Samples:
+    """Interference casts no sidelobes beyond the samples that were blanked for it."""
+    if hits is None or compressed.info.prt_mode == "staggered":
+        return np.ascontiguousarray(samples)
+    mask = hits.mask.repeat(options.oversampling, axis=1)[:, compressed.first_gate :]
+    samples = samples.copy()
+    samples[:, options.replica_samples - 1 :][:, : mask.shape[1]][mask] = 0
+    return samples
+
+
+def _leak(
+    options: Options, compressed: Compressed, powers: Doubles, margin: float, response: Sidelobes
+) -> Doubles:
+    """A bound on the mean power of the sidelobes in each compressed gate, over the noise."""
+    assert isinstance(options.replica, Replica)
+    noise_shares, scales = _partial_echoes(options.replica, options.replica_window, len(powers))
+    echoes = np.nan_to_num((powers - (1 + margin) * noise_shares).clip(0) * scales, posinf=0)
+    leak = np.zeros(compressed.info.gates)
+    leak[compressed.first_gate :] = np.convolve(echoes, response.shares, "valid")
+    return leak
+
+
+@bounded_cache
+def _partial_echoes(replica: Replica, window: str, columns: int) -> tuple[Doubles, Doubles]:
+    """Each column's share of the noise, and what restores the power of an echo that it has only part of."""
+    design = pulse_filter(replica, window)
+    received = np.ones(columns - len(design.taps) + 1)
+    noise_shares = np.correlate(received, abs(design.taps) ** 2, "full")
+    overlap = abs(design.taps * design.replica)
+    amplitudes = np.correlate(received, overlap / overlap.sum(), "full")
+    return noise_shares, amplitudes.clip(_LEAST_SHARE) ** -2
+
+
+def _at_gates(values: Doubles, factor: int) -> Doubles:
+    """The highest of the values of each gate's samples."""
+    return np.asarray(values[: len(values) // factor * factor].reshape(-1, factor).max(axis=1))
+
+
+def _between(kept: Mask, longest: int) -> Mask:
+    """The gaps of at most `longest` gates between kept gates. They lie in a main lobe, so they are fades."""
+    places = np.arange(len(kept))
+    before = np.maximum.accumulate(np.where(kept, places, -np.inf))
+    after = np.minimum.accumulate(np.where(kept, places, np.inf)[::-1])[::-1]
+    return np.asarray(after - before <= longest + 1)
