@@ -23,6 +23,7 @@ _SPREADS = 6.0
 _SPREAD_RANGE = 3.0
 """A spread over this many times the least nearby may be an outlier's, and counts for no more than that."""
 _LEAST_TOLERANCE_DEG = 10.0
+"""A spread from so few gates can be far too small, and passing over good phases would flatten the slope."""
 _STEEPEST_DEG = 40.0
 """No rain takes the phase so far from the expected one in a gate."""
 _MOST_MISSES = 3
@@ -71,10 +72,9 @@ def _shortfall(phases: Floats, g: int, direction: int, reach: Any) -> Any:
     return where(missing + missing < reach, f32(0), missing)
 
 
-@kernel
-def _fit(
-    phases: Reads[Floats], reaches: Reads[Floats], first: int, end: int, stride: int, slopes: Writes[Floats]
-) -> None:
+@helper
+def _roughness(phases: Floats, first: int, end: int, stride: int) -> tuple[Floats, Floats]:
+    """Each gate's spread, and its bend: how much the step to the next phase differs from the step before."""
     spreads = np.full(len(phases), f32(_UNKNOWN_DEG), np.float32)
     bends = np.full(len(phases), f32(_UNKNOWN_DEG), np.float32)
     for g in range(first, end, WIDTH):
@@ -91,22 +91,36 @@ def _fit(
         put(spreads, g, d)
         before, after = _wrapped(own - get(phases, g - 1)), _wrapped(get(phases, g + 1) - own)
         put(bends, g, abs(after - before))
+    return spreads, bends
 
+
+@helper
+def _start(phases: Floats, spreads: Floats, g: int, stride: int) -> tuple[Any, Any, Any]:
+    """The phase that a walk starts from, how far from the expected one a phase may be, and the most bend."""
+    least = get(spreads, g)
+    for offset in range(-_NEIGHBOURS, _NEIGHBOURS + 1):
+        least = _ordered(least, get(spreads, g + offset * stride))[0]
+    anchor, tolerance, most = get(phases, g), least * f32(0), least * f32(_SPREAD_RANGE)
+    for index in range(2 * _NEIGHBOURS, -1, -1):  # From the farthest gate to this one.
+        near = g + (index + 1) // 2 * (1 - 2 * (index % 2)) * stride
+        spread, phase = get(spreads, near), get(phases, near)
+        anchor = where((spread < most) & (phase == phase), phase, anchor)
+        tolerance = tolerance + _ordered(most, spread)[0] * f32(_SPREADS / (2 * _NEIGHBOURS + 1))
+    tolerance = where(tolerance > f32(_LEAST_TOLERANCE_DEG), tolerance, f32(_LEAST_TOLERANCE_DEG))
+    most_bend = least * f32(_SPREADS) + f32(_LEAST_TOLERANCE_DEG / 3)
+    return anchor, tolerance, most_bend
+
+
+@kernel
+def _fit(
+    phases: Reads[Floats], reaches: Reads[Floats], first: int, end: int, stride: int, slopes: Writes[Floats]
+) -> None:
+    spreads, bends = _roughness(phases, first, end, stride)
     for g in range(first, end, WIDTH):
         own, reach = get(phases, g), get(reaches, g)
         if not any_gate(own == own):
             continue
-        least = get(spreads, g)
-        for offset in range(-_NEIGHBOURS, _NEIGHBOURS + 1):
-            least = _ordered(least, get(spreads, g + offset * stride))[0]
-        anchor, tolerance, most = own, least * f32(0), least * f32(_SPREAD_RANGE)
-        for index in range(2 * _NEIGHBOURS, -1, -1):  # From the farthest gate to this one.
-            near = g + (index + 1) // 2 * (1 - 2 * (index % 2)) * stride
-            spread, phase = get(spreads, near), get(phases, near)
-            anchor = where((spread < most) & (phase == phase), phase, anchor)
-            tolerance = tolerance + _ordered(most, spread)[0] * f32(_SPREADS / (2 * _NEIGHBOURS + 1))
-        tolerance = where(tolerance > f32(_LEAST_TOLERANCE_DEG), tolerance, f32(_LEAST_TOLERANCE_DEG))
-        most_bend = least * f32(_SPREADS) + f32(_LEAST_TOLERANCE_DEG / 3)
+        anchor, tolerance, most_bend = _start(phases, spreads, g, stride)
         present = n = x = xx = y = xy = zero = where(own == own, f32(0), f32(0))
         slid = where(reach > _LONGEST_SLID * stride, f32(0), reach)
         for side in range(2):

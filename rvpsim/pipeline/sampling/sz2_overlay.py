@@ -44,6 +44,10 @@ _LEAK_DB = 8
 _COHERENCE, _STRICT_COHERENCE, _STRICT_DB = 0.2, 0.35, 30
 """The least coherence of what passes it, which is higher under a trip that is so much stronger."""
 _STILL = 0.4
+_STILL_WEATHER_M_S = 1.0
+"""Weather wider than this has too little of its power at zero velocity to pass for clutter."""
+_STILL_WEATHER_DB = 4
+"""How far fading may lift narrow weather over its surveillance power, in a mean over five gates."""
 _PROBES, _PROBE_DB = 128, 20
 """Phase noise is measured in at most so many gates, of at least this ratio."""
 
@@ -252,7 +256,12 @@ def _weak_trips(
     good &= found.coherence >= np.where(ratio_db > _STRICT_DB, _STRICT_COHERENCE, _COHERENCE)
     if clutter is not None:  # Another trip's echo can hide clutter from the filter.
         stillness = np.maximum(_steadied(found.stillness, gates, weak), found.stillness / 1.5)
-        good &= (weak > 0) | (stillness < _STILL)
+        # Still weather is told from it by the surveillance radial, which kept a narrow echo of that power.
+        amplitudes = (np.sqrt(power.clip(0)) for power in (signal, trips.powers[weak, gates]))
+        measured, surveyed = (_steadied(each, gates, weak) for each in amplitudes)
+        narrow = _steadied(trips.widths_m_s[weak, gates], gates, weak) < _STILL_WEATHER_M_S
+        still_weather = narrow & (measured < surveyed * 10 ** (_STILL_WEATHER_DB / 20))
+        good &= (weak > 0) | (stillness < _STILL) | still_weather
     return chosen[good], found.core.compress(good, axis=1)
 
 

@@ -115,6 +115,11 @@ def test_a_second_trip_over_clutter_has_its_own_width(ground_db, width, estimato
     assert np.nanmean(found["WRADH"][1]) == pytest.approx(width, abs=0.5)
 
 
+def test_still_snow_under_a_second_trip_is_not_taken_for_hidden_clutter():
+    found, _ = decode({0: Echo(20, 0.1, 0.4, rhohv=0.99), 1: Echo(40, -9)}, {"clutter": "auto"})
+    assert np.mean(abs(found["VRADH"][0]) < 2) > 0.85
+
+
 def test_a_third_echo_is_overlaid_and_a_comparable_one_spoils_the_second():
     found, _ = decode({0: Echo(45), 1: Echo(30, -9), 2: Echo(12, 20)})
     assert np.mean(found["DETECTION"][:3] == [[1], [1], [3]]) > 0.97

@@ -30,4 +30,11 @@ KNOWN = (
         ("trip_velocities",),
         lambda case: case.has("staggered") and case.has("second_trip") and case.radar.pulses <= 16,
     ),
+    Known(
+        "dual_prf_wide_core",
+        "Under dual PRF, a gate in a tornado's core has no velocity where that is white at the other PRF, "
+        "since nothing is left to pick its alias.",
+        ("blanked",),
+        lambda case: case.has("dual_prf") and case.has("tornado"),
+    ),
 )
