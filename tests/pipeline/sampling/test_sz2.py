@@ -116,8 +116,12 @@ def test_a_second_trip_over_clutter_has_its_own_width(ground_db, width, estimato
 
 
 def test_still_snow_under_a_second_trip_is_not_taken_for_hidden_clutter():
-    found, _ = decode({0: Echo(20, 0.1, 0.4, rhohv=0.99), 1: Echo(40, -9)}, {"clutter": "auto"})
-    assert np.mean(abs(found["VRADH"][0]) < 2) > 0.85
+    trips = {0: Echo(20, 0.1, 0.4, rhohv=0.99), 1: Echo(40, -9)}
+    plain, filtered = (
+        decode(trips, {"clutter": kind, "estimators": "multi-lag"})[0] for kind in ("off", "auto")
+    )
+    right = [np.mean(abs(found["VRADH"][0]) < 2) for found in (plain, filtered)]
+    assert right[1] > right[0] - 0.05 > 0.8
 
 
 def test_a_third_echo_is_overlaid_and_a_comparable_one_spoils_the_second():
