@@ -13,6 +13,7 @@ from release import record, seeded_modes
 from rvpd.settings import load_settings
 from rvpsim import Processor
 from rvpsim.formats import read_radials, write_cfradial
+from rvpsim.model.fields import MOMENTS, ROWS
 
 RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("*/contract.json"))
 WITH_MODES = Path(__file__).with_name("4582b21")
@@ -94,14 +95,53 @@ def test_seeded_radials_give_the_same_results(folder, setup):
     np.testing.assert_allclose(now[f"{setup} noise"], stored[f"{setup} noise"], rtol=1e-5)
 
 
-@pytest.mark.parametrize("settings", seeded_modes.SETTINGS)
+CORRECTED_DEFAULTS = {
+    ("dual PRF", "sun"): (["VRADH"], 1),
+    ("dual PRF", "interference"): (["VRADH"], 1),
+    ("alternating", "common noise"): (["VRADH", "PHIDP"], 2),
+    ("alternating", "DC offset"): (["VRADH", "PHIDP"], 1),
+}
+"""The fields that may differ from the release's on default settings, and at how many of the recorded gates.
+
+Under dual PRF a wrongly unfolded velocity is now mended. With alternating H and V, only rain now chooses the
+branch of PHIDP, which changes it in gates that hold no weather.
+"""
+
+
 @pytest.mark.parametrize("mode", seeded_modes.MODES)
-def test_every_mode_gives_the_same_results_under_each_impairment(mode, settings):
-    for impairment, (detection, moments, said) in seeded_modes.recorded(WITH_MODES, mode, settings):
-        now = seeded_modes.outcome(mode, settings, impairment)
+def test_every_mode_gives_the_same_results_on_default_settings(mode):
+    for impairment, (detection, moments, said) in seeded_modes.recorded(WITH_MODES, mode, "default"):
+        now = seeded_modes.outcome(mode, "default", impairment)
         np.testing.assert_array_equal(now[0], detection, impairment)
-        np.testing.assert_allclose(now[1], moments, rtol=1e-3, atol=2e-2, err_msg=impairment)
+        corrected, gates = CORRECTED_DEFAULTS.get((mode, impairment), ([], 0))
+        differing = ~np.isclose(now[1], moments, rtol=1e-3, atol=2e-2, equal_nan=True)
+        for name, count in zip(MOMENTS, differing.sum(axis=1), strict=True):
+            assert count <= (gates if name in corrected else 0), (impairment, name)
         assert now[2] == said | {"noise_h": pytest.approx(said["noise_h"], rel=1e-5)}, impairment
+
+
+PUBLISHED_AS_WEATHER = {("alternating", "common noise")} | {
+    (mode, impairment) for mode in seeded_modes.MODES for impairment in ("phase noise", "DC offset")
+}
+"""Cases in which the release's operational settings gave strong echo that was not weather."""
+
+
+@pytest.mark.parametrize("mode", seeded_modes.MODES)
+def test_the_operational_settings_keep_the_strong_weather_and_the_faults_of_the_release(mode):
+    """Its widths, KDP, weak velocities and filter choices were wrong: tests/qualification holds those."""
+    for impairment, (detection, moments, said) in seeded_modes.recorded(WITH_MODES, mode, "operational"):
+        now_detection, now, now_said = seeded_modes.outcome(mode, "operational", impairment)
+        assert (len(now_detection), now_said["faults"]) == (len(detection), said["faults"]), impairment
+        if (mode, impairment) in PUBLISHED_AS_WEATHER:
+            continue
+        strong = moments[ROWS["SNRH"]] > 10
+        for name, tolerance in {"DBZH": 0.5, "VRADH": 0.5}.items():
+            then = moments[ROWS[name], strong]
+            given = np.isfinite(then)
+            np.testing.assert_allclose(
+                now[ROWS[name], strong][given], then[given], atol=tolerance, err_msg=impairment
+            )
+        assert now_said["noise_h"] == pytest.approx(said["noise_h"], rel=0.02), impairment
 
 
 def test_a_settings_file_and_a_threshold_table_load(folder, contract):
