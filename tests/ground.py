@@ -14,6 +14,13 @@ def ground(cnr_db):
     return Echo(cnr_db, 0.0, 0.28, rhohv=0.8)
 
 
+def rough(cnr_db):
+    """Ground of up to these powers, with a power, a ZDR and a PHIDP of its own in each gate."""
+    rng = np.random.default_rng(102)
+    loss_db, zdr_db = rng.normal(0, [[6], [4]], (2, len(cnr_db)))
+    return Echo(cnr_db - abs(loss_db), 0.0, 0.25, rng.uniform(0, 360, len(cnr_db)), zdr_db, 0.9)
+
+
 def scene(seed, dwell, gates, *echoes, **info):
     """The SNR threshold is 2 dB at under 40 pulses, and otherwise 3.5 dB."""
     pulses, prt_s, wavelength_m = dwell

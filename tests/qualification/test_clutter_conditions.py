@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from qualification.conditions import KA, S_LONG, C, S, W, X, mean_db, not_yet, run, samples
-from qualification.generators.flaws import AmplitudeJitter, PhaseJitter
+from qualification.generators.flaws import AmplitudeJitter, CorrelatedGates, PhaseJitter
 from qualification.generators.surface import Ground, Towers, Trees
 from qualification.generators.trips import SecondTrip
 from qualification.generators.weather import ClearAir, CloudOverhead, Layer, StillSnow
@@ -85,3 +85,28 @@ def test_clutter_is_removed_under_a_transmitters_jitter(radar, cnr_db, jitter):
 @samples("radar, cnr_db, wind_slope_s_m", (C, 50, 5.7), (S_LONG, 45, 4.3), (X, 40, 5.7))
 def test_trees_in_wind_are_removed(radar, cnr_db, wind_slope_s_m):
     assert published_clutter(run(radar, ClearAir(), Trees(cnr_db, wind_slope_s_m), radials=8)) <= 0.02
+
+
+def test_trees_that_fill_the_spectrum_are_removed_with_a_note():
+    seen = run(Radar("X", 1e-3, 40, "staggered"), ClearAir(), Trees(50, 4.5))
+    assert published_clutter(seen) <= 0.02
+    assert all("clutter_too_strong" in codes for codes in seen.codes)
+
+
+def test_a_long_dwell_removes_the_ground_from_weather_and_raises_no_note():
+    seen = run(W, Layer(15, 5, 0.8, first=100, last=200), Ground(50), radials=2)
+    assert not seen.operational["kept"][:, 10:90].any()
+    assert abs(mean_db(seen.operational["SNRH"][:, 100:200]) - 15) <= 0.5
+    assert not any(code.startswith("clutter") for codes in seen.codes for code in codes)
+
+
+@samples("mode, channels", ("split_cut", 2), ("sz2", 1))
+def test_weather_at_a_blind_speed_of_the_surveillance_pass_is_kept(mode, channels):
+    radar = Radar("C", 1e-3, 64, mode, channels)
+    assert_whole(run(radar, Layer(20, 2 * radar.nyquist_m_s / 3, 0.7), radials=2))
+
+
+@samples("radar, length", (C, 3), (X, 10))
+def test_correlated_gates_neither_spare_the_ground_nor_lose_the_snow(radar, length):
+    assert published_clutter(run(radar, ClearAir(), Ground(35), CorrelatedGates(length))) <= 0.02
+    assert_whole(run(radar, StillSnow(20, 0, 0.5), flaw=CorrelatedGates(length)))

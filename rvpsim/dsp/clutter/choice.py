@@ -42,7 +42,7 @@ _ODD_POLARISATION_NATS = 1.0
 """A gate whose polarisation speaks so strongly for the ground is tested whatever its spectrum."""
 _LEAST_EVEN_GATES = 16
 """Fewer gates than this do not show that an echo has no texture."""
-_WIDER_THAN_CLUTTER = math.log(1.07)
+_WIDER_THAN_CLUTTER = math.log(1.05)
 """An echo that is two standard errors narrower than this, against the clutter's width, is surely clutter."""
 _S_BAND_DWELL = 0.47
 """A dwell of 52 ms over a wavelength of 11 cm."""

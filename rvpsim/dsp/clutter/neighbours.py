@@ -45,7 +45,7 @@ _WEATHER_TEXTURE = 0.12
 """About 1.5 dB rms."""
 _GROUND_TEXTURE = 0.9
 """About 4 dB rms."""
-_MOST_TEXTURE_NATS = 2.0
+_MOST_TEXTURE_NATS = 3.0
 """Weather has sharp edges too."""
 _SHOWER = math.log(2)
 """A shower may be only two gates long, so a spike is also measured from this far under an adjacent gate."""

@@ -33,7 +33,9 @@ _KINDS = 7
 _CHANGE_NATS = 6.0
 """The price of a change of kind. It is also that of one gate which is not of its stretch's kind."""
 _HIGH_NATS = 10.0
-"""The price of starting rough ground where only a duct or a sidelobe could reach it. No other can start."""
+"""The price of starting rough ground where only a duct or a sidelobe could reach it."""
+_BARRED_NATS = 1e6
+"""That of starting any other ground there."""
 _WIDEST_GROUND = 0.035
 """Echo with the polarisation of weather is weather if it is over e to this power times as wide as clutter."""
 _WIDTH_ERRORS = 0.25
@@ -50,7 +52,7 @@ _ALOFT_NATS = 0.5
 """What each gate says for weather where the main beam is surely clear of the ground."""
 _ROUGH_NATS = 0.05
 """The price of rough ground in each gate, so that it needs some evidence of its own."""
-_SMOOTH_PHASE_NATS = 0.9
+_SMOOTH_PHASE_NATS = 0.35
 """The price of ground that is rough in power alone, with the polarisation of weather."""
 _WIND_NATS = 0.03
 """The price of each step in the wind, which costs weather a wider notch."""
@@ -99,10 +101,11 @@ def _score(
         widening = f32(_WIDEST_GROUND) + apart if dual else f32(_ONE_CHANNEL_CHANGE)
         weather = max(spectral[WIDE_WEATHER, i], spectral[NARROW_WEATHER, i])
         pure = max(weather, _widened(spectral, i, widening) + narrow_nats)
-        if gates[i] >= first_aloft:  # A cloud that is seen from below may have any spectrum.
-            pure = max(pure, calm, steady, spectral[BREEZE, i], spectral[GALE, i]) + f32(_ALOFT_NATS)
+        any_spectrum = max(calm, steady, spectral[BREEZE, i], spectral[GALE, i])
+        if gates[i] >= first_aloft:  # A cloud that is seen from below may be as narrow as any ground.
+            pure = max(pure, any_spectrum) + f32(_ALOFT_NATS)
         elif dual and gates[i] >= first_high:
-            pure = max(pure, calm - f32(_MOST_WIDTH_NATS))
+            pure = max(pure, any_spectrum - f32(_MOST_WIDTH_NATS))
         smooth_phase = f32(_CHANGE_NATS if gates[i] >= first_high else _SMOOTH_PHASE_NATS)
         rough = max(evidence[IS_ROUGH, i], evidence[IS_PURE, i] - smooth_phase)
         rough += evidence[TEXTURE, i] - f32(_ROUGH_NATS)
@@ -150,9 +153,12 @@ def _is_faint_clutter(spectral: Floats, snr: Floats, gate: int, i: int) -> bool:
 @helper
 def _price(kind: int, leader: int, is_high: bool) -> float:
     """The price of leaving the leading kind for another."""
-    if not is_high or kind < EVEN_GROUND or leader >= EVEN_GROUND:
-        return f32(_CHANGE_NATS)  # type: ignore[no-any-return]
-    return f32(_HIGH_NATS if kind >= ROUGH_GROUND else 1e6)  # type: ignore[no-any-return]
+    price = f32(_CHANGE_NATS)
+    if is_high and kind >= ROUGH_GROUND and leader < EVEN_GROUND:
+        price = f32(_HIGH_NATS)
+    elif is_high and EVEN_GROUND <= kind < ROUGH_GROUND and not EVEN_GROUND <= leader < ROUGH_GROUND:
+        price = f32(_BARRED_NATS)
+    return price  # type: ignore[no-any-return]
 
 
 @kernel
@@ -178,8 +184,10 @@ def follow_kinds(
     for i in range(len(gates)):
         is_high, untested = gates[i] >= first_high, gates[i] - (gates[u64(i - 1)] + 1 if i else 0)
         against_ground = min(f32(_UNTESTED_NATS) * weight * f32(untested), change)
-        if is_high and (i == 0 or gates[u64(i - 1)] < first_high) and leaders[i] < EVEN_GROUND:
-            totals[i, EVEN_GROUND] = totals[i, STEADY_GROUND] = -1e7
+        is_unbroken = leaders[i] >= EVEN_GROUND and against_ground < change
+        if is_high and (i == 0 or gates[u64(i - 1)] < first_high) and not is_unbroken:
+            # Ground with no texture may run on from below, but does not start here.
+            totals[i, EVEN_GROUND] = totals[i, STEADY_GROUND] = -2 * _BARRED_NATS
         best, leader = f32(-1e30), 0
         for kind in range(_KINDS):
             total = max(totals[i, kind], -_price(kind, leaders[i], is_high))

@@ -9,7 +9,7 @@ from rvpsim.pipeline.records import Estimates, Lags, Noise, Report, Verdict
 from rvpsim.pipeline.step import Phase, step
 from rvpsim.pipeline.steps.clutter import TOO_STRONG, Notches
 
-_RESIDUE_MARGIN = 5.0
+_RESIDUE_MARGIN = 8.0
 """The residue is foreseen from a power that has faded, so it may be so many times as large."""
 
 

@@ -5,7 +5,7 @@ from ground import DOPPLER, SURVEILLANCE, C, S, X, alone, ground, scene
 
 from rvpsim import Detection, Processor
 from rvpsim.dsp.clutter.choice import find_clutter
-from rvpsim.dsp.clutter.design import TOO_LONG, TOO_SHORT
+from rvpsim.dsp.clutter.design import MAX_TERMS, TOO_LONG, TOO_SHORT, design_for
 from rvpsim.dsp.clutter.regression import filter_gates, polynomials, remove_polynomial
 from rvpsim.pipeline.steps.clutter import TOO_STRONG
 from rvpsim.study import real_radar as study
@@ -227,3 +227,11 @@ def test_too_few_pulses_for_the_order_are_reported(pulses, order, outcome):
     r = noise_radial(np.random.default_rng(7), pulses, 9)
     (note,) = Processor(clutter="range", clutter_order=order).process(r).notes
     assert note.endswith(outcome)
+
+
+def test_a_notch_beyond_the_thresholds_reach_keeps_the_false_alarm_rate():
+    # The count is 60 ± 8.
+    processor, dwell = Processor("uniform-sum", pfa=0.01, clutter="auto"), (128, 2e-3, X)
+    radial = scene(8, dwell, 6000, ground(45), single=True)
+    assert design_for(radial, 0.28).calm_depth > MAX_TERMS
+    assert processor.process(radial).significant.mean() == pytest.approx(0.01, rel=0.35)

@@ -2,11 +2,18 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import product
 from typing import Any
 
 import numpy as np
 
+from qualification.cases import NOTHING
+from qualification.conditions import S_LONG, C, S, W, X, run
+from qualification.generators.flaws import PhaseJitter
+from qualification.generators.surface import Ground, Trees
+from qualification.generators.weather import ClearAir, StillSnow
+from qualification.radar import Radar
 from rvpsim.dsp.clutter.design import design_for
 from rvpsim.emulator import Echo
 from rvpsim.emulator.synthesis import noise_samples
@@ -32,38 +39,13 @@ def dwell(pulses: int, prt_ms: float, wavelength_cm: float, gates: int = 4000, *
 DWELLS = {
     "KOUN, surveillance": dwell(17, 3.1067, 11.08),
     "KOUN, Doppler": dwell(52, 0.9867, 11.08, snr_threshold_db=3.5),
-    "VCP 21, surveillance": dwell(28, 3.1067, 11.08),
-    "VCP 31, Doppler": dwell(87, 2.24, 11.08, snr_threshold_db=0.0),
-    "VCP 32, surveillance": dwell(64, 3.1067, 11.08, snr_threshold_db=0.5),
-    "VCP 32, Doppler": dwell(220, 0.9867, 11.08, snr_threshold_db=0.5),
-    "S band": dwell(16, 1, 11),
-    "S band, too short": dwell(16, 0.25, 11),
     "C band": dwell(50, 1, 5.3),
     "X band": dwell(64, 0.5, 3.2),
-    "X band, long": dwell(128, 1, 3.2),
 }
 
 
 def clutter(info: RadialInfo, cnr_db: float) -> Echo:
     return Echo.of(np.full(info.gates, 10 ** (cnr_db / 10)), width_m_s=WIDTH_M_S, rhohv=0.8)
-
-
-def weather(info: RadialInfo, snr_db: float, velocity_m_s: float) -> Echo:
-    return Echo.of(np.full(info.gates, 10 ** (snr_db / 10)), velocity_m_s, 2.0, 1.0, 0.98)
-
-
-def misses(info: RadialInfo, processor: Processor) -> dict[bool, tuple[float, float]]:
-    """With two channels and without, the worst shares of clutter published and of 20 dB weather deleted."""
-    rng = np.random.default_rng(0)
-    ground = [synthesise(rng, info, clutter(info, cnr_db)) for cnr_db in (20, 30, 40, 50)]
-    rain = [synthesise(rng, info, weather(info, 20, velocity_m_s)) for velocity_m_s in (0, 1, 3)]
-
-    def kept(radials: list[Radial], dual: bool) -> list[float]:
-        return [
-            processor.process(r if dual else r.with_samples(r.h, None)).significant.mean() for r in radials
-        ]
-
-    return {dual: (max(kept(ground, dual)), 1 - min(kept(rain, dual))) for dual in (True, False)}
 
 
 def pulses_hit(rng: np.random.Generator, info: RadialInfo, count: int) -> Mask:
@@ -85,12 +67,32 @@ def interfere(rng: np.random.Generator, radial: Radial, hits: Mask, inr_db: floa
     return radial.with_samples(radial.h + wave, radial.v + wave * RATIO**0.5)
 
 
-def _clutter_report() -> Iterator[str]:
-    for name, info in DWELLS.items():
-        plan = design_for(info, WIDTH_M_S)
-        yield f"{name}: terms {plan.ladder} {plan.notes}"
-        shares = np.round(100 * np.array([*misses(info, Processor(clutter="auto")).values()]), 2).tolist()
-        yield f"  % of clutter published and of weather deleted, two channels then one {shares}"
+SCENES = {
+    "ground": (ClearAir(), Ground(50), NOTHING),
+    "ground with 1° of jitter": (ClearAir(), Ground(50), PhaseJitter(1)),
+    "trees in a breeze": (ClearAir(), Trees(50, 8), NOTHING),
+    "trees in a gale": (ClearAir(), Trees(30, 4.3), NOTHING),
+    "snow, 0.5 m/s wide": (StillSnow(20, 0, 0.5), NOTHING, NOTHING),
+    "snow, 0.33 m/s wide": (StillSnow(20, 0, 0.33), NOTHING, NOTHING),
+}
+
+
+def wrong_share(radar: Radar, *ingredients: Any) -> float:
+    """On the operational settings, the share of the ground published, or else of the weather lost."""
+    seen = run(radar, *ingredients, radials=6)
+    kept, is_ground = seen.operational["kept"], seen.truth["ground"] > 0
+    return float(kept[is_ground].mean() if is_ground.any() else 1 - kept[seen.truth["power"] > 0].mean())
+
+
+def _choice_report() -> Iterator[str]:
+    yield f"| dwell | channels | {' | '.join(SCENES)} |"
+    for radar, channels in product((Radar("S", 1e-3, 16), S_LONG, S, C, X, W), (2, 1)):
+        shares = (wrong_share(replace(radar, channels=channels), *scene) for scene in SCENES.values())
+        name = f"{radar.band}, {radar.pulses} × {1e3 * radar.prt_s:g} ms"
+        yield f"| {name} | {channels} | {' | '.join(f'{100 * share:.1f}' for share in shares)} |"
+
+
+def _restoration_report() -> Iterator[str]:
     for info, velocity in product((DWELLS["KOUN, Doppler"], DWELLS["C band"]), (0, 2, 4, 8)):
         for cnr_db, restore in ((40, False), (40, True), (-math.inf, True)):
             biases = np.round(weather_bias(info, "auto", velocity, cnr_db, 4, restore), 2)
@@ -133,6 +135,6 @@ def _interference_report() -> Iterator[str]:
 
 
 if __name__ == "__main__":
-    for report in (_clutter_report, _rate_report, _interference_report):
+    for report in (_choice_report, _restoration_report, _rate_report, _interference_report):
         for line in report():
             print(line, flush=True)

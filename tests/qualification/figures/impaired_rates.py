@@ -15,7 +15,7 @@ from rvpsim.model.radial import Radial, RadialInfo
 from rvpsim.pipeline.processor import Processor
 from rvpsim.study.real_radar import RATIO
 
-PFA, GATES, RADIALS = 1e-3, 2000, 200
+PFA, GATES, RADIALS = 1e-3, 2000, 100
 
 BANDS = {"S": DWELLS["KOUN, surveillance"], "C": DWELLS["C band"], "X": DWELLS["X band"]}
 _FILTERS = {"noise": "estimate", "clutter": "auto", "interference": "filter"}
