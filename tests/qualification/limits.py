@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from qualification.rules import FIELDS
-from qualification.traits import weather_echoes
+from qualification.traits import narrowest_m_s, weather_echoes
 
 HARM = ("lost", "halved", "blanked", *FIELDS, "kdp_at_edges", "unfolding")
 HARM_IF_DISTURBED = ("lost_if_disturbed", "wrong_if_disturbed", "trip_velocities")
@@ -34,6 +34,13 @@ LIMITS = (
         lambda case: case.radar.resolution_m_s > 3,
         ("clutter_dwell_too_short",),
         (*HARM, *HARM_IF_DISTURBED, "clutter", "needless_note"),
+    ),
+    Limit(
+        "still_in_one_channel",
+        "One channel cannot tell the ground from even, still weather that is under 0.45 m/s wide.",
+        lambda case: case.radar.channels == 1 and narrowest_m_s(case) < 0.45,
+        ("clutter_one_channel",),
+        (*HARM, "needless_note"),
     ),
     Limit(
         "too_wide_to_alternate",
