@@ -8,6 +8,7 @@ from rvpsim.errors import InputError
 from rvpsim.model import values as plain
 from rvpsim.model.radial import MAX_GATES
 from rvpsim.model.replica import load_replica
+from rvpsim.model.sections import Section, checked_sections
 
 CLUTTER_RANGE_M, CLUTTER_WIDTH_M_S = 20_000, 0.28
 
@@ -77,12 +78,15 @@ class Impairments:
     """A flat pulse lasts so many samples, which oversamples it."""
     long_pulse: Any = None
     """The replica of a pulse to be compressed, or its path. The receiver is off while it is sent."""
+    sections: Any = ()
+    """Range sections, which the header does report. As text, each is `START_GATE:NOISE_DB:DBZ0_DB`."""
 
     def __post_init__(self) -> None:
         check_numbers(self, _LIMITS)
         check_angles(self, "blanked_sector_deg", 2)
         check_needs(self, _NEEDS)
         plain.flag("dual", self.dual), plain.flag("noise_header", self.noise_header)
+        vars(self)["sections"] = checked_sections(_as_maps(self.sections))
         if self.long_pulse is not None:
             if self.pulse_samples > 1:
                 raise InputError("give long_pulse or pulse_samples, not both")
@@ -91,3 +95,14 @@ class Impairments:
             vars(self)["dead_channel"] = plain.choice(
                 "dead_channel", str(self.dead_channel).lower(), ("h", "v")
             )
+
+
+def _as_maps(sections: Any) -> Any:
+    """Sections as `checked_sections` takes them, also where they are given as text."""
+    if not isinstance(sections, str):
+        return sections
+    try:
+        rows = [[float(number) for number in text.split(":")] for text in sections.split(",")]
+        return [dict(zip(Section.__annotations__, row, strict=True)) for row in rows]
+    except ValueError:
+        raise InputError(f"sections must be written as in 0:4:24,160:0:0, not {sections!r}") from None

@@ -18,6 +18,7 @@ from rvpsim.emulator.synthesis import Echo, echo_samples, noise_samples
 from rvpsim.errors import InputError
 from rvpsim.model.arrays import Doubles, Mask, Samples
 from rvpsim.model.radial import Radial, RadialInfo, check_radar_name
+from rvpsim.model.sections import section_levels, short_pulse_gates
 
 FARTHEST_ECHO_M = 460_000
 SUN_TO_NOISE, BEAMWIDTH_DEG = 10.0, 1.0
@@ -72,10 +73,14 @@ class Emulator:
             receiver.shaped_noise(fault_rng, noise_samples(rng, info.pulses, info.gates, power), faults)
             for power in powers
         )
+        if faults.sections:
+            for samples in (h, v):
+                samples *= 10 ** (section_levels(faults.sections, info.gates).noise_db / 20)
         self._add_echoes(rng, fault_rng, info, h, v)
         receiver.spoil(fault_rng, info, _nominal_noise(info), faults, h, v)
         if faults.long_pulse is not None:
-            h[:, : len(faults.long_pulse.value)] = v[:, : len(faults.long_pulse.value)] = 0
+            sending = slice(self._short_pulse_gates(), len(faults.long_pulse.value))
+            h[:, sending] = v[:, sending] = 0
         if info.short_gates:
             h[pulsing.unsampled(info)] = v[pulsing.unsampled(info)] = 0
 
@@ -84,6 +89,7 @@ class Emulator:
         header |= {
             "radar": self._radar,
             "seq": index,
+            "sections": faults.sections,
             "volume": volume,
             "time_ns": self._start_ns + volume * self._offsets_ns[-1] + self._offsets_ns[position],
             "noise_h": reported[0] if faults.noise_header else None,
@@ -152,13 +158,20 @@ class Emulator:
                 total[trip.rows] += self._along_range(samples[trip.rows])
 
     def _along_range(self, echoes: Samples) -> Samples:
-        """The samples of the gates' echoes, given the length of the pulse."""
-        faults = self.impairments
+        """The samples of the gates' echoes, given the length of the pulse and the gain of each section."""
+        faults, samples = self.impairments, echoes
         if faults.long_pulse is not None:
-            return spread(echoes, faults.long_pulse.value)
-        if (count := faults.pulse_samples) > 1:
-            return spread(echoes, np.full(count, count**-0.5, complex), count // 2)
-        return echoes
+            samples, near = spread(echoes, faults.long_pulse.value), self._short_pulse_gates()
+            samples[:, :near] = echoes[:, :near]
+        elif (count := faults.pulse_samples) > 1:
+            samples = spread(echoes, np.full(count, count**-0.5, complex), count // 2)
+        if faults.sections:
+            levels = section_levels(faults.sections, echoes.shape[1])
+            samples = samples * 10 ** ((levels.noise_db - levels.dbz0_db) / 20)
+        return samples
+
+    def _short_pulse_gates(self) -> int:
+        return short_pulse_gates(self.impairments.sections, len(self.impairments.long_pulse.value))
 
 
 def _nominal_noise(info: RadialInfo) -> tuple[float, float]:

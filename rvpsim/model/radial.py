@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from rvpsim.errors import InputError, KeywordError, unknown
 from rvpsim.model import values as plain
 from rvpsim.model.arrays import Samples
+from rvpsim.model.sections import Section, checked_sections
 
 LIGHT_SPEED_M_S = 299_792_458.0
 MIN_PULSES, MAX_PULSES, MAX_GATES = 3, 1024, 16_384
@@ -26,12 +27,14 @@ Window = Literal["rectangular", "hann"]
 
 EARLIER_PHASES = 3
 """`tx_phases_deg` starts this many pulses before the radial does, which reaches the fourth trip."""
+SECTIONS_VERSION = 3
+"""The first version of the wire whose daemons honour range sections."""
 MAX_NOTES, MAX_NOTE_LENGTH = 16, 240
 
 _INT64 = 2**63 - 1
 
 LIMITS: dict[str, tuple[float, float]] = {
-    "version": (1, 2),
+    "version": (1, 3),
     "seq": (0, 2**64 - 1),
     "time_ns": (0, _INT64),
     "azimuth_deg": (-720, 720),
@@ -126,6 +129,8 @@ class RadialInfo:
     window: Window = "rectangular"
     sample_scale: float = 1.0
     """On the wire, what `rvp16` words are multiplied by. It does not apply to a `Radial`'s own samples."""
+    sections: tuple[Section, ...] = ()
+    """Where the noise and dbz0 differ from the values above, in order of range."""
 
     @classmethod
     def from_checked(cls, values: dict[str, Any]) -> Self:
@@ -214,7 +219,7 @@ def checked(name: str, value: Any) -> Any:
     """One value of a description as the wire carries it. None stands for the default."""
     if name not in _KEYS:
         raise KeywordError(*unknown("keyword", name, _KEYS).args)
-    listed = name in ("source_notes", "tx_phases_deg")
+    listed = name in ("source_notes", "tx_phases_deg", "sections")
     if not listed:
         value = plain.scalar(name, value)
     if value is None and name in DEFAULTS:
@@ -227,6 +232,8 @@ def checked(name: str, value: Any) -> Any:
         return str(check_radar_name(value))
     if name == "tx_phases_deg":
         return tuple(plain.number(name, phase, -720, 720) for phase in plain.several(name, value))
+    if name == "sections":
+        return checked_sections(value)
     if name == "source_notes":
         notes = plain.several(name, value)
         if len(notes) > MAX_NOTES or not all(isinstance(n, str) and len(n) <= MAX_NOTE_LENGTH for n in notes):
@@ -253,6 +260,8 @@ def _check_mode(info: RadialInfo) -> None:
     vars(info)["version"] = 1 + (
         staggered or alternating or bool(info.tx_phases_deg) or info.sample_scale != 1
     )
+    if info.sections:
+        vars(info)["version"] = SECTIONS_VERSION
 
 
 def _describe(self: RadialInfo, **given: Any) -> None:

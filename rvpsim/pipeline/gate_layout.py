@@ -7,6 +7,7 @@ from typing import Any
 
 from rvpsim.model.options import Options
 from rvpsim.model.radial import RadialInfo
+from rvpsim.model.sections import Section
 
 REDESCRIBED = "redescribed"
 """A trace: the keys of a result's description that differ from those of its radial."""
@@ -21,10 +22,14 @@ def compressed_layout(info: RadialInfo, replica_samples: int) -> dict[str, Any]:
 def oversampled_layout(info: RadialInfo, factor: int) -> dict[str, Any]:
     """The keys that oversampling changes. Samples that do not fill a last gate are left out."""
     counts = {"gates": info.gates, "short_gates": info.short_gates}
-    return {key: count // factor for key, count in counts.items() if count} | {
-        "first_gate_m": info.first_gate_m + info.gate_spacing_m * (factor - 1) / 2,
-        "gate_spacing_m": info.gate_spacing_m * factor,
-    }
+    return (
+        {key: count // factor for key, count in counts.items() if count}
+        | {
+            "first_gate_m": info.first_gate_m + info.gate_spacing_m * (factor - 1) / 2,
+            "gate_spacing_m": info.gate_spacing_m * factor,
+        }
+        | ({"sections": _coarser(info.sections, factor)} if info.sections else {})
+    )
 
 
 def fewest_gates(layout: dict[str, Any]) -> int:
@@ -45,3 +50,9 @@ def with_result_gates(info: RadialInfo, options: Options) -> RadialInfo:
         layout = oversampled_layout(info, options.oversampling)
         info = redescribed(info, layout) if fewest_gates(layout) > 0 else info
     return info
+
+
+def _coarser(sections: tuple[Section, ...], factor: int) -> tuple[Section, ...]:
+    """Each gate is described by the section of its middle sample."""
+    by_start = {(each["start_gate"] + (factor - 1) // 2) // factor: each for each in sections}
+    return tuple(each | {"start_gate": start} for start, each in by_start.items())

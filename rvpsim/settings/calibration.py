@@ -7,12 +7,12 @@ from typing import Any, TypeVar
 from rvpsim.errors import InputError
 from rvpsim.model import assumed
 from rvpsim.model import values as plain
-from rvpsim.model.radial import LIMITS, RadialInfo, checked
+from rvpsim.model.radial import LIMITS, SECTIONS_VERSION, RadialInfo, checked
 
 _REPLACED_KEYS = (
     *("dbz0", "zdr_offset_db", "phidp_offset_deg", "flip_velocity", "flip_phidp", "noise_h", "noise_v"),
     *("snr_threshold_db", "gas_db_per_km", "wavelength_m", "first_gate_m", "gate_spacing_m"),
-    *("latitude_deg", "longitude_deg", "altitude_m", "beam_width_deg", "pulse_width_s"),
+    *("latitude_deg", "longitude_deg", "altitude_m", "beam_width_deg", "pulse_width_s", "sections"),
 )
 """The keys of a radial's description that a table can replace."""
 
@@ -69,6 +69,8 @@ class Calibration:
         if "noise_h" in replaced and "dbz0" not in replaced and radial.noise_h and radial.dbz0 is not None:
             # The source's dbz0 is the reflectivity of an echo as strong as the source's noise.
             values["dbz0"] = radial.dbz0 + 10 * math.log10(replaced["noise_h"] / radial.noise_h)
+        if replaced.get("sections"):
+            values["version"] = max(radial.version, SECTIONS_VERSION)
         if self._azimuth_deg:
             values["azimuth_deg"] = (radial.azimuth_deg + self._azimuth_deg) % 360
         if self._elevation_deg:

@@ -35,7 +35,7 @@ if TYPE_CHECKING:
 
 _AXES = ("ray", "pulse", "gate")
 _SITE = ("latitude", "longitude", "altitude")
-_LISTS = ("source_notes", "tx_phases_deg")
+_LISTS = ("source_notes", "tx_phases_deg", "sections")
 _ASSUMED = {
     "time_ns": Note(assumed.NO_TIME.code, "the time is not given, and is counted from 1970-01-01"),
     "azimuth_deg": Note(assumed.NO_AZIMUTH.code, "the azimuth is not given, and is taken as 0"),

@@ -1,5 +1,7 @@
 """Emulated radars whose results have other gates than their samples, through files and a daemon."""
 
+import json
+
 import netCDF4
 import numpy as np
 import pytest
@@ -42,8 +44,8 @@ def test_a_recording_gives_the_reflectivity_of_a_short_pulse_and_a_true_file(sen
     assert abs(dbz - snr - 20 * np.log10(ranges_m / 1000) - base[:, None]).max() < 0.01
 
 
-def test_a_daemon_publishes_the_gates_and_the_calibration_of_the_result(tmp_path):
-    radials = emulated(4, pulse_samples=5)
+def test_a_daemon_publishes_the_gates_and_the_calibration_of_the_result():
+    radials = emulated(2, pulse_samples=5) + emulated(4, pulse_samples=5, sections="0:4:10,203:0:0")[2:]
     results = list(map(Processor(oversampling=5).process, radials))
     with daemon_with(oversampling=5, workers=1) as daemon, daemon.subscribe() as subscriber:
         with Sender(daemon.ingest) as sender:
@@ -54,3 +56,18 @@ def test_a_daemon_publishes_the_gates_and_the_calibration_of_the_result(tmp_path
         assert same(message, result)
         for key in ("gates", "first_gate_m", "gate_spacing_m", "dbz0"):
             assert message.header[key] == getattr(result.info, key)
+    assert [each["start_gate"] for each in messages[-1].header["sections"]] == [0, 41]
+    assert messages[-1].header["version"] == 3
+
+
+@pytest.mark.parametrize("file_format", ["iwrf", "rvp8"])
+def test_sections_come_back_from_a_recording_and_are_named_in_the_output(file_format, tmp_path):
+    sections = [{"start_gate": 5 * n, "noise_db": -n / 30, "dbz0_db": 7 - n / 19} for n in range(128)]
+    write_timeseries(tmp_path / "raw", emulated(2, sections=sections), file_format)
+    results = list(map(Processor().process, read_radials(tmp_path / "raw")))
+    write_cfradial(tmp_path / "out.nc", results)
+    with netCDF4.Dataset(tmp_path / "out.nc") as file:
+        assert json.loads(file.range_sections) == [sections]
+    for result, plain in zip(results, map(Processor().process, emulated(2)), strict=True):
+        strong = plain.fields["SNRH"] > 25
+        assert abs(result.fields["DBZH"] - plain.fields["DBZH"])[strong].max() < 0.5

@@ -1,14 +1,19 @@
-"""Compressed and oversampled radars on the operational settings."""
+"""Compressed and oversampled radars, and those with range sections, on the operational settings."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pytest
 
 from qualification import range_waveforms as waves
+from qualification.cases import NOTHING, Case
 from qualification.conditions import S_LONG, C, X, samples
 from qualification.echoes import Echo
 from qualification.figures.ranges import CORE_GATE, SAMPLES, beside_core, core
+from qualification.generators.ingredient import Ingredient
+from qualification.generators.surface import Ground
+from qualification.generators.weather import ClearAir, Layer
+from qualification.verdict import judge
 from rvpsim import Processor
 
 every_filter = pytest.mark.parametrize("name", waves.FILTERS)
@@ -65,3 +70,33 @@ def test_oversampling_keeps_rain_and_floods_no_clear_air_behind_a_smoothing_rece
     assert result.significant[:55].mean() <= 0.04
     assert 10 * np.log10(np.mean(waves.sample_snr(result)[102:298])) == pytest.approx(25, abs=0.25)
     assert set(result.note_codes) <= {"oversampling_filtered_gates"}
+
+
+@dataclass(frozen=True)
+class NearSection(Ingredient):
+    """The near gates have other noise at the same gain, and the header says so."""
+
+    near_db: float
+    near_gates: int = 200
+
+    healthy = True
+
+    def header(self, radar, number):
+        near = {"start_gate": 0, "noise_db": self.near_db, "dbz0_db": self.near_db}
+        return {"sections": [near, {"start_gate": self.near_gates}]}
+
+    def noise_power(self, gates, number):
+        return np.where(np.arange(gates) < self.near_gates, 10 ** (self.near_db / 10), 1.0)
+
+
+@samples(
+    "radar, weather, nuisance, near_db",
+    (S_LONG, ClearAir(), Ground(), 12),
+    (C, Layer(15), NOTHING, -9),
+    (replace(X, channels=1), Layer(20), NOTHING, 6),
+    (replace(C, mode="split_cut"), Layer(20), NOTHING, 6),
+    (replace(C, mode="staggered"), Layer(20), NOTHING, -5),
+)
+def test_a_radar_with_sections_keeps_the_three_rules(radar, weather, nuisance, near_db):
+    verdict = judge(Case(radar, weather, nuisance, NearSection(near_db), radials=6, lead_in=3))
+    assert verdict.holds(), verdict

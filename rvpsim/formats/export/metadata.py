@@ -168,6 +168,12 @@ def _true_settings(rays: NDArray[Any], given: Mapping[str, Any]) -> dict[str, st
     return {"processor_settings": json.dumps(json.loads(given["processor_settings"]) | {"dbz0": dbz0})}
 
 
+def _range_sections(spool: Spool) -> dict[str, str]:
+    """For each sweep, how far its first ray's noise and dbz0 lie above the file's values along range."""
+    sections = [sweep.first.sections for sweep in spool.sweeps]
+    return {"range_sections": json.dumps(sections)} if any(sections) else {}
+
+
 def stand_ins(spool: Spool, rays: NDArray[Any], given: Mapping[str, Any]) -> list[str]:
     """What the file holds in place of a missing fact, where no note of its rays says so."""
     first, found = spool.sweeps[0].first, list[str]()
@@ -195,6 +201,7 @@ def global_attributes(spool: Spool, rays: NDArray[Any], given: Mapping[str, Any]
         "platform_is_mobile": "false",
         **given,
         **_true_settings(rays, given),
+        **_range_sections(spool),
         "comment": "; ".join(filter(None, [given.get("comment"), *notes])),
     }
 

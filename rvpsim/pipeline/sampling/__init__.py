@@ -35,6 +35,7 @@ MODES = {
     "alternating": Mode("alternating", lambda info: info.polarization == "hv_alt"),
     "windowed": Mode("windowed", _is_windowed),
     "dual PRF": Mode("dual_prf", lambda info: info.prt_mode == "dual", LastVelocities),
+    "range sections": Mode("sections", lambda info: bool(info.sections)),
 }
 
 Sampling = tuple[str, ...]

@@ -1,5 +1,6 @@
 """Pulse compression: each pulse's samples are correlated with the replica (docs/compression.md)."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +14,7 @@ from rvpsim.model.notes import Note
 from rvpsim.model.options import Options
 from rvpsim.model.radial import Radial, RadialInfo
 from rvpsim.model.replica import Replica
+from rvpsim.model.sections import Section, short_pulse_gates
 from rvpsim.pipeline.gate_layout import compressed_layout, fewest_gates
 from rvpsim.pipeline.new_gates import with_new_gates
 from rvpsim.pipeline.records import Report
@@ -32,7 +34,7 @@ class Compressed(NamedTuple):
     channels: list[Samples]
     """Column j is the echo that starts at sample `first_gate` − K + 1 + j, for a replica of K samples."""
     first_gate: int
-    """The first gate whose whole echo was received."""
+    """The first gate whose whole echo of the long pulse was received."""
     is_clipped: bool
 
 
@@ -47,16 +49,20 @@ def compress_pulses(options: Options, radial: Radial, report: Report) -> tuple[R
             f"{radial.short_gates or radial.gates} after a pulse"
         )
     received = _without_unread_samples(radial)
-    first_gate = _samples_not_received(radial.h[:, : layout["gates"]])
-    if first_gate:
+    gain, first_received = snr_gain(replica, window), _samples_not_received(radial.h[:, : layout["gates"]])
+    first_gate = min(short_pulse_gates(radial.sections, taps), layout["gates"])
+    if first_received < min(first_gate, taps):
+        layout["sections"] = _with_short_pulse(radial.sections, first_gate, 10 * math.log10(gain))
+    elif first_gate := first_received:
         report.note(_ECLIPSED)
     full = [correlate_with(samples[:, first_gate:], replica, window) for samples in received]
     channels = [np.empty((radial.pulses, layout["gates"]), np.complex64) for _ in full]
-    for gates, whole in zip(channels, full, strict=True):
-        gates[:, :first_gate] = np.nan
+    for gates, samples, whole in zip(channels, received, full, strict=True):
+        gates[:, :first_received] = np.nan
+        gates[:, first_received:first_gate] = samples[:, first_received:first_gate]
         gates[:, first_gate:] = whole[:, taps - 1 : 1 - taps]
     report.flops += len(full) * radial.pulses * correlation_flops(radial.gates, taps)
-    compressed = with_new_gates(options, radial, channels, layout, snr_gain(replica, window), report)
+    compressed = with_new_gates(options, radial, channels, layout, gain, report)
     return compressed, Compressed(compressed, full, first_gate, options.receiver_checks and _clips(received))
 
 
@@ -65,6 +71,15 @@ def pulses_with_every_gate(info: RadialInfo) -> slice:
     if info.prt_mode != "staggered":
         return slice(None)
     return slice(int(info.prt_s < (info.other_prt_s or 0)), None, 2)
+
+
+def _with_short_pulse(sections: tuple[Section, ...], gates: int, gain_db: float) -> list[Section]:
+    """The sections over the compressed radial's dbz0. The short pulse's `gates` have none of its gain."""
+    first = [] if sections[0]["start_gate"] == 0 else [Section(start_gate=0, noise_db=0, dbz0_db=0)]
+    return [
+        each | {"dbz0_db": round(each["dbz0_db"] + gain_db, 2)} if each["start_gate"] < gates else each
+        for each in (*first, *sections)
+    ]
 
 
 def _without_unread_samples(radial: Radial) -> list[Samples]:

@@ -20,6 +20,7 @@ from rvpsim.model.range_correlation import Matrix, Measured, joined
 from rvpsim.pipeline.gate_layout import fewest_gates, oversampled_layout
 from rvpsim.pipeline.history.radar_memory import Context
 from rvpsim.pipeline.history.range_correlation import OF_ECHO, OF_NOISE
+from rvpsim.pipeline.levelling import Levelling
 from rvpsim.pipeline.new_gates import with_new_gates
 from rvpsim.pipeline.records import Report
 from rvpsim.pipeline.step import Phase, step
@@ -56,8 +57,8 @@ class Oversampled(NamedTuple):
 @step(Phase.CONDITION, wanted=lambda options: options.oversampling > 1)
 @np.errstate(all="ignore")
 def combine_samples(
-    options: Options, radial: Radial, context: Context, report: Report
-) -> tuple[Radial, Oversampled]:
+    options: Options, radial: Radial, context: Context, levelling: Levelling | None, report: Report
+) -> tuple[Radial, Oversampled, Levelling | None]:
     factor = options.oversampling
     layout = oversampled_layout(radial, factor)
     if fewest_gates(layout) < 1:
@@ -78,7 +79,10 @@ def combine_samples(
     filters, gains, censored = oversampled.components
     matched = [samples @ filters[censored].astype(np.complex64) for samples in channels]
     report.flops += 14 * len(channels) * radial.h.size
-    return with_new_gates(options, radial, matched, layout, gains[censored], report), oversampled
+    if levelling is not None:  # A gate that two sections share has the mean of their gains.
+        of_samples = 10 ** (-levelling.reflectivity_db[: layout["gates"] * factor] / 10)
+        levelling = Levelling(-10 * np.log10(of_samples.reshape(-1, factor).mean(axis=1)))
+    return with_new_gates(options, radial, matched, layout, gains[censored], report), oversampled, levelling
 
 
 def _measured_components(

@@ -5,10 +5,11 @@ from numpy.typing import NDArray
 
 from rvpsim.dsp.range_unfolding import move, survey, unfold, unfold_flops, why_folded
 from rvpsim.model.arrays import Floats
-from rvpsim.model.fields import Detection
+from rvpsim.model.fields import SNRH_ROW, Detection
 from rvpsim.model.radial import Radial, RadialInfo
 from rvpsim.model.surveillance import WIDTHS
 from rvpsim.pipeline.history.radar_memory import Context
+from rvpsim.pipeline.levelling import Levelling
 from rvpsim.pipeline.records import Estimates, Lags, Moments, Noise, Receiver, Report, Verdict
 from rvpsim.pipeline.step import Phase, step
 
@@ -65,11 +66,20 @@ def _moved(estimates: Estimates, info: RadialInfo, sources: NDArray[np.int32], s
 
 @step(Phase.DERIVE, wanted=lambda options: options.unfold)
 def keep_surveillance(
-    radial: Radial, moments: Moments, verdict: Verdict, receiver: Receiver | None, report: Report
+    radial: Radial,
+    moments: Moments,
+    verdict: Verdict,
+    receiver: Receiver | None,
+    levelling: Levelling | None,
+    report: Report,
 ) -> None:
     if radial.waveform == "doppler":
         return
     if receiver is not None and (verdict.detection == Detection.NON_FINITE.value).all():
         return  # A faulty receiver saw nothing, which must not pass for a clear sky.
-    report.echo_levels, widths = survey(moments.rows)
+    rows = moments.rows
+    if levelling is not None:  # Trips that overlay share one gain, so they are compared without their own.
+        rows = rows.copy()
+        rows[SNRH_ROW, : radial.gates] += levelling.reflectivity_db - levelling.reflectivity_db.min()
+    report.echo_levels, widths = survey(rows)
     report.leave_trace(WIDTHS, widths)

@@ -17,6 +17,8 @@ from rvpsim.model.options import Options
 from rvpsim.model.radial import LIGHT_SPEED_M_S, RadialInfo
 from rvpsim.model.replica import Replica
 from rvpsim.model.result import is_significant
+from rvpsim.model.sections import section_levels
+from rvpsim.pipeline.levelling import Levelling
 from rvpsim.pipeline.records import Clutter, Hits, Lags, Noise, Receiver, Report, TimeSeries, Verdict
 from rvpsim.pipeline.step import Phase, step
 from rvpsim.pipeline.steps.compression import Compressed, pulses_with_every_gate
@@ -51,6 +53,7 @@ def censor_sidelobes(
     receiver: Receiver | None,
     hits: Hits | None,
     clutter: Clutter | None,
+    levelling: Levelling | None,
     report: Report,
 ) -> tuple[Verdict, Receiver | None]:
     """Remove the gates that sidelobes could explain. It opens its phase, to follow every mode's censor."""
@@ -71,6 +74,8 @@ def censor_sidelobes(
         at_samples = _leak(options, compressed, powers, margin, response)
         np.copyto(leak, _at_gates(at_samples, options.oversampling), where=terms == count)
         report.flops += 2 * len(response.shares) * len(powers)
+    if levelling is not None and not compressed.info.sections:  # The noise along range was measured.
+        leak /= 10 ** (levelling.reflectivity_db / 10)
     snr = sum(power / each for power, each in zip((lags.power_h, lags.power_v), noises, strict=False))
     explained = snr / len(noises) - 1 < fading * leak + np.minimum(margin, _MARGIN_PER_LEAK * leak)
     removed = echo & explained & (leak > 0)
@@ -125,12 +130,16 @@ def _without_hits(options: Options, compressed: Compressed, samples: Samples, hi
 def _leak(
     options: Options, compressed: Compressed, powers: Doubles, margin: float, response: Sidelobes
 ) -> Doubles:
-    """A bound on the mean power of the sidelobes in each compressed gate, over the noise."""
+    """A bound on the mean power of the sidelobes in each compressed gate, over its section's noise."""
     assert isinstance(options.replica, Replica)
-    noise_shares, scales = _partial_echoes(options.replica, options.replica_window, len(powers))
-    echoes = np.nan_to_num((powers - (1 + margin) * noise_shares).clip(0) * scales, posinf=0)
-    leak = np.zeros(compressed.info.gates)
-    leak[compressed.first_gate :] = np.convolve(echoes, response.shares, "valid")
+    info, first_gate, outer = compressed.info, compressed.first_gate, options.replica_samples - 1
+    leak = np.zeros(info.gates)
+    if first_gate < info.gates:
+        noise_shares, scales = _partial_echoes(options.replica, options.replica_window, len(powers))
+        levels = 10 ** (section_levels(info.sections, info.gates).noise_db[first_gate:] / 10)
+        excess = powers - (1 + margin) * noise_shares * np.pad(levels, outer, "edge")
+        echoes = np.nan_to_num(excess.clip(0) * scales, posinf=0)
+        leak[first_gate:] = np.convolve(echoes, response.shares, "valid") / levels
     return leak
 
 

@@ -11,6 +11,7 @@ from rvpsim.formats.export.spool import starts_sweep
 from rvpsim.formats.timeseries import read_radials
 from rvpsim.model.noise_profile import Piece, noise_db
 from rvpsim.model.radial import Radial, RadialInfo
+from rvpsim.model.sections import section_levels
 from rvpsim.pipeline.history.noise_by_range import PROFILE
 from rvpsim.pipeline.levelling import levelled
 from rvpsim.pipeline.processor import Processor
@@ -111,6 +112,8 @@ def _described(radials: Iterable[Radial], report: Inspection) -> Iterator[Radial
         profile = tuple(Piece(*piece) for piece in (result.traces or {}).get(PROFILE, ()))
         if profile:
             report.noise_by_range = [_stretch(piece, radial) for piece in profile]
+        if radial.sections:
+            radial, _ = levelled(radial, section_levels(radial.sections, radial.gates).noise_db)
         yield levelled(radial, noise_db(profile, radial.gates))[0] if profile else radial
 
 

@@ -44,6 +44,7 @@ SCENE: dict[str, tuple[Any, ...]] = {
     "phase_noise_deg": (float, "The rms error of the transmitter's phase."),
     "pulse_samples": (int, "A flat pulse lasts so many samples, for --oversampling (1)."),
     "long_pulse": (str, "Send the pulse in this file, for --replica."),
+    "sections": (str, "Range sections, each START_GATE:NOISE_DB:DBZ0_DB, as in 0:4:24,160:0:0."),
     "noise_header": (bool, "Leave the noise out of the header.", "--no-noise-header"),
     "dual": (bool, "H only.", "--single-pol"),
 }

@@ -19,6 +19,8 @@ from rvpsim.model.radial import MAX_NOTES, RadialInfo
 MAX_UNKNOWN_KEYS = 16
 """So many unknown header keys are logged for each radar. A source may invent any number of them."""
 
+_SECTION_BYTES = 48
+"""A bound on a pickled range section. A table's sections are not in the header that came."""
 _NOWAIT, _MORE = int(zmq.DONTWAIT), int(zmq.RCVMORE)
 
 log = logging.getLogger(__name__)
@@ -94,7 +96,7 @@ class Ingest:
             info = RadialInfo.from_checked(vars(info) | {"source_notes": notes})
         expected = wire.frame_bytes(info)
         context_bytes, gates = radar.memory.room(info)
-        order_bytes = self._header_bytes + context_bytes
+        order_bytes = self._header_bytes + context_bytes + _SECTION_BYTES * len(info.sections)
         h_at, v_at, fields_at, size = slot_layout(expected, gates, False, order_bytes, plan.extra_fields)
         while (offset := arena.allocate(size)) is None:
             self._has_waited = True

@@ -175,7 +175,7 @@ def _rejection(error: ValidationError) -> RejectedError:
     given = problem["input"]
     shown = repr(given)[:60] if isinstance(given, str | bytes | float | int) else f"a {type(given).__name__}"
     if key == "version":
-        return RejectedError("version", f"protocol version {shown} is not supported, only 1 and 2")
+        return RejectedError("version", f"protocol version {shown} is not supported, only 1 to 3")
     if problem["type"] in ("greater_than_equal", "less_than_equal"):
         low, high = LIMITS[key]
         reason = "limit" if key in ("pulses", "gates") else "value"

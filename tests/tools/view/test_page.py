@@ -478,11 +478,13 @@ def ink_rows(page, canvas, colour):
     return {column: rows[columns == column].mean() for column in set(columns)}
 
 
-def test_a_click_shows_the_field_and_the_noise_against_range(page, viewer):
+@pytest.mark.parametrize("step_db", [0, 6])
+def test_a_click_shows_the_field_and_the_noise_against_range(page, viewer, step_db):
     """The echo is as strong as the noise, so its dots must lie on the noise's line in both charts."""
     km = np.arange(40, 80) + 0.5
-    at_noise = {"SNRH": 0.0, "DBZH": -35 + 20 * np.log10(km) + 0.05 * km}
-    viewer.send(sector(90, values=at_noise, gas_db_per_km=0.05))
+    at_noise = {"SNRH": 0.0, "DBZH": -35 + 20 * np.log10(km) + 0.05 * km + step_db * (km > 60)}
+    sections = [{"start_gate": 60, "noise_db": step_db / 2, "dbz0_db": step_db}] if step_db else []
+    viewer.send(sector(90, values=at_noise, gas_db_per_km=0.05, sections=sections))
     page.painted(99)
     page.point(page.on_map(93, 60.5), click=True)
     page.says("ray-caption", "Azimuth 93.0°, elevation 0.50°")

@@ -68,6 +68,7 @@ def encode(message: Message, number: int, received_s: float = 0.0) -> bytes:
             "received_s": round(received_s, 3),
             "time_ms": header["time_ns"] // 10**6,
             "nyquist_m_s": header.get("extended_nyquist_m_s") or header["wavelength_m"] / 4 / header["prt_s"],
+            "sections": header.get("sections", ()),
             "faults": header.get("faults", ()),
             "fields": list(fields),
             "descriptions": _descriptions(header),

@@ -84,15 +84,22 @@ function fieldChart(ray, kms, field) {
   return { yAxis: { title: unit(field) ? `${field} (${unit(field)})` : field, limits }, series };
 }
 
+/** How far the noise and the calibration at a gate lie above the ray's own. */
+function sectionAt(ray, gate) {
+  return ray.sections.findLast(section => section.start_gate <= gate) ?? { noise_db: 0, dbz0_db: 0 };
+}
+
 /** Powers are in the units of the samples, I² + Q², which are dBm where the source is calibrated so. */
 function powerChart(ray, kms) {
+  const starts = [0, ...ray.sections.map(section => section.start_gate).filter(gate => gate > 0 && gate < ray.gates)];
+  const ends = [...starts.slice(1), ray.gates];
   const noiseLine = (channel, power, colour) => ({
-    xs: [ray.rangeKm(-0.5), ray.reachKm],
-    ys: [decibels(power), decibels(power)],
+    xs: starts.flatMap((gate, index) => [ray.rangeKm(gate - 0.5), ray.rangeKm(ends[index] - 0.5)]),
+    ys: starts.flatMap(gate => Array(2).fill(decibels(power) + sectionAt(ray, gate).noise_db)),
     colour,
     name: `noise ${channel} ${fixed(decibels(power), 1)}`,
   });
-  const signal = ray.values("SNRH").map(snrDb => snrDb + decibels(ray.noise_h));
+  const signal = ray.values("SNRH").map((snrDb, gate) => snrDb + decibels(ray.noise_h) + sectionAt(ray, gate).noise_db);
   const series = [{ xs: kms, ys: signal, colour: INK.data, dots: true }, noiseLine("H", ray.noise_h, INK.warn)];
   if (ray.noise_v) series.push(noiseLine("V", ray.noise_v, NOISE_V_COLOUR));
   return { yAxis: { title: "Signal H (dB)" }, series };
@@ -107,6 +114,6 @@ function noiseReflectivity(ray, kms) {
   const gate = reflectivity.findIndex((dbz, index) => Number.isFinite(dbz - snr[index]));
   if (gate < 0) return undefined;
   const rangeDb = km => 2 * decibels(km) + ray.gas_db_per_km * km;
-  const atOneKm = reflectivity[gate] - snr[gate] - rangeDb(kms[gate]);
-  return kms.map(km => atOneKm + rangeDb(km));
+  const atOneKm = reflectivity[gate] - snr[gate] - rangeDb(kms[gate]) - sectionAt(ray, gate).dbz0_db;
+  return kms.map((km, index) => atOneKm + rangeDb(km) + sectionAt(ray, index).dbz0_db);
 }
