@@ -15,11 +15,15 @@ LEAST_CHANGE_DB = 0.5
 
 _LEAST_GATES = 8
 """A piece rests on at least so many gates."""
+_LEAST_RAISED_GATES = 24
+"""A piece that is above the quietest rests on so many. A shorter echo may look white by chance."""
 _WORTH_A_BREAK = 30.0
 """A break must lower χ² by this much. Even noise does that on under 1 radial in 1000."""
 _WORTH_A_SLOPE = 12.0
 _MOST_ROUGHNESS = 1.6
 """A piece is not noise if its gates scatter with so many times the variance that noise has."""
+_OVERSHOOT = 0.3
+"""A line through a curve may overshoot it by this share of its own rise."""
 _LEAST_VARIANCE = 0.02**2
 """However many samples a gate has, it is not expected to lie closer to a line than this."""
 _DB = 10 / math.log(10)
@@ -54,7 +58,7 @@ def noise_db(profile: Profile, gates: int) -> Floats:
 def fit_profile(log_powers: Floats, weights: Floats) -> Profile:
     """The fewest pieces that fit each gate's ln(power). A weight is one over its variance, or 0 for echo.
 
-    A stretch that is rough, or that stands above the noise on both of its sides, is echo and is left out.
+    A stretch is echo, and is left out, if it is rough, or short and raised, or above both of its sides.
     """
     gates = np.flatnonzero(weights > 0)
     while len(gates) >= 2 * _LEAST_GATES:
@@ -62,7 +66,10 @@ def fit_profile(log_powers: Floats, weights: Floats) -> Profile:
         lines = _Lines(gates, log_powers[gates].astype(np.float64), 1 / variances)
         runs = list(pairwise(lines.breaks()))
         pieces = [lines.piece(*run) for run in runs]
-        rough = [lines.is_rough(*run) for run in runs]
+        rough = [
+            lines.is_rough(start, end) or (end - start < _LEAST_RAISED_GATES and rise_db > LEAST_CHANGE_DB)
+            for (start, end), rise_db in zip(runs, _rises_db(pieces), strict=True)
+        ]
         echoes = rough if any(rough) else _stand_out(pieces)
         if not any(echoes):
             return _over_far_end(pieces)
@@ -70,11 +77,22 @@ def fit_profile(log_powers: Floats, weights: Floats) -> Profile:
     return ()
 
 
+def _rises_db(pieces: list[Piece]) -> list[float]:
+    """How far the middle of each piece is above that of the quietest."""
+    middles = [(piece.first_db + piece.last_db) / 2 for piece in pieces]
+    return [middle - min(middles) for middle in middles]
+
+
 def _stand_out(pieces: list[Piece]) -> list[bool]:
-    lows = [min(piece.first_db, piece.last_db) for piece in pieces]
+    """Whether either end of each piece is above the noise on both sides of that end."""
+    ends = [level for piece in pieces for level in (piece.first_db, piece.last_db)]
+    over_both = [
+        level - max(min(ends[:place], default=math.inf), min(ends[place + 1 :], default=math.inf))
+        for place, level in enumerate(ends)
+    ]
     return [
-        (piece.first_db + piece.last_db) / 2 - LEAST_CHANGE_DB
-        > max(min(lows[:place], default=math.inf), min(lows[place + 1 :], default=math.inf))
+        max(over_both[2 * place : 2 * place + 2])
+        > LEAST_CHANGE_DB + _OVERSHOOT * abs(piece.last_db - piece.first_db)
         for place, piece in enumerate(pieces)
     ]
 

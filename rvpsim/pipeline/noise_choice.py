@@ -4,6 +4,7 @@ import math
 from statistics import median
 
 import numpy as np
+from scipy.special import gammaincinv
 
 from rvpsim.dsp.core_functions import PH, PV
 from rvpsim.dsp.interference.hits import rescale
@@ -47,6 +48,11 @@ _MOVED = Note(
 
 _DISPUTED = 10 ** (0.5 / 10)
 """A recent estimate so many times the header's noise is checked against the radial's own spectrum."""
+_FAR_ABOVE = 1.5
+"""An estimate so many times the recent ones is of the sun, or of flat, wide echo."""
+_BY_CHANCE = 1e-3
+_QUIETER_SHARE = 0.01
+"""Noise has `_BY_CHANCE` of its gates far under its level, and never this share."""
 _LEAST_RISE = 0.15
 """A few white gates overrule a recent estimate only if this share of their power is above it."""
 _MOST_MOVE_DB = 0.18
@@ -81,6 +87,9 @@ def measured_noise(
         core = core.copy()
         rescale(core, hits.mask)
     found, (coefficient, span) = measure_noise(core, series.h, series.v is not None, len(series.h))
+    is_far_above = found.h and context.recent_h and found.h > _FAR_ABOVE * median(context.recent_h)
+    if found.h and is_far_above and jammed_h is None and _has_quieter_gates(found.h, core[PH], len(series.h)):
+        found = Estimate()
     if jammed_h is not None and not found.h:
         found = Estimate(jammed_h)
     notes: list[Note] = []
@@ -109,6 +118,12 @@ def measured_noise(
     return records.Noise(h, v, for_censor, *provenance, coefficient, tuple(notes))  # type: ignore[arg-type, call-arg]
 
 
+def _has_quieter_gates(level: float, powers: Floats, pulses: int) -> bool:
+    """Whether many gates are far under a level, which is then that of wide echo, and not of noise."""
+    limit = level * min(gammaincinv(pulses, _BY_CHANCE) / pulses, 1 / _FAR_ABOVE)
+    return bool(np.count_nonzero((powers > 0) & (powers < limit)) > BLOCK + _QUIETER_SHARE * len(powers))
+
+
 def _raised_floor(
     series: TimeSeries, core: Floats, noise_h: float, noise_v: float | None, span: float
 ) -> Estimate:
@@ -128,7 +143,7 @@ def _raised_floor(
     gates = gates[logs < np.quantile(logs, 0.25) + 4 / math.sqrt(pulses)]
     h, v = (float(core[row, gates].mean(dtype=np.float64)) for row in (PH, PV))
     error = math.sqrt(span / (len(gates) * pulses))
-    if 1 - noise_h / h < max(_LEAST_RISE, 6 * error):
+    if 1 - noise_h / h < max(_LEAST_RISE, 6 * error) or _has_quieter_gates(h, core[PH], pulses):
         return Estimate()
     return Estimate(h, v or None, len(gates) * pulses)
 

@@ -20,7 +20,7 @@ _LEAST_COHERENCE = 0.04
 """A receiver's own noise may be this coherent."""
 _SIGMAS = 3.5
 """Two windows differ in level if they are twice this many standard errors apart."""
-_ECHO_COHERENCE = 0.5
+ECHO_COHERENCE = 0.5
 """Echo is taken to be at least this coherent, between H and V or from pulse to pulse."""
 _POWERS = 1e-20, 1e20
 """A usable gate's power over the noise lies between these."""
@@ -172,5 +172,5 @@ def _search(
             at_most = min(at_most, level + error)
             if level - error > at_least:
                 lag, cross = _coherences(sums, first, first + window)
-                at_least = max(at_least, level - error - math.sqrt(max(lag, cross)) / size / _ECHO_COHERENCE)
+                at_least = max(at_least, level - error - math.sqrt(max(lag, cross)) / size / ECHO_COHERENCE)
     return at_least > at_most

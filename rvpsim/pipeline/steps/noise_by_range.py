@@ -7,9 +7,9 @@ import numpy as np
 
 from rvpsim.dsp.noise.estimate import noise_flops
 from rvpsim.dsp.noise.quiet_gates import BLOCK
-from rvpsim.dsp.noise.white_gates import EVEN, WhiteGates, white_gates
+from rvpsim.dsp.noise.white_gates import ECHO_COHERENCE, EVEN, WhiteGates, white_gates
 from rvpsim.model.arrays import Floats
-from rvpsim.model.noise_profile import Piece, Profile, fit_profile, noise_db
+from rvpsim.model.noise_profile import LEAST_CHANGE_DB, Piece, Profile, fit_profile, noise_db
 from rvpsim.model.notes import Note
 from rvpsim.model.options import Options
 from rvpsim.model.radial import Radial
@@ -27,6 +27,7 @@ LEVELLED = Note(
 
 _PER_DB = math.log(10) / 10
 _FLOPS_PER_GATE = 60
+_SIGMAS = 2.0
 _RAISED = 1.1
 """A radial with so many times the recent noise has the sun's, or a jammer's, added at every range."""
 _MOST_FALL_DB = 7.0
@@ -55,16 +56,17 @@ def level_noise(
     profile = _profile(context, series, lags, noise, receiver, report)
     if not profile:
         return None
-    report.note(LEVELLED)
-    report.leave_trace(PROFILE, [list(piece) for piece in profile])
     levels_db = noise_db(profile, radial.gates)
     radial, levelling = levelled(radial, levels_db, earlier)
     series, lags = levelled_series(series, lags, levels_db)
-    noise = measured_noise(options, context, series, lags.core, noise.h if jammed else None, hits)
-    report.flops += (
-        noise_flops(series.v is not None) + 4 * radial.pulses * len(series.channels)
-    ) * radial.gates
-    return radial, series, lags, noise, levelling
+    level = measured_noise(options, context, series, lags.core, noise.h if jammed else None, hits)
+    scaling_flops = 4 * radial.pulses * len(series.channels)
+    report.flops += (scaling_flops + noise_flops(series.v is not None)) * radial.gates
+    if noise.source_h == "estimate" and level.source_h != "estimate":
+        return None  # A true profile can only make the noise easier to find.
+    report.note(LEVELLED)
+    report.leave_trace(PROFILE, [list(piece) for piece in profile])
+    return radial, series, lags, level, levelling
 
 
 @step(Phase.DERIVE)
@@ -109,11 +111,12 @@ def _profile(
     if known and not (is_doubted and fit_profile(white.log_powers - expected, weights)):
         profile, disagrees = known, False
     else:
-        profile = _own_profile(series, white, weights)
+        profile = _own_profile(series, lags, white, weights, span)
         disagrees = bool(known) or not profile
     is_wanted = wants_evidence or context.sample_noise or profile is not known
     if (
         is_wanted
+        and weights.any()
         and (profile or known or wants_evidence)
         and not is_raised
         and receiver.jammed_noise_h is None
@@ -122,12 +125,35 @@ def _profile(
     return profile
 
 
-def _own_profile(series: TimeSeries, white: WhiteGates, weights: Floats) -> Profile:
-    profile = fit_profile(white.log_powers, weights)
+def _own_profile(series: TimeSeries, lags: Lags, white: WhiteGates, weights: Floats, span: float) -> Profile:
+    """What this radial shows alone. Stretches that may be echo lose their `weights`."""
+    while profile := fit_profile(white.log_powers, weights):
+        levels_db = noise_db(profile, len(weights))
+        rises_db, echoes = levels_db - levels_db.min(), []
+        for piece in profile:
+            gates = piece.first_gate + np.flatnonzero(weights[piece.first_gate : piece.last_gate + 1])
+            upper = gates[rises_db[gates] >= np.median(rises_db[gates])]
+            if _may_be_echo(series, Lags(lags.core[:, upper]), float(rises_db[upper].mean()), span):
+                echoes += upper.tolist()
+        if not echoes:
+            break
+        weights[echoes] = 0
     if not profile or (series.v is not None and series.simultaneous):
         return profile
     # Without the correlation between H and V, wide weather and the later trips of a phase code look white.
     return () if profile[0].first_db > _MOST_FALL_DB or series.info.tx_phases_deg else profile
+
+
+@np.errstate(all="ignore")
+def _may_be_echo(series: TimeSeries, lags: Lags, rise_db: float, span: float) -> bool:
+    """Whether some gates are raised, and their coherence with what chance may have hidden accounts for it."""
+    if rise_db < LEAST_CHANGE_DB / 2:
+        return False
+    coherence = abs(np.mean(lags.lag_one_h / lags.power_h))
+    if series.v is not None:
+        coherence = max(coherence, abs(np.mean(lags.cross / np.sqrt(lags.power_h) / np.sqrt(lags.power_v))))
+    hidden = _SIGMAS * math.sqrt(span / (len(lags.power_h) * len(series.h)))
+    return bool(coherence + hidden > ECHO_COHERENCE * (1 - 10 ** (-rise_db / 10)))
 
 
 def _with_added_noise(known: Profile, white: WhiteGates, expected: Floats, over_recent: float) -> Profile:

@@ -18,6 +18,8 @@ from rvpsim.thresholds.problem import default_pfa
 _LEAST_KURTOSIS = 2.02
 """Under this, the false-alarm rate at 1e-3 is within a tenth of what it should be."""
 _SIGMAS = 4.0
+_UNDERREAD = 1.1
+"""The measured excess is about a tenth low, since the gates with the largest spikes are left out of it."""
 
 
 class Tails(NamedTuple):
@@ -56,7 +58,10 @@ def measure_tails(
         report.leave_trace(LIMITER, [list(each) for each in own])
         evidence = list(map(Kurtosis.join, evidence, own))
     kurtoses = [
-        each.value if each.value > max(_LEAST_KURTOSIS, 2 + _SIGMAS * each.error) else 2 for each in evidence
+        2 + _UNDERREAD * (each.value - 2)
+        if each.value > max(_LEAST_KURTOSIS, 2 + _SIGMAS * each.error)
+        else 2
+        for each in evidence
     ]
     if max(kurtoses) == 2:
         return None

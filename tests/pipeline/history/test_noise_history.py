@@ -56,6 +56,14 @@ def test_the_sun_does_not_flood_a_gap_that_is_too_short_for_an_estimate():
     assert (result.significant == ~in_gap).all()
 
 
+def test_flat_wide_echo_in_one_channel_is_not_the_noise_while_other_gates_are_quieter():
+    rng, gates = np.random.default_rng(6), np.arange(400)
+    is_echo = (gates < 100) | (gates % 50 > 25)
+    h = weather(rng, 52, 400, np.where(is_echo, 25, -np.inf), width=40)[0]
+    result = last_result(clear(rng), radial(h, None))
+    assert (result.significant == is_echo).all()
+
+
 def test_a_jammer_is_remembered_beside_where_it_was_seen_until_a_radial_refutes_it():
     rng = np.random.default_rng(5)
 
