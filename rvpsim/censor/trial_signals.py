@@ -15,7 +15,7 @@ from rvpsim.jit.kernels import kernel
 from rvpsim.jit.signatures import Reads, Reads2D, Writes
 from rvpsim.model.arrays import Classes, Doubles, Floats, Samples
 from rvpsim.model.radial import RadialInfo
-from rvpsim.thresholds.problem import check_pulses, default_pfa
+from rvpsim.thresholds.problem import check_pulses, check_solvable, default_pfa
 from rvpsim.thresholds.store import Case, Solution
 
 Channels = tuple[Samples, Samples | None]
@@ -107,6 +107,7 @@ class TrialDetector(Detector):
         to 9 %, and the false-alarm rate not at all.
         """
         check_pulses(info.pulses, removed)
+        check_solvable(info.pulses, f"the detector {self.options.detector}")
         step = round(math.log2(info.nyquist_m_s) * _NYQUIST_STEPS_PER_OCTAVE)
         return {
             "pulses": info.pulses,

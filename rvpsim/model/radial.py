@@ -14,7 +14,7 @@ from rvpsim.model.arrays import Samples
 from rvpsim.model.sections import Section, checked_sections
 
 LIGHT_SPEED_M_S = 299_792_458.0
-MIN_PULSES, MAX_PULSES, MAX_GATES = 3, 1024, 16_384
+MIN_PULSES, MAX_PULSES, MAX_GATES = 3, 8192, 16_384
 RADAR_NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9_.-]{0,31}")
 SNR_THRESHOLD_DB = {"surveillance": 2.0, "doppler": 3.5}
 

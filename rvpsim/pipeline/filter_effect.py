@@ -10,7 +10,7 @@ from rvpsim.dsp.gate_subsets import Gates, Terms
 from rvpsim.model.arrays import Floats
 from rvpsim.model.radial import RadialInfo
 from rvpsim.pipeline.records import Noise
-from rvpsim.thresholds.sampling import Sampling
+from rvpsim.thresholds.sampling import hann
 
 
 @bounded_cache
@@ -27,11 +27,7 @@ def lost_noise(pulses: int, most_terms: int, lags: int) -> Floats:
 def filter_response(pulses: int, terms: int, windowed: bool) -> Floats:
     """The `response` of the filter, and then of a von Hann window if there is one."""
     basis = polynomials_at(np.arange(float(pulses)), terms)
-    passed = np.eye(pulses) - basis.T @ basis
-    if not windowed:
-        return response(passed)
-    weighting = Sampling("hann", pulses)
-    return response(weighting.window[:, None] * passed, (pulses, weighting.pairs))
+    return response(basis, hann(pulses) if windowed else np.ones(pulses))
 
 
 def restore_gates(

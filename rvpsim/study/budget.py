@@ -20,6 +20,7 @@ from rvpsim.model.options import CENSORS, Options, for_detector
 from rvpsim.model.radial import Radial, RadialInfo
 from rvpsim.pipeline.history.radar_memory import Context
 from rvpsim.pipeline.processor import Processor
+from rvpsim.study.scenario import takes_dwell
 
 RVP8_GFLOPS = 8.0
 
@@ -110,8 +111,10 @@ def work_out_budget(
     for dwell in dwells:
         info = RadialInfo(**KOUN, **dwell._asdict(), gates=1)  # Checks the PRT before it is used.
         info = replace(info, gates=dwell.gates)
-        counted = _count(processors, dwell.pulses, dual, gflops)
-        measured = _measure(processors, info, dual) if measure else None
+        processors[chosen].cases(info, dual)  # It raises the error of a dwell that is too long for it.
+        able = {name: each for name, each in processors.items() if takes_dwell(each, info)}
+        counted = _count(able, dwell.pulses, dual, gflops)
+        measured = _measure(able, info, dual) if measure else None
         rows.append(DwellBudget(dwell.pulses, dwell.prt_s, dwell.gates, counted, measured))
         advance()
     fits_reference = all(row.counted.detectors[chosen].fits for row in rows)
@@ -155,6 +158,8 @@ def _measure(processors: dict[str, Processor], info: RadialInfo, dual: bool) -> 
         detectors[name] = Measured(
             seconds, seconds / info.dwell_s, flops / seconds / 1e9, seconds < info.dwell_s
         )
+    if _REFERENCE not in processors:
+        return Measurement(detectors, 0)
     trials = processors[_REFERENCE].detector.flops(info.pulses, dual) // trial_flops(info.pulses, dual)
     spare_s = max(info.dwell_s - detectors["power"].seconds, 0)
     # The reference's whole time is put down to its trials, which errs on the safe side.

@@ -99,3 +99,12 @@ class Gates(NamedTuple):
         amplitude = np.float32(10 ** (snr_db / 20))
         h = amplitude * self.echo[0] + self.noise[0]
         return h, amplitude * self.echo[1] + np.float32(math.sqrt(noise_v)) * self.noise[1]
+
+
+def takes_dwell(processor: Processor, info: RadialInfo) -> bool:
+    """Whether a processor's detector has thresholds for so many pulses."""
+    try:
+        processor.detector.cases(info, dual=True)
+    except InputError:
+        return False
+    return True

@@ -15,8 +15,9 @@ from rvpsim.model.fields import Detection
 from rvpsim.model.options import CENSORS, MIN_PFA, POOLING, SPECTRAL
 from rvpsim.pipeline.processor import Processor
 from rvpsim.study.bounds import BestTests, best_pod
-from rvpsim.study.scenario import Scenario
+from rvpsim.study.scenario import Scenario, takes_dwell
 from rvpsim.thresholds.power import power_snr
+from rvpsim.thresholds.problem import MAX_SOLVED_PULSES
 
 BEST_WEIGHTS = (1.5, 1.5, 2.0)
 """Those of table 6.1 for a low ZDR. With its default weights, `weighted-sum` would be the uniform sum."""
@@ -68,7 +69,7 @@ class Sensitivity:
     snr_db: list[float]
     settings: dict[str, Setting]
     curves: list[Curve]
-    """For each signal, those of the detectors and then those of the two bounds."""
+    """For each signal, those of the detectors and then those of the two bounds, which long dwells lack."""
 
 
 def signals(widths_m_s: Sequence[float], zdrs_db: Sequence[float], grid: bool = False) -> list[Signal]:
@@ -102,7 +103,7 @@ def measure_sensitivity(
     snrs_db = [float(centre_db + step) for step in range(lowest_db, _HIGHEST_DB + 1)]
     curves = []
     for signal in echoes:
-        best = BestTests(scenario, *signal)
+        best = BestTests(scenario, *signal) if scenario.pulses <= MAX_SOLVED_PULSES else None
         found = {name: np.zeros(len(snrs_db)) for name in processors}
         log_ratios: dict[str, list[list[Any]]] = defaultdict(lambda: [[] for _ in snrs_db])
         for gates in scenario.gates(*signal):
@@ -113,7 +114,7 @@ def measure_sensitivity(
                     found[name][index] += scenario.detect(
                         processor, h, v, snr_threshold_db=threshold_db
                     ).sum()
-                for name, values in best.log_ratios(gates, snr_db).items():
+                for name, values in best.log_ratios(gates, snr_db).items() if best else ():
                     log_ratios[name][index].append(values)
         pods = {name: (counts / scenario.trials).tolist() for name, counts in found.items()}
         for processor in pooling:
@@ -126,6 +127,23 @@ def measure_sensitivity(
         ]
         advance()
     return Sensitivity(scenario, snrs_db, settings, curves)
+
+
+def able_detectors(scenario: Scenario) -> list[str]:
+    """Every detector that can take the scenario's dwell."""
+    if scenario.pulses <= MAX_SOLVED_PULSES:
+        return list(CENSORS)
+    return [
+        name
+        for name in CENSORS
+        if takes_dwell(Processor(name, **_own_options(name, scenario)), scenario.info())
+    ]
+
+
+def _own_options(name: str, scenario: Scenario) -> dict[str, Any]:
+    if name == "weighted-sum":
+        return {"weights": BEST_WEIGHTS}
+    return {"edge_pfa": scenario.edge_pfa} if name in POOLING else {}
 
 
 def _pooled_pods(
@@ -149,9 +167,7 @@ def equal_pfa(name: str, scenario: Scenario) -> Setting:
     """
 
     def attempt(pfa: float) -> Setting:
-        options: dict[str, Any] = {"pfa": pfa}
-        options |= {"weights": BEST_WEIGHTS} if name == "weighted-sum" else {}
-        options |= {"edge_pfa": scenario.edge_pfa} if name in POOLING else {}
+        options: dict[str, Any] = {"pfa": pfa} | _own_options(name, scenario)
         halved = name == "hybrid" and scenario.pulses > HYBRID_MAX_PULSES
         threshold_db = 10 * math.log10(power_snr(scenario.pulses, pfa) * (2 if halved else 1))
         if (

@@ -13,8 +13,16 @@ from numpy.polynomial import chebyshev
 
 from rvpsim.model.arrays import Doubles
 from rvpsim.model.options import MAX_PFA, MIN_PFA
-from rvpsim.model.radial import MAX_PULSES, MIN_PULSES
-from rvpsim.thresholds.problem import MAX_RATIO, MIN_RATIO, UNIFORM, NoiseSum, Weights
+from rvpsim.model.radial import MIN_PULSES
+from rvpsim.thresholds.problem import (
+    MAX_RATIO,
+    MAX_SOLVED_PULSES,
+    MIN_RATIO,
+    UNIFORM,
+    NoiseSum,
+    Weights,
+    check_solvable,
+)
 from rvpsim.thresholds.store import Solution
 
 _SURFACE_PULSES = (3, 4, 5, 6, 7, 8, 10, 13, 17, 24, 34, 50, 80, 140, 300, 1024)
@@ -28,7 +36,7 @@ class UniformSurface:
     """The uniform sum's threshold for unfiltered noise, at every pulse count, rate and noise ratio.
 
     The solution is the Chebyshev series of √M·ln(THR / (Nh + Nv)), which has a limit for large M, in 1/√M,
-    √(−ln PFA) and |Nh − Nv| / (Nh + Nv).
+    √(−ln PFA) and |Nh − Nv| / (Nh + Nv). The longest dwells lie just past the end of that first axis.
     """
 
     dual: bool
@@ -63,7 +71,7 @@ class UniformSurface:
 
     def _place(self, pulses: int, pfa: float) -> tuple[float, float]:
         rarity, least, most = (math.sqrt(-math.log(rate)) for rate in (pfa, *_SURFACE_PFA))
-        first, last = MAX_PULSES**-0.5, MIN_PULSES**-0.5
+        first, last = MAX_SOLVED_PULSES**-0.5, MIN_PULSES**-0.5
         return 2 * (pulses**-0.5 - first) / (last - first) - 1, 2 * (rarity - least) / (most - least) - 1
 
 
@@ -90,6 +98,9 @@ class SumCurve:
     dual: bool = True
     weights: Weights = UNIFORM
     removed: int = 0
+
+    def __post_init__(self) -> None:
+        check_solvable(self.pulses, "a sum with weights of its own")
 
     def solve(self) -> Solution:
         from rvpsim.thresholds.solve.conditional import solve

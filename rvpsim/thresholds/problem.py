@@ -18,6 +18,8 @@ Seed: TypeAlias = "int | np.random.Generator"
 UNIFORM: Weights = (1.0, 1.0, 1.0)
 MIN_RATIO, MAX_RATIO = 0.1, 10.0
 MAX_WEIGHT = 1e6
+MAX_SOLVED_PULSES = 1024
+"""The solvers work on matrices of pulses by pulses. The shipped fits reach beyond this, and they do not."""
 KOUN_RATIO, KOUN_PRT_S, KOUN_WAVELENGTH_M = 0.8269, 3106.7e-6, 0.1108
 """The dissertation's radar, on its surveillance scan."""
 PRECISION = 0.01
@@ -54,6 +56,8 @@ class NoiseSum:
 
     def __post_init__(self) -> None:
         check_pulses(self.pulses, self.removed)
+        if self.removed:
+            check_solvable(self.pulses, "the simulation of filtered noise")
         check_weights(self.weights)
         if self.ratio is not None:
             noise_ratio(1.0, self.ratio)
@@ -117,6 +121,15 @@ def check_pulses(pulses: int, removed: int = 0) -> None:
         raise InputError(f"pulses must be a whole number from {MIN_PULSES} to {MAX_PULSES}, not {pulses!r}")
     if not 0 <= removed <= pulses - MIN_PULSES:
         raise InputError(f"a filter may remove 0 to {pulses - MIN_PULSES} of {pulses} terms, not {removed!r}")
+
+
+def check_solvable(pulses: int, what: str) -> None:
+    """Refuse a dwell that is too long for `what`, which needs a solver."""
+    if pulses > MAX_SOLVED_PULSES:
+        raise InputError(
+            f"{what} can take up to {MAX_SOLVED_PULSES} pulses, not {pulses}: "
+            "the detectors spectral, uniform-sum and pooled take longer dwells"
+        )
 
 
 def check_pfa(pfa: float) -> None:

@@ -15,6 +15,7 @@ from scipy.special import ndtr
 from rvpsim.bounded_cache import bounded_cache
 from rvpsim.dsp.pooling import CROSS_WEIGHT, LAG_WEIGHT, SIDE
 from rvpsim.model.arrays import Doubles, Floats
+from rvpsim.thresholds.problem import MAX_SOLVED_PULSES
 
 FEWEST_SAMPLES = 12
 """A ring with fewer than this, over its gates, pulses and channels, passes nothing."""
@@ -53,9 +54,7 @@ def guard_gates(correlation: RangeNoise) -> int:
 @bounded_cache
 def own_threshold(pulses: int, pole: float, rate: float) -> float:
     """The level that the energy out of `rvpsim.dsp.pooling`'s one-pole filter reaches at `rate` in noise."""
-    inverse = np.full(pulses, 1 + pole**2)  # The inverse of the form's matrix is tridiagonal.
-    inverse[[0, -1]] = 1
-    values = 1 / eigvalsh_tridiagonal(inverse, np.full(pulses - 1, -pole), lapack_driver="sterf")
+    values = _filter_modes(pulses, pole)
 
     def level(tilt: float) -> float:
         return float(np.sum(values / (1 - tilt * values)))
@@ -66,6 +65,15 @@ def own_threshold(pulses: int, pole: float, rate: float) -> float:
         return float(ndtr(-root - math.log(spread / root) / root)) - rate
 
     return level(brentq(excess, 0.01 / np.linalg.norm(values), 0.999 / values.max()))
+
+
+def _filter_modes(pulses: int, pole: float) -> Doubles:
+    """The eigenvalues of the filter's energy. The inverse of that form's matrix is tridiagonal."""
+    if pulses > MAX_SOLVED_PULSES:  # The dwell's ends no longer matter, so they follow the filter's response.
+        return 1 / (1 + pole**2 - 2 * pole * np.cos(np.pi * (np.arange(pulses) + 0.5) / pulses))
+    inverse = np.full(pulses, 1 + pole**2)
+    inverse[[0, -1]] = 1
+    return np.asarray(1 / eigvalsh_tridiagonal(inverse, np.full(pulses - 1, -pole), lapack_driver="sterf"))
 
 
 @bounded_cache

@@ -12,9 +12,17 @@ from numpy.polynomial import chebyshev
 from rvpsim.bounded_cache import bounded_cache
 from rvpsim.model.arrays import Doubles
 from rvpsim.model.options import MAX_PFA, MIN_PFA
-from rvpsim.model.radial import MAX_PULSES, MIN_PULSES
+from rvpsim.model.radial import MIN_PULSES
 from rvpsim.thresholds.cases import SumCurve, ratio_place, ratios_at
-from rvpsim.thresholds.problem import MAX_RATIO, MIN_RATIO, UNIFORM, Weights, default_pfa, weights_in_use
+from rvpsim.thresholds.problem import (
+    MAX_RATIO,
+    MAX_SOLVED_PULSES,
+    MIN_RATIO,
+    UNIFORM,
+    Weights,
+    default_pfa,
+    weights_in_use,
+)
 from rvpsim.thresholds.sampling import Kind, Sampling, power_level
 from rvpsim.thresholds.store import Solution, Store, dump_solutions
 
@@ -56,8 +64,9 @@ class SampledSurface:
         return np.asarray(np.exp(scaled / math.sqrt(sampling.pulses)) * (1 + ratios * self.dual))
 
     def _terms(self, pulses: int, pfa: float, ratios: Doubles) -> Doubles:
+        longest, shortest = MAX_SOLVED_PULSES**-0.5, _FITTED_PULSES[0] ** -0.5
         x, y, z = np.broadcast_arrays(
-            np.interp(pulses**-0.5, [MAX_PULSES**-0.5, _FITTED_PULSES[0] ** -0.5], [-1, 1]),
+            2 * (pulses**-0.5 - longest) / (shortest - longest) - 1,
             _rate_place(pfa),
             ratio_place(ratios),
         )

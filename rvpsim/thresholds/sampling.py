@@ -10,7 +10,7 @@ from scipy.special import log_ndtr
 
 from rvpsim.bounded_cache import bounded_cache
 from rvpsim.model.arrays import Doubles, Floats
-from rvpsim.thresholds.problem import removed_space
+from rvpsim.thresholds.problem import MAX_SOLVED_PULSES, removed_space
 
 Kind = Literal["hann", "staggered"]
 
@@ -41,6 +41,11 @@ class Sampling:
     pulses: int
     removed: int = 0
     """How many polynomial terms a clutter filter has taken out, before the window. Only for `hann`."""
+
+    def __post_init__(self) -> None:
+        # A filter takes little of so long a dwell, and unfiltered thresholds err towards fewer false alarms.
+        if self.pulses > MAX_SOLVED_PULSES:
+            vars(self)["removed"] = 0
 
     @property
     def window(self) -> Doubles:

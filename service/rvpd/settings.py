@@ -12,9 +12,9 @@ from pydantic import Field, ValidationError, create_model
 from pydantic_settings import BaseSettings, EnvSettingsSource, SettingsConfigDict, SettingsError
 
 from rvpd.transport.endpoints import HTTP, INGEST, PUBLISH
+from rvpd.transport.wire import MAX_SAMPLES
 from rvpsim.errors import InputError, unknown
 from rvpsim.model.options import Options
-from rvpsim.model.radial import MAX_GATES, MAX_PULSES
 from rvpsim.settings.tables import RADARS, SettingsTables, without_keys
 from rvpsim.settings.toml_file import OPERATIONAL as OPERATIONAL
 from rvpsim.settings.toml_file import locate, read_settings_file
@@ -42,7 +42,7 @@ class Settings(BaseSettings):
     max_wait_s: Seconds = Field(5.0, description="Under drop-oldest, how far behind a radar may fall.")
     buffer_mb: int = Field(40, ge=1, le=65_536, description="Memory for radials in progress.")
     subscriber_queue: int = Field(1000, ge=1, le=1_000_000, description="Radials held for a slow subscriber.")
-    max_samples: int = Field(2**20, ge=3, le=MAX_PULSES * MAX_GATES, description="The most pulses × gates.")
+    max_samples: int = Field(2**20, ge=3, le=MAX_SAMPLES, description="The most pulses × gates.")
     max_radars: int = Field(256, ge=1, le=100_000, description="Radars at once.")
     radar_idle_s: Seconds = Field(600.0, description="A radar is forgotten after this much silence.")
     worker_timeout_s: Seconds = Field(10.0, description="A worker is killed after this long on a radial.")

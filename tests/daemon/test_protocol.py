@@ -148,7 +148,7 @@ MALFORMED = {
     "unknown encoding": ([packed(encoding="int8"), H, V], "value"),
     "threshold out of range": ([packed(snr_threshold_db=21), H, V], "value"),
     "two pulses": ([packed(pulses=2), H, V], "limit"),
-    "1025 pulses": ([packed(pulses=1025), H, V], "limit"),
+    "8193 pulses": ([packed(pulses=8193), H, V], "limit"),
     "no gates": ([packed(gates=0), b"", b""], "limit"),
     "16385 gates": ([packed(gates=16_385), H, V], "limit"),
     "too many samples": ([packed(pulses=1024, gates=1025), *[bytes(8 * 1024 * 1025)] * 2], "limit"),

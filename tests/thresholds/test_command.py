@@ -61,7 +61,7 @@ def test_optimise_and_candidates_report_detection_rates():
         ("solve --weights 1,2", "three numbers"),
         ("solve --seed -1", "seed must be"),
         ("solve --precision 0", "precision must be"),
-        ("pfa --pulses 2", "from 3 to 1024"),
+        ("pfa --pulses 2", "from 3 to 8192"),
         ("pfa --count 0", "from 1 to"),
         ("fit --out x.csv --pulses 9-3", "rising ranges"),
         ("fit --out absent/x.csv --pulses 9", "cannot write"),

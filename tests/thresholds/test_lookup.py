@@ -161,8 +161,8 @@ def test_a_cache_that_cannot_be_written_costs_only_a_warning(cache, caplog):
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        ((2,), "from 3 to 1024"),
-        ((1025,), "from 3 to 1024"),
+        ((2,), "from 3 to 8192"),
+        ((8193,), "from 3 to 8192"),
         ((17.5,), "whole number"),
         ((17, 1, 0.099), "from 0.1 to 10"),
         ((17, 1, 10.1), "from 0.1 to 10"),

@@ -99,7 +99,7 @@ def test_a_table_reads_the_same_however_it_was_saved(path, data):
         ("0.935", '"0,935"', "decimal point"),
         ("0.935", "0,935", "more values"),
         (",0.6228", "", "line 5: C must be a number"),
-        ("37,", "2,", "from 3 to 1024"),
+        ("37,", "2,", "from 3 to 8192"),
         ("37,", "37.5,", "whole number"),
         ("5e-5", "0.5", "pfa must be from"),
         ("pulses", "pulse", "did you mean 'pulses'"),

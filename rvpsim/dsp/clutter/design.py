@@ -16,6 +16,8 @@ MAX_TERMS = 64
 """The shipped thresholds cover filters of up to so many terms."""
 MAX_DEPTH = 384
 """A filter that must go deeper puts noise in the place of the further terms. This bounds its time."""
+_MOST_BASIS_VALUES = 2**20
+"""Terms times pulses. A larger basis would crowd the cache, and be worked out again for every radial."""
 MAX_SHARE = 0.75
 """Unless its order is forced, a filter takes no larger share of the terms."""
 
@@ -82,7 +84,8 @@ def design_for(info: RadialInfo, width_m_s: float, order: int | None = None) -> 
 @bounded_cache
 def design(pulses: int, step_s_m: float, width_m_s: float, order: int | None = None) -> Design:
     """The design for pulses that are `step_s_m` times the wavelength apart. An `order` forces that filter."""
-    deepest = min(MAX_DEPTH, int(MAX_SHARE * pulses)) if order is None else order + 1
+    allowed = min(MAX_DEPTH, int(MAX_SHARE * pulses), _MOST_BASIS_VALUES // pulses)
+    deepest = allowed if order is None else order + 1
     deepest = max(min(deepest, pulses - MIN_PULSES), 0)
     reach = max(deepest, MAX_TERMS) + _SPARE_TERMS
     basis = polynomials_at(np.arange(float(pulses)), min(pulses, reach))

@@ -21,20 +21,38 @@ _LEAST_LEFT = 0.0316
 _NEGLIGIBLE = 1e-4
 
 
-def response(matrix: Doubles, counts: tuple[float, float] | None = None) -> Floats:
-    """What each lag of an echo's correlation adds to the power and to lag 1, once `matrix` has filtered it.
+def response(basis: Doubles, window: Doubles) -> Floats:
+    """What each lag of an echo's correlation adds to the power and to lag 1, after a filter and a window.
 
-    Column k is for lags k and −k together. The rows give the power and the real part of lag 1 from the
-    correlation's real part, and the imaginary part of lag 1 from its own. `counts` divide the two sums.
+    The filter takes out the rows of `basis`. Column k is for lags k and −k together. The rows give the power
+    and the real part of lag 1 from the correlation's real part, and the imaginary part of lag 1 from its own.
     """
-    pulses = len(matrix)
-    power, lag = matrix.T @ matrix, matrix[:-1].T @ matrix[1:]
-    samples, pairs = counts or (pulses, pulses - 1)
-    sums = [power * (2 / samples), (lag + lag.T) / pairs, (lag - lag.T) / pairs]
-    apart = (np.arange(pulses) - np.arange(pulses)[:, None]).ravel()
-    rows = np.array([np.bincount(apart[apart >= 0], each.ravel()[apart >= 0]) for each in sums], np.float32)
+    pulses, pairs = len(window), window[:-1] * window[1:]
+    power, _ = _diagonal_sums(basis, window**2, 0)
+    above, below = _diagonal_sums(basis, np.append(pairs, 0), 1)
+    rows = np.array([2 * power / pulses, (above + below) / pairs.sum(), (above - below) / pairs.sum()])
     rows[:, 0] /= 2
-    return rows
+    return rows.astype(np.float32)
+
+
+def _diagonal_sums(basis: Doubles, weights: Doubles, lag: int) -> tuple[Doubles, Doubles]:
+    """The sums along the diagonals of F·D·F, from the main one upwards and from it downwards.
+
+    F is the filter, and D has `weights` on its diagonal number `lag`. F·D·F differs from D by a few outer
+    products, whose diagonals sum to correlations. So no matrix of pulses by pulses is needed.
+    """
+    pulses = basis.shape[1]
+    times_d, times_d_transposed = (
+        np.roll(basis * weights, lag, axis=1),
+        np.roll(basis, -lag, axis=1) * weights,
+    )
+    left, right = [*basis, *-times_d_transposed], [*(times_d @ basis.T @ basis - times_d), *basis]
+    spectrum = np.zeros(pulses + 1, complex)
+    for first, second in zip(left, right, strict=True):
+        spectrum += np.fft.rfft(first, 2 * pulses).conj() * np.fft.rfft(second, 2 * pulses)
+    sums = np.fft.irfft(spectrum)
+    sums[lag] += weights.sum()
+    return sums[:pulses], sums[-np.arange(pulses)]
 
 
 def restore(

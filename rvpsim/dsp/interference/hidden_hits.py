@@ -18,6 +18,8 @@ from rvpsim.model.arrays import Doubles, Floats, Mask, Samples
 from rvpsim.model.radial import MIN_PULSES
 
 _TINY = 1e-6
+_MOST_VALUES = 2**20
+"""The samples left out of a gate's fit, times its pulses. It bounds the work on dwells of over 1024."""
 _STANDS_OUT = 5.0
 _SMOOTH, _NOTCH_LAG = 0.5, 1.3
 """Filtered noise has a lag-1 correlation of about the second times minus the share of terms removed."""
@@ -136,7 +138,7 @@ def _search(
         suspect[g] = True
         for near in range(max(g - _REACH, end), min(g + _REACH + 1, size)):
             gates[listed], listed, end = near, listed + 1, near + 1
-    left, free, gone = np.empty((4, pulses)), np.empty(pulses), np.empty((pulses, pulses))
+    left, free, gone = np.empty((4, pulses)), np.empty(pulses), np.empty((min(pulses, _MOST_VALUES // pulses), pulses))
     order, shares = np.empty(pulses + 1, np.int64), np.empty((listed, pulses), np.float32)
     for i in range(listed):
         g, known, energy = gates[i], 0, 0.0
@@ -159,7 +161,7 @@ def _search(
             )
         if lag > energy * (_SMOOTH - _NOTCH_LAG * terms[g] / pulses) and peak < _SPIKE * energy:
             continue
-        for count in range(known + freedom // 3):
+        for count in range(min(known + freedom // 3, len(gone))):
             if count >= known:
                 most = 0.0
                 for m in range(pulses):

@@ -32,7 +32,7 @@ def band_lags(
     bins = products.shape[1]
     core, angles = np.zeros((8, len(gates))), 2 * np.pi * np.arange(bins) / bins
     gains, turns = filter_gains(bins, int(notch.max())), np.array([np.cos(angles), np.sin(angles)])
-    _add_bands(products, bands, gates, notch, gains, noise, scales, turns, core)
+    _add_bands(products, bands, gates, notch.astype(np.int64), gains, noise, scales, turns, core)
     # With no window, each bin takes this much from lag 1: over all of them, the pair that wraps round.
     core[[RH_RE, RH_IM, RV_RE, RV_IM]] /= 1 - bands[gates].sum(axis=1) / bins**2
     return np.asarray(core / bins, np.float32)
@@ -43,7 +43,7 @@ def _add_bands(
     products: Reads3D[Floats],
     bands: Reads2D[Mask],
     gates: Reads[Gates],
-    notch: Reads[Terms],
+    notch: Reads[Gates],
     gains: Reads2D[Floats],
     noise: Reads2D[Doubles],
     scales: Reads2D[Floats],

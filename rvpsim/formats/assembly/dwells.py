@@ -23,6 +23,8 @@ DEFAULT_PULSES = 32
 SUPER_PLAN_DEG = (0.5, 1.0)
 """The spacing and the width of the WSR-88D's super-resolution radials."""
 
+_MOST_IN_SECTOR = 1024
+"""An antenna that takes more pulses than this to cross a sector has all but stopped."""
 _MOTION_PULSES = 64
 """How often an indexed dwell looks at which angle is moving."""
 _STILL_PULSES = 512
@@ -162,14 +164,14 @@ class Cutter:
         held.append(pulse)
         if len(held) % _MOTION_PULSES == 0 or len(held) == _MOTION_PULSES // 4:
             moving = self._mode is not None or sectors.follow(held)
-            if len(held) >= (MAX_PULSES if moving else _STILL_PULSES):
+            if len(held) >= (_MOST_IN_SECTOR if moving else _STILL_PULSES):
                 yield from self._by_count()
 
     def _close(self, sectors: IndexedSectors, entered: bool) -> Iterator[Dwell]:
         sector = sectors.close(self._held, entered)
         if sector and len(sector.pulses) // (1 + sector.pulses[0].setup.layout.alternating) >= MIN_PULSES:
-            spare = max(len(sector.pulses) - MAX_PULSES, 0) // 2
-            dwell = self._take(sector.pulses[spare : spare + MAX_PULSES], "angle")
+            spare = max(len(sector.pulses) - _MOST_IN_SECTOR, 0) // 2
+            dwell = self._take(sector.pulses[spare : spare + _MOST_IN_SECTOR], "angle")
             self._used += sector.fresh - len(dwell.pulses)
             yield dwell._replace(centre_deg=sector.centre_deg, centre_axis=sector.axis)
         self._held.clear()

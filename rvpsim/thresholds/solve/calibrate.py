@@ -9,11 +9,12 @@ import numpy as np
 
 from rvpsim.errors import InputError
 from rvpsim.model.options import MAX_PFA, MIN_PFA
-from rvpsim.model.radial import MAX_PULSES, MIN_PULSES
+from rvpsim.model.radial import MIN_PULSES
 from rvpsim.thresholds.lookup import generated_threshold
 from rvpsim.thresholds.problem import (
     KOUN_RATIO,
     MAX_RATIO,
+    MAX_SOLVED_PULSES,
     MIN_RATIO,
     PRECISION,
     Estimate,
@@ -93,7 +94,7 @@ def verify_generated(count: int, seed: Seed = 0, precision: float = PRECISION) -
         return float(f"{math.exp(rng.uniform(math.log(low), math.log(high))):.3g}")
 
     for index in range(count):
-        pulses, pfa = round(log_uniform(MIN_PULSES, MAX_PULSES)), log_uniform(MIN_PFA, MAX_PFA)
+        pulses, pfa = round(log_uniform(MIN_PULSES, MAX_SOLVED_PULSES)), log_uniform(MIN_PFA, MAX_PFA)
         noise = NoiseSum(pulses, None if index % 5 == 4 else log_uniform(MIN_RATIO, MAX_RATIO))
         rate = false_alarm_rate(noise, generated_threshold(pulses, noise.ratio, pfa), rng, precision)
         yield Measurement("generated", pulses, noise.ratio, pfa, rate)

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.fft import dst
 from scipy.optimize import brentq, minimize_scalar
 from scipy.special import i0e, logsumexp, softmax
 
@@ -17,7 +18,7 @@ from rvpsim.bounded_cache import bounded_cache
 from rvpsim.dsp.core_functions import PH, PV, RH_IM, RH_RE, RHV_IM, RHV_RE, RV_IM, RV_RE, core_functions
 from rvpsim.emulator.synthesis import noise_samples
 from rvpsim.model.arrays import Doubles, Samples
-from rvpsim.thresholds.problem import NoiseSum, kept_space
+from rvpsim.thresholds.problem import MAX_SOLVED_PULSES, NoiseSum, kept_space
 
 # Without a filter every Doppler phase is alike, and phase 0 stands for all. With one, a phase is still like
 # its negative, so half of this circle is enough.
@@ -43,15 +44,18 @@ class Directions(NamedTuple):
 
 
 @bounded_cache
-def _modes(pulses: int, removed: int) -> tuple[Doubles, list[NDArray[Any]]]:
+def _modes(pulses: int, removed: int) -> tuple[Doubles, list[NDArray[Any] | None]]:
     """For each Doppler phase, the eigenvalues and eigenvectors of the real part of the lag-1 sum."""
     if not removed:
         angles = np.arange(1, pulses + 1) * np.pi / (pulses + 1)
+        if pulses > MAX_SOLVED_PULSES:  # The eigenvectors are those of a sine transform, and are not kept.
+            return np.cos(angles)[None], [None]
         sines = np.sin(np.outer(np.arange(1, pulses + 1), angles)) * math.sqrt(2 / (pulses + 1))
         return np.cos(angles)[None], [sines.astype(np.float32)]
     space = kept_space(pulses, removed)
     lag = space[:-1].T @ space[1:] / 2
-    values, bases = [], []
+    values = []
+    bases: list[NDArray[Any] | None] = []
     for turn in np.exp(1j * _HALF_CIRCLE):
         found = np.linalg.eigh(lag / turn + lag.T * turn)
         values.append(found.eigenvalues)
@@ -139,6 +143,8 @@ class Tilt:
         rest_h, rest_v = 1 - self._h[phase, :, None], 1 - self._v[phase, :, None]
 
         def in_time(modes: Samples) -> Samples:
+            if basis is None:
+                return np.ascontiguousarray(dst(modes, type=1, axis=0, norm="ortho"))
             return np.asarray(basis @ modes.view(basis.dtype)).view(np.complex64)
 
         h = noise_samples(rng, len(rest_h), count) * np.float32((rest_h - self._cross**2 / rest_v) ** -0.5)

@@ -19,7 +19,7 @@ from rvpd.cli.common import (
 from rvpd.cli.groups import PROCESSING, READING, SCENE, Given, with_groups, without
 from rvpsim.errors import InputError
 from rvpsim.lazy import require
-from rvpsim.model.options import CENSORS, DEFAULT_PFA, POOLING, Options
+from rvpsim.model.options import DEFAULT_PFA, POOLING, Options
 from rvpsim.thresholds.problem import KOUN_PRT_S, KOUN_RATIO, KOUN_WAVELENGTH_M, Estimate
 
 if TYPE_CHECKING:
@@ -62,7 +62,7 @@ def curves(
 ) -> None:
     """Probability of detection against SNR, width and ZDR, with every detector at one false-alarm rate."""
     from rvpsim.study.charts import draw_sensitivity
-    from rvpsim.study.sensitivity import measure_sensitivity, signals
+    from rvpsim.study.sensitivity import able_detectors, measure_sensitivity, signals
 
     common = {"wavelength_m": wavelength_m, "noise_ratio": ratio, "rhohv": rhohv, "pfa": pfa}
     scenarios = _scenarios(
@@ -73,7 +73,9 @@ def curves(
     with progress() as bars:
         task = bars.add_task("Signals", total=len(scenarios) * len(echoes))
         studies = [
-            measure_sensitivity(scenario, echoes, detector or CENSORS, lambda: bars.advance(task))
+            measure_sensitivity(
+                scenario, echoes, detector or able_detectors(scenario), lambda: bars.advance(task)
+            )
             for scenario in scenarios
         ]
     for study in studies:

@@ -28,7 +28,7 @@ app.command()(prepare)
 
 SOLVERS = {"conditional": "conditional", "cross-entropy": "cross_entropy", "plain": "plain"}
 
-Pulses = Annotated[int, typer.Option(help="Pulses in a radial, from 3 to 1024.")]
+Pulses = Annotated[int, typer.Option(help="Pulses in a radial, from 3 to 8192.")]
 Ratio = Annotated[
     float, typer.Option(help="The noise in V over that in H, from 0.1 to 10.", show_default=True)
 ]

@@ -11,7 +11,6 @@ from rvpd.settings import Settings
 from rvpd.transport import wire
 from rvpd.transport.curve import Gatekeeper
 from rvpd.transport.endpoints import bind, is_local
-from rvpsim.model.radial import MAX_GATES, MAX_PULSES
 
 SOURCE_QUEUE = 16
 """Messages that ZeroMQ holds for each source, before TCP pushes back."""
@@ -36,7 +35,7 @@ def bound_sockets(settings: Settings) -> Iterator[tuple[zmq.SyncSocket, zmq.Sync
         ingest.affinity, publish.affinity = 0b01, 0b10  # An I/O thread each.
         ingest.linger, ingest.rcvhwm = 0, SOURCE_QUEUE
         # Past this size ZeroMQ hangs up and tells nobody, so it is far above what the daemon itself refuses.
-        ingest.maxmsgsize = MAX_PULSES * MAX_GATES * max(wire.SAMPLE_BYTES.values())
+        ingest.maxmsgsize = wire.MAX_SAMPLES * max(wire.SAMPLE_BYTES.values())
         publish.linger, publish.sndhwm = 1000 * PUBLISH_LINGER_S, settings.subscriber_queue
         publish.maxmsgsize, publish.xpub_verbose = 1024, 1
         publish.xpub_manual = 1  # So that a subscription to everything leaves out the status.
