@@ -56,7 +56,8 @@ def test_every_option_together_needs_no_matrix_of_pulses_by_pulses(radial, windo
     _, most_bytes = tracemalloc.get_traced_memory()
     tracemalloc.stop()
     assert most_bytes < 2 * 8192**2  # Half of one such matrix, in float32.
-    assert np.mean(result.fields["VRADH"][:10]) == pytest.approx(4, abs=0.1)
+    assert np.mean(result.fields["VRADH"][5:10]) == pytest.approx(4, abs=0.1)
+    assert "clutter_dwell_too_long" in result.note_codes
 
 
 def test_the_sum_holds_its_rate_beyond_the_dwells_that_were_fitted():

@@ -138,7 +138,11 @@ def _search(
         suspect[g] = True
         for near in range(max(g - _REACH, end), min(g + _REACH + 1, size)):
             gates[listed], listed, end = near, listed + 1, near + 1
-    left, free, gone = np.empty((4, pulses)), np.empty(pulses), np.empty((min(pulses, _MOST_VALUES // pulses), pulses))
+    left, free, gone = (
+        np.empty((4, pulses)),
+        np.empty(pulses),
+        np.empty((min(pulses, _MOST_VALUES // pulses), pulses)),
+    )
     order, shares = np.empty(pulses + 1, np.int64), np.empty((listed, pulses), np.float32)
     for i in range(listed):
         g, known, energy = gates[i], 0, 0.0

@@ -13,7 +13,7 @@ from rvpsim.model.arrays import Doubles, Floats, Mask
 
 
 @bounded_cache
-def filter_gains(pulses: int, most_terms: int) -> Floats:
+def _filter_gains(pulses: int, most_terms: int) -> Floats:
     """The share of each bin's noise that the clutter filter leaves, with a row for each number of terms."""
     gains = np.ones((most_terms + 1, pulses), np.float32)
     if most_terms:
@@ -31,7 +31,7 @@ def band_lags(
     """
     bins = products.shape[1]
     core, angles = np.zeros((8, len(gates))), 2 * np.pi * np.arange(bins) / bins
-    gains, turns = filter_gains(bins, int(notch.max())), np.array([np.cos(angles), np.sin(angles)])
+    gains, turns = _filter_gains(bins, int(notch.max())), np.array([np.cos(angles), np.sin(angles)])
     _add_bands(products, bands, gates, notch.astype(np.int64), gains, noise, scales, turns, core)
     # With no window, each bin takes this much from lag 1: over all of them, the pair that wraps round.
     core[[RH_RE, RH_IM, RV_RE, RV_IM]] /= 1 - bands[gates].sum(axis=1) / bins**2

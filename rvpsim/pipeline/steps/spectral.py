@@ -8,11 +8,12 @@ import numpy as np
 from rvpsim.censor import Detector
 from rvpsim.censor.pooled import Rates
 from rvpsim.censor.spectral import PooledSpectral, Spectral
+from rvpsim.dsp.clutter.fit_around_hits import Depths
 from rvpsim.dsp.core_functions import PH, PV
 from rvpsim.dsp.gate_subsets import Gates, Terms
 from rvpsim.dsp.moments import moments
 from rvpsim.dsp.noise.gate_correlation import INDEPENDENT, GateCorrelation, gate_correlation
-from rvpsim.dsp.spectra.band_lags import band_lags, filter_gains
+from rvpsim.dsp.spectra.band_lags import band_lags
 from rvpsim.dsp.spectra.blocks import (
     LENIENT,
     RING_SIDE,
@@ -42,6 +43,7 @@ from rvpsim.pipeline.records import (
     Verdict,
 )
 from rvpsim.pipeline.step import Phase, step
+from rvpsim.pipeline.steps.clutter import Notches
 from rvpsim.pipeline.steps.pooling import NO_ROOM
 from rvpsim.pipeline.steps.velocity_quality import WHITE
 from rvpsim.thresholds.power import power_snr
@@ -60,10 +62,10 @@ NO_VELOCITY = Note(
 _NOTED_FLOOR = 2.0
 _PEAK_SHARE = 0.1
 """A peak gives a gate its velocity too. That adds this share to `velocity_pfa`."""
-_NOTCH_EDGE = 0.5
-"""A bin is in the clutter filter's notch if less than this share of it is left."""
-_RESIDUE_EDGE = 0.9
-"""What a filter leaves of clutter lies in the bins of which it keeps less than this."""
+_NOTCH_BINS = 1 / math.pi
+"""Each term of the clutter filter takes so many bins on each side of zero velocity."""
+_RESIDUE_BINS = 0.7
+"""And what it leaves of the clutter lies within so many."""
 
 
 class Searched(NamedTuple):
@@ -76,6 +78,8 @@ class Searched(NamedTuple):
     """The noise that the products were scaled by."""
     dual: bool
     notch: Terms
+    depths: Depths
+    """The terms that the clutter filter took. Those beyond `notch` hold made-up noise."""
     usable: Mask
     correlation: GateCorrelation
     bands: Mask
@@ -102,6 +106,7 @@ def search_spectra(
     verdict: Verdict,
     receiver: Receiver | None,
     clutter: Clutter | None,
+    notches: Notches | None,
     limited: Limited | None,
     report: Report,
 ) -> tuple[Verdict, Searched]:
@@ -110,6 +115,7 @@ def search_spectra(
     series, lags, noise = limited or (series, lags, noise)
     (pulses, gates), dual, detection = series.h.shape, series.v is not None, verdict.detection
     notch = np.zeros(gates, np.int8) if clutter is None else clutter.notch
+    depths = np.zeros(gates, np.int16) if notches is None else notches.depths * (notch > 0)
     usable = np.isfinite(lags.power_h + lags.power_v) & (lags.power_h > 0)
     weak = usable & ((detection == Detection.NOISE.value) | (detection == Detection.REMOVED.value))
     products = bin_products(series.h, series.v, *noise.for_censor)
@@ -117,7 +123,7 @@ def search_spectra(
     scales = product_scales(floor * np.array([noise.for_censor[0], noise.for_censor[1] or 0], np.float32))
     rates, bands = detector.ring_rates(pulses), np.zeros((gates, pulses), np.bool_)
     correlation = gate_correlation(series.h, lags.power_h, noise.h) if rates.own else INDEPENDENT
-    searched = Searched(products, scales, noise, dual, notch, usable, correlation, bands)
+    searched = Searched(products, scales, noise, dual, notch, depths, usable, correlation, bands)
 
     # The phase noise of clutter, other trips of a phase code and interference raise the whole of a spectrum.
     in_doubt = receiver is not None and receiver.in_doubt
@@ -134,6 +140,11 @@ def search_spectra(
         report.note(NO_ROOM)
     report.flops += detector.pool_flops(pulses, dual) * gates
     return verdict, searched
+
+
+def _within(bins_a_term: float, depths: Depths, pulses: int) -> Mask:
+    """For each gate, the bins that are nearer to zero velocity than so many for each of its terms."""
+    return np.asarray(abs(np.fft.fftfreq(pulses, 1 / pulses)) < bins_a_term * depths[:, None])
 
 
 def _flatten(products: Floats, weak: Mask, notch: Terms, dual: bool, report: Report) -> Floats:
@@ -167,15 +178,12 @@ def _search_rings(
     searched: Searched, tried: Mask, needs_a_peak: Mask, sigmas: float, rates: Rates, bands: Mask
 ) -> Mask:
     """The same for the gates that pass with the help of their neighbours."""
-    pulses, dual, products, notch = bands.shape[1], searched.dual, searched.products, searched.notch
-    # A sum of many gates would find what the filter left of the clutter, so its notch is widened.
-    passed = filter_gains(pulses, int(notch.max())) >= _RESIDUE_EDGE
-    if notch.any():
-        products = products * passed[notch][:, :, None]
-    kept, guard = (
-        passed.sum(axis=1)[notch] * searched.usable,
-        guard_gates(RangeNoise.rounded(*searched.correlation)),
-    )
+    pulses, dual, products = bands.shape[1], searched.dual, searched.products
+    kept = searched.usable * np.int64(pulses)
+    if searched.depths.any():  # A sum of many gates would find what the filter left of the clutter.
+        passed = ~_within(_RESIDUE_BINS, searched.depths, pulses)
+        products, kept = products * passed[:, :, None], searched.usable * passed.sum(axis=1)
+    guard = guard_gates(RangeNoise.rounded(*searched.correlation))
     # No sum of gates scatters more than its strongest mode does, which this bounds. Steps keep levels few.
     alike = searched.correlation.coefficient
     span = math.ceil(10 * (1 + alike) / (1 - alike)) / 10
@@ -206,8 +214,9 @@ def estimate_from_spectra(
     pulses, detection, notch = len(series.h), verdict.detection, searched.notch
     chosen = searched.bands.any(axis=1) & is_significant(detection)
     # Only the usual steps restore a notch, or know a mode's own velocity. They serve if the echo is strong.
-    in_notch = filter_gains(pulses, int(notch.max())) < _NOTCH_EDGE
-    is_cut = (searched.bands & in_notch[notch]).any(axis=1) | _lacks_plain_spectrum(radial, series)
+    is_cut = np.full(len(chosen), _lacks_plain_spectrum(radial, series))
+    if searched.depths.any():
+        is_cut |= (searched.bands & _within(_NOTCH_BINS, searched.depths, pulses)).any(axis=1)
     is_strong = lags.power_h >= noise.h * (1 + power_snr(pulses, detector.pfa(pulses)))
     gates = np.flatnonzero(chosen & ~(is_cut & is_strong))
     if not len(gates):
@@ -224,9 +233,9 @@ def estimate_from_spectra(
     lags.core[:, gates] = core
 
     revised = Estimates({name: estimates[name].copy() for name in estimates if name in (*ROWS, WHITE)})
-    if revised.keys() & ROWS.keys():  # The multi-lag estimators used all the samples' noise.
-        fields = moments(lags.core, detection, series.info, noise.h, noise.v, 0.0)
-        for name in revised.keys() & {"WRADH", "ZDR", "RHOHV"}:
+    if revised.keys() & ROWS.keys():  # Earlier estimators used the noise of every bin.
+        fields = moments(lags.core, detection, radial, noise.h, noise.v, options.dbz0_of(radial))
+        for name in revised.keys() & ROWS.keys():
             revised[name][gates] = fields[ROWS[name], gates]
     if options.velocity_pfa is not None and WHITE in revised:
         revised[WHITE][_has_peak(searched, detection, chosen, _PEAK_SHARE * options.velocity_pfa)] = 0
