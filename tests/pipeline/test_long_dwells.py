@@ -39,7 +39,11 @@ def test_the_longest_dwell_gives_its_moments(radial, detector, found):
 
 @pytest.mark.parametrize(
     "options",
-    [{"detector": "matched"}, {"detector": "likelihood-ratio"}, {"detector": "weighted-sum", "weights": (1, 2, 2)}],
+    [
+        {"detector": "matched"},
+        {"detector": "likelihood-ratio"},
+        {"detector": "weighted-sum", "weights": (1, 2, 2)},
+    ],
 )
 def test_a_detector_that_needs_a_solver_names_its_limit(options):
     with pytest.raises(InputError, match=r"up to 1024 pulses, not 1025.*spectral"):
