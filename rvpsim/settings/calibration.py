@@ -33,6 +33,8 @@ _SUPPLIED_BY = assumed.REMEDIES | {
 }
 """By a reader's note, the key that makes the note untrue."""
 _LACKS = {note.code for note in (assumed.NO_DBZ0, assumed.NO_NOISE, assumed.NO_NOISE_V, assumed.NO_SITE)}
+SETTLED_CODES = {*_LACKS, *_SUPPLIED_BY}
+"""The codes of all the readers' notes that a calibration can make untrue."""
 
 Described = TypeVar("Described", bound=RadialInfo)
 

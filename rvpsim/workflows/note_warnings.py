@@ -3,8 +3,9 @@
 from collections.abc import Callable, Iterable, Iterator
 
 from rvpsim.formats.complaints import SourceFault
-from rvpsim.model.assumed import NO_DBZ0, source_note
+from rvpsim.model.assumed import source_note
 from rvpsim.model.result import Result
+from rvpsim.settings.calibration import SETTLED_CODES
 
 _MOST_TOLD = 32
 """A note with a number in its text could otherwise give a warning for every radial."""
@@ -16,7 +17,8 @@ class ReadingWarnings:
     def __init__(self, warn: Callable[[str], None]) -> None:
         self._warn = warn
         self._faults: list[str] = []
-        self._no_dbz0: str | None = None
+        self._held: dict[str, str] = {}
+        """By their codes, the reader's warnings that no result has borne out yet."""
 
     @property
     def comment(self) -> str:
@@ -24,19 +26,19 @@ class ReadingWarnings:
         return "; ".join(self._faults).encode(errors="replace").decode()
 
     def from_reader(self, warning: str) -> None:
-        """A reader's `warn`. Only a result shows whether a setting has made up for a missing dbz0."""
+        """A reader's `warn`. Only a result shows whether a setting has made up for a missing value."""
         if isinstance(warning, SourceFault) and len(self._faults) < _MOST_TOLD:
             self._faults.append(warning)
-        if source_note(warning).code == NO_DBZ0.code:
-            self._no_dbz0 = warning
+        if (code := source_note(warning).code) in SETTLED_CODES:
+            self._held[code] = warning
         else:
             self._warn(warning)
 
     def from_results(self, results: Iterable[Result]) -> Iterator[Result]:
         for result in warned(results, self._warn):
-            if self._no_dbz0 and any(source_note(note).code == NO_DBZ0.code for note in result.notes):
-                self._warn(self._no_dbz0)
-                self._no_dbz0 = None
+            for code in result.note_codes if self._held else ():
+                if code in self._held:
+                    self._warn(self._held.pop(code))
             yield result
 
 

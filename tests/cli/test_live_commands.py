@@ -22,7 +22,7 @@ def test_a_short_soak_has_every_fault_and_loses_only_what_is_in_flight_at_a_rest
     report = json.loads(run.stdout)
     assert (run.returncode, report["breaches"]) == (0, [])
     assert report["sent"] == report["delivered"] + report["lost_at_restarts"] + report["sent_malformed"]
-    assert report["compared"] > 0
+    assert all(report[count] for count in ("compared", "sent_restless", "flood_sent", "recordings_compared"))
     assert all(report[fault] for fault in FAULT_COUNTS)
 
 

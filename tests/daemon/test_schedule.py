@@ -51,14 +51,14 @@ class Simulation:
             for _ in range(settings.workers)
         ]
 
-    def run(self, duration_s):
-        """The radials dropped, by radar."""
+    def run(self, duration_s, stalled_s=0.0):
+        """The radials dropped, by radar. The workers do nothing for the first `stalled_s`."""
         for step in range(round(duration_s / STEP_S)):
             self.now_s = step * STEP_S
             if step % 125 == 0:
                 self.scheduler.drop_stale(self.now_s)
                 self.scheduler.congestion.survey(self.scheduler.radars.values(), self.now_s)
-            for worker in self.workers:
+            for worker in self.workers if self.now_s >= stalled_s else ():
                 self.work(worker)
             for _ in range(8):
                 self.pool.assign(self.scheduler.next_job)
@@ -100,7 +100,7 @@ class Simulation:
             worker.spent_s -= source.cost_s
             worker.queued_s -= job.cost_s
             job.outcome, radar, self.pool._is_full = [], self.scheduler.radars[job.info.radar], False
-            radar.seconds_per_sample = source.cost_s / (job.info.pulses * job.info.gates)
+            radar.note_cost(source.cost_s / (job.info.pulses * job.info.gates))
             while radar.running and radar.running[0].outcome is not None:
                 done = radar.running.popleft()
                 self.arena.free(done.offset, done.size)
@@ -146,9 +146,10 @@ def test_a_radar_with_the_largest_radials_loses_none_to_a_flood_of_small_ones(mo
     assert large.worst_lag_s < 1
 
 
-def test_radars_that_all_catch_up_after_a_break_lose_nothing(monkeypatch):
+def test_radars_that_all_catch_up_after_a_break_lose_nothing_even_if_the_workers_start_slowly(monkeypatch):
     sources = [Source(f"R{n}", 17, 1862 // n, 0.002 / n, 0.0, prt_s=3e-3, radials=400) for n in (1, 2, 4)]
-    assert set(Simulation(monkeypatch, sources).run(3).values()) == {0}
+    costly = Source("costly", 16, 200, cost_s=0.05, interval_s=0.5, prt_s=6e-4)
+    assert set(Simulation(monkeypatch, [*sources, costly]).run(4, stalled_s=1).values()) == {0}
     assert [source.published for source in sources] == [400] * 3
 
 

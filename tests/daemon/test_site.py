@@ -198,8 +198,9 @@ def test_only_the_radar_that_floods_loses_radials_and_the_wait_shows_in_a_metric
             worker.resume()
             deadline_s = time.monotonic() + 60
             while sent < 20 or (site.daemon.metrics()[dropped] < 5 and time.monotonic() < deadline_s):
-                site.sender.send(small(sent, "quiet", prt_s=1e-4))
-                sent += 1
+                for _ in range(3):
+                    site.sender.send(small(sent, "quiet", prt_s=1e-4))
+                    sent += 1
                 time.sleep(0.02)
         finally:
             stop.set()

@@ -1,8 +1,13 @@
 """Settings for each radar and each kind of sweep, in the library."""
 
+import json
+
+import netCDF4
 import numpy as np
 import pytest
+from typer.testing import CliRunner
 
+from rvpd.cli import inspect
 from rvpd.settings import Settings, load_settings
 from rvpsim import InputError, Processor
 from rvpsim.formats import read_radials, write_timeseries
@@ -10,7 +15,7 @@ from rvpsim.model.options import Options
 from rvpsim.pipeline.history.radar_memory import RadarMemory
 from rvpsim.settings.tables import HISTORY_KEYS, RADARS
 from rvpsim.settings.toml_file import DAEMON_KEYS
-from support import radial, weather
+from support import radial, rvpsim, weather
 
 SITE = """
 workers = 3
@@ -141,3 +146,24 @@ def test_a_mistake_is_named_with_its_table(site, load, text, cause):
 def test_a_path_in_a_table_starts_from_the_folder_of_the_file(site, tmp_path):
     tables = load_settings(site('[radars.C.rhi]\ntable = "own.csv"')).tables()
     assert tables.select(rain(radar="C", sweep_mode="rhi")).options.table == tmp_path / "own.csv"
+
+
+def test_process_and_inspect_calibrate_a_recording_by_its_table_unless_a_flag_overrides_it(site, tmp_path):
+    recording, out = tmp_path / "a.iwrf", tmp_path / "a.nc"
+    write_timeseries(recording, [rain(radar="C", seq=seq) for seq in range(2)], "iwrf")
+    config = site(
+        SITE.replace("dbz0 = -40", "dbz0 = -40\nlatitude_deg = 50\nlongitude_deg = 7\naltitude_m = 99")
+    )
+    common = [str(recording), "--config", str(config), "--zdr-offset-db", "3"]
+
+    report = json.loads(CliRunner().invoke(inspect.app, [*common, "--json"]).stdout)
+    assert report["values"]["dbz0"] == {"value": -40, "from": "[radars.C]"}
+    assert (report["values"]["zdr_offset_db"]["value"], report["warnings"]) == (3, [])
+
+    run = rvpsim("process", *common, "--out", out)
+    assert (run.returncode, "not known" in run.stderr, "not calibrated" in run.stderr) == (0, False, False)
+    expected = Processor("power").process(rain(dbz0=-40, zdr_offset_db=3))
+    with netCDF4.Dataset(out) as file:
+        assert (file.detector, file["latitude"][:]) == ("power", 50)
+        for name in ("DBZH", "ZDR"):
+            np.testing.assert_allclose(file[name][0], expected.fields[name], atol=0.02)

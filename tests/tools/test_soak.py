@@ -29,6 +29,13 @@ def breaches(**changes):
         ({"delivered": 989}, "sent is not delivered + reported lost"),
         ({"lost_at_restarts": 9}, "radials were lost that were not in flight at a restart"),
         ({"stalled_lost": 399}, "the stalled subscriber's count of its losses is wrong"),
+        (
+            {"floods": 1, "overload": "drop-oldest", "lag_in_flood_s": 1.1},
+            "a flood put other radars over a second behind",
+        ),
+        ({"ring_mb": 257}, "the recording is over record_mb"),
+        ({"recordings_differing": 1}, "recorded samples differ from those sent"),
+        ({"recordings_compared": 0}, "no recorded radial could be compared"),
         ({"thresholds_pending": 1}, "thresholds were still not solved at the end"),
         ({"in_bursts": 500}, "most radials were in bursts, which may be late"),
         (verdict.growth([], 0), "memory could not be read"),

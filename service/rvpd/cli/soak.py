@@ -33,7 +33,8 @@ def soak(
     faults: Annotated[
         bool,
         typer.Option(
-            "--faults", help="Send bursts and bad messages, stall a subscriber, kill processes, restart."
+            "--faults",
+            help="Record, reload, flood, send bad messages, stall a reader, kill and restart.",
         ),
     ] = False,
     max_late: Annotated[

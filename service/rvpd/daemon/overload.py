@@ -16,6 +16,8 @@ ACTIVE_S = 5.0
 
 _FLOOD_LASTS_S = 2.0
 """So soon after a drop for the others' sake, the next needs no new delay to justify it."""
+_LEAST_SECONDS_PER_SAMPLE = 4e-8
+"""About what it takes to receive a sample and give it the operational processing, on a busy machine."""
 _SMALL_SHARE = 0.25
 """A radar that holds less than this share of what another holds is not the cause of a full buffer."""
 
@@ -28,15 +30,23 @@ class Congestion:
         """When the buffer first filled since the socket was last found empty."""
         self._waiting_since_s = math.inf
         self._harmless_s = math.inf
+        self._is_round_slow = False
+        """Whether one radial of each queued radar takes too long. If not, a long wait is only a hitch."""
         self._delay_s = 0.0
         self._dropped_s = -math.inf
 
     def survey(self, radars: Collection[Radar], now_s: float) -> None:
         """Work out how long a wait may be, if every radar is still to be read at twice its own pace."""
-        dwells_s = [
-            radar.newest.dwell_s for radar in radars if radar.newest and radar.is_active(now_s, ACTIVE_S)
-        ]
-        self._harmless_s = min(dwells_s) / (2 * len(dwells_s)) if len(dwells_s) > 1 else math.inf
+        active = [radar for radar in radars if radar.is_active(now_s, ACTIVE_S)]
+        self._harmless_s = _shortest_dwell_s(active) / (2 * len(active)) if len(active) > 1 else math.inf
+        for radar in active:
+            radar.recent_radials = radar.recent_radials / 2 + radar.admitted
+            radar.admitted = 0
+        # A radar that is read far less often than another has had nothing more to send.
+        most = max((radar.recent_radials for radar in active), default=0)
+        queued = [radar for radar in active if radar.recent_radials >= most / 3]
+        round_s = sum(map(_usual_cost_s, queued))
+        self._is_round_slow = len(queued) > 1 and round_s > _shortest_dwell_s(queued) / 2
 
     def wait(self, now_s: float) -> None:
         """A radial finds no room."""
@@ -52,13 +62,24 @@ class Congestion:
         self.behind_since_s, self._delay_s = math.inf, 0.0
 
     def delays_others(self, now_s: float) -> bool:
-        return now_s - self._dropped_s < _FLOOD_LASTS_S or self._delay_at(now_s) > MOST_DELAY_S
+        if now_s - self._dropped_s < _FLOOD_LASTS_S:
+            return True
+        return self._is_round_slow and self._delay_at(now_s) > MOST_DELAY_S
 
     def note_drop_for_others(self, now_s: float) -> None:
         self._dropped_s = now_s
 
     def _delay_at(self, now_s: float) -> float:
         return max(self._delay_s + now_s - self._waiting_since_s - self._harmless_s, 0.0)
+
+
+def _shortest_dwell_s(radars: list[Radar]) -> float:
+    return min(radar.newest.dwell_s for radar in radars if radar.newest)
+
+
+def _usual_cost_s(radar: Radar) -> float:
+    samples = radar.newest.pulses * radar.newest.gates if radar.newest else 0
+    return samples * max(radar.usual_seconds_per_sample, _LEAST_SECONDS_PER_SAMPLE)
 
 
 def flooding_radar(radars: Collection[Radar], arriving: Radar, arriving_bytes: int) -> Radar | None:

@@ -83,7 +83,7 @@ class Publisher:
         }
         if job.withdrawn:
             header["withdrawn"] = job.withdrawn
-        radar.seconds_per_sample = compute_s / (info.pulses * info.gates)
+        radar.note_cost(compute_s / (info.pulses * info.gates))
         radar.has_two_channels = job.v_at is not None
         # Counted first, so that whoever has the radial also finds it in the metrics.
         radar.published += 1

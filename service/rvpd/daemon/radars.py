@@ -49,6 +49,12 @@ class Radar:
     memories: dict[tuple[Any, ...], RadarMemory] = field(default_factory=dict)
     """By the `history_key` of the tables that share each."""
     seconds_per_sample: float = _FIRST_SECONDS_PER_SAMPLE
+    usual_seconds_per_sample: float = _FIRST_SECONDS_PER_SAMPLE
+    """The same without the odd slow radial, such as the first of its kind."""
+    recent_radials: float = 0.0
+    """How many have come, with each earlier quarter of a second counting half as much."""
+    admitted: int = 0
+    """Those that have come since that was last worked out."""
     clock_s: float = 0.0
     """The scheduler's count of the workers' time that it has had."""
     drift: Drift = field(default_factory=Drift)
@@ -58,6 +64,10 @@ class Radar:
     faults: dict[str, int] = field(default_factory=lambda: dict.fromkeys(FAULTS, 0))
     logged_notes: set[str] = field(default_factory=set)
     unknown_keys: set[str] = field(default_factory=set)
+
+    def note_cost(self, seconds_per_sample: float) -> None:
+        self.seconds_per_sample, most = seconds_per_sample, 2 * self.usual_seconds_per_sample
+        self.usual_seconds_per_sample = seconds_per_sample if seconds_per_sample < most else most
 
     def is_active(self, now_s: float, silence_s: float) -> bool:
         """Whether a radial has come within the last `silence_s`."""

@@ -1,7 +1,6 @@
 """The recorder process. It takes radials from its buffer, and writes each radar's into the ring as IWRF."""
 
 import logging
-import os
 import pickle
 import sys
 import time
@@ -9,7 +8,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 
 from rvpd.daemon import children
-from rvpd.daemon.arena import attach
+from rvpd.daemon.arena import attach, keep_freed_memory
 from rvpd.daemon.file_ring import FileRing
 from rvpd.daemon.jobs import OFFSET
 from rvpd.daemon.samples import SampleReader
@@ -21,7 +20,6 @@ from rvpsim.model.radial import Radial, RadialInfo
 
 GATHER_S = 0.2
 """Radials are written in runs, since the writer spreads a dwell's angles by its neighbours'."""
-NICENESS = 5
 _MOST_RUN_BYTES = 8 << 20
 _REQUEST_BYTES = 2 * OFFSET.size
 
@@ -87,8 +85,8 @@ def _runs(waiting: list[_Waiting], most_bytes: int) -> Iterator[list[_Waiting]]:
 
 
 def main() -> None:
-    os.nice(NICENESS)
     setup, answers = children.settle()
+    keep_freed_memory()
     recorder = Recorder(attach(setup["buffer"]), FileRing(setup["folder"], setup["most_bytes"]))
     unread = b""
     with open(answers, "wb") as pipe:

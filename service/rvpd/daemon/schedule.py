@@ -78,6 +78,7 @@ class Scheduler:
         elif info.seq != radar.seq + 1:
             self._count_step(radar, info, now_s)
         radar.newest, radar.seq = info, info.seq
+        radar.admitted += 1
         radar.seen_s, radar.arriving, radar.unread = now_s, True, 0
         return radar
 

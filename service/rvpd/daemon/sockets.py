@@ -1,12 +1,12 @@
 """The daemon's two ZeroMQ sockets."""
 
-import ctypes
 import logging
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 
 import zmq
 
+from rvpd.daemon.arena import keep_freed_memory
 from rvpd.settings import Settings
 from rvpd.transport import wire
 from rvpd.transport.curve import Gatekeeper
@@ -16,15 +16,13 @@ SOURCE_QUEUE = 16
 """Messages that ZeroMQ holds for each source, before TCP pushes back."""
 PUBLISH_LINGER_S = 2
 
-_M_TRIM_THRESHOLD, _M_TOP_PAD, _M_MMAP_THRESHOLD = -1, -2, -3
-
 log = logging.getLogger(__name__)
 
 
 @contextmanager
 def bound_sockets(settings: Settings) -> Iterator[tuple[zmq.SyncSocket, zmq.SyncSocket]]:
     """Ingest and publish. On leaving, subscribers get a bounded time to take the last radials."""
-    _keep_freed_memory()
+    keep_freed_memory()  # ZeroMQ allocates every frame.
     with ExitStack() as stack:
         context = zmq.Context(io_threads=2)
         stack.callback(context.term)
@@ -50,11 +48,3 @@ def bound_sockets(settings: Settings) -> Iterator[tuple[zmq.SyncSocket, zmq.Sync
             if not settings.secret_key and not is_local(endpoint):
                 log.warning("%s is open beyond loopback without encryption: set secret_key", endpoint)
         yield ingest, publish
-
-
-def _keep_freed_memory() -> None:
-    # ZeroMQ allocates every frame. Left alone, glibc hands that memory back to the kernel and faults it in
-    # again for the next radial, which takes a quarter of the daemon's time.
-    if mallopt := getattr(ctypes.CDLL(None), "mallopt", None):
-        for setting, megabytes in ((_M_MMAP_THRESHOLD, 16), (_M_TRIM_THRESHOLD, 32), (_M_TOP_PAD, 16)):
-            mallopt(setting, megabytes << 20)

@@ -139,4 +139,4 @@ class RecordingSink:
 
     def _count_loss(self, reason: str, radials: int, cause: str) -> None:
         self._stats.unrecorded[reason] += radials
-        log.warning("%d radials were not recorded: %s", radials, cause)
+        log.warning("could not record %d of the radials: %s", radials, cause)

@@ -10,11 +10,13 @@ import numpy as np
 from rvpd.client.subscriber import Message
 from rvpd.daemon.choices import FALLBACKS
 from rvpd.tools.soak.alarms import Alarms
+from rvpd.tools.soak.own_settings import calibration_of
 from rvpd.tools.soak.source import Sent, Source
 from rvpsim.errors import InputError
 from rvpsim.model.result import Result
 from rvpsim.pipeline.history.radar_memory import RadarMemory
 from rvpsim.pipeline.processor import Processor
+from rvpsim.settings.calibration import Calibration
 
 _FALLBACKS = {note.code: changes for note, changes in FALLBACKS.items()}
 _NOTICE_S = 0.25
@@ -28,7 +30,8 @@ class Audit:
 
     def __init__(self, source: Source, table: Path | None) -> None:
         self._source, self._table = source, table
-        self._processors: dict[str, Processor] = {}
+        self._processors: dict[tuple[str, str], Processor] = {}
+        """By the options that a header states, and the code of its fallback."""
         self._streams: dict[str, int] = {}
         self._memories: dict[str, RadarMemory | None] = {}
         """Each radar's history as its daemon has it, or None if some of that was missed."""
@@ -48,7 +51,7 @@ class Audit:
 
     def prepare(self, options: dict[str, Any]) -> Processor:
         """Load the library and solve its thresholds now, so that the audit keeps up later."""
-        processor = self._processors[""] = Processor(**options)
+        processor = Processor(**options)
         for station in self._source.stations.values():
             radial = station.emulator.radial(0)
             shapes = {(i.pulses, i.prt_s, i.waveform, i.version): i for i in station.emulator.scene.scan}
@@ -83,6 +86,9 @@ class Audit:
                 self._memories[name] = None if header["index"] else RadarMemory(processor.options)
             elif message.missed:
                 self._memories[name] = None
+            if header.get("settings_table"):
+                calibration = Calibration(calibration_of(header["settings_generation"]))
+                sent = sent._replace(radial=calibration.apply(sent.radial))
             self._compare(sent, message.result(), processor)
 
     def expected_false_alarms(self) -> float:
@@ -106,13 +112,14 @@ class Audit:
 
     def _processor_for(self, header: dict[str, Any]) -> Processor:
         """The daemon's own, or the fallback that it says it used."""
-        note = next((code for code in header["note_codes"] if code in _FALLBACKS), "")
+        note = next((code for code in header.get("note_codes", ()) if code in _FALLBACKS), "")
         self.fallbacks += bool(note)
-        if note not in self._processors:
+        key = repr(header["options"]), note
+        if key not in self._processors:
             options = header["options"] | _FALLBACKS.get(note, {})
             if "table" in options:
                 if self._table is None:
                     raise InputError(f"the daemon uses the table {options['table']}: give its --config")
                 options["table"] = self._table
-            self._processors[note] = Processor(**options)
-        return self._processors[note]
+            self._processors[key] = Processor(**options)
+        return self._processors[key]

@@ -13,6 +13,8 @@ import numpy as np
 from rvpd.client.subscriber import Subscriber
 from rvpd.tools.launch import LocalDaemon
 from rvpd.tools.soak.audit import Audit
+from rvpd.tools.soak.neighbours import Flood
+from rvpd.tools.soak.own_settings import OwnSettings
 from rvpd.tools.soak.source import Source
 from rvpd.tools.soak.verdict import LONG_S
 from rvpd.tools.soak.watch import WARM_UP_S, Watch
@@ -21,26 +23,40 @@ from rvpsim.pipeline.processor import Processor
 from rvpsim.thresholds.store import stored
 
 KILL_EVERY_S = 60.0
-PAUSE_S, STALL_S = 3.0, 30.0
+PAUSE_S = 3.0
+STALL_S = 30.0
+FLOOD_S = 25.0
 RECOVERY_S = 120.0
 """A daemon that has not got over a fault by then has failed."""
 
 
 class Laggard(threading.Thread):
-    """A second subscriber, which can be stalled. It only counts."""
+    """A second subscriber, which can be stalled. It only counts, and times radials during a flood."""
 
-    def __init__(self, subscriber: Subscriber) -> None:
+    def __init__(self, subscriber: Subscriber, source: Source) -> None:
         super().__init__(daemon=True)
         self.subscriber, self.received = subscriber, 0
         self.stalled = self._done = False
+        self.worst_lag_s = 0.0
+        self._source = source
+
+    @property
+    def lost(self) -> int:
+        return sum(n for radar, n in self.subscriber.lost_by_radar.items() if radar in self._source.unaudited)
 
     def run(self) -> None:
         while not self._done:
             if self.stalled:
                 time.sleep(0.05)
-            else:
-                self.received += self.subscriber.receive(0.1) is not None
-        self.received += sum(1 for _ in self.subscriber.drain(RECOVERY_S))
+            elif message := self.subscriber.receive(0.1):
+                self._count(message.header)
+        for message in self.subscriber.drain(RECOVERY_S):
+            self._count(message.header)
+
+    def _count(self, header: dict[str, Any]) -> None:
+        self.received += header["radar"] in self._source.unaudited
+        if sent_s := (self._source.timed or {}).get((header["radar"], header["seq"])):
+            self.worst_lag_s = max(self.worst_lag_s, time.monotonic() - sent_s)
 
     def finish(self) -> None:
         self._done = True
@@ -55,20 +71,25 @@ class Faults:
         self._daemon, self._watch, self._source, self._audit = watch.probe, watch, source, audit
         self._laggard, self._duration_s = laggard, duration_s
         self.done: Counter[str] = Counter()
+        self.flood_figures = {"flood_sent": 0, "flood_dropped": 0}
 
-    def run(self, unsolved: Radial | None) -> None:
-        """The restarts come early, so that the memory of one daemon can be followed for most of the run."""
+    def run(self, unsolved: Radial | None, settings: OwnSettings, max_samples: int) -> None:
+        """What replaces every worker comes early, so that memory can be followed for most of the run."""
         self._until("radials flow", self._flowing())
         self._pause_and_burst()
         self._kill_worker(min)  # The oldest is the one that is handed radials first.
         self._stall_subscriber()
         for number in (signal.SIGTERM, signal.SIGKILL):
             self._restart(number)
+        self._reload(settings)
+        self._flood(max_samples)
+        self._watch.follow_again()
         if unsolved:
             self._kill_solver(unsolved)
         while self._watch.elapsed_s + 1.5 * KILL_EVERY_S < self._duration_s:
             self._wait(KILL_EVERY_S / 2)
             self._pause_and_burst()
+            self._reload(settings)
             self._wait(KILL_EVERY_S / 2 - 2 * PAUSE_S)
             self._kill_worker(max)  # The youngest, so that a leak in the other would show.
         if self._duration_s >= LONG_S:
@@ -120,6 +141,48 @@ class Faults:
         self._source.expect_burst()
         self.done[f"restarts_by_{number.name.lower()}"] += 1
         self._until("radials flow after a restart", self._flowing())
+
+    def _reload(self, settings: OwnSettings) -> None:
+        """The first starts new workers. The later ones change only a calibration."""
+        generation = self.done["reloads"] + 1
+        settings.change(self._source.names[0], generation)
+        self._daemon.process.send_signal(signal.SIGHUP)
+
+        def applied() -> bool:
+            if self._watch.metrics["rvpsim_settings_reload_failed"]:
+                raise OSError("the daemon refused to reload its settings")
+            return self._watch.metrics["rvpsim_settings_generation"] == generation
+
+        self._watch.read()
+        self._until("new settings come into force", applied)
+        self._until("the old workers end", lambda: len(self._daemon.workers()) == self._watch.workers)
+        self._until("radials flow after a reload", self._flowing())
+        self.done["reloads"] += 1
+
+    def _flood(self, max_samples: int) -> None:
+        source, watch = self._source, self._watch
+        flood, end_s = Flood(source.connect, source.flooding, max_samples), time.monotonic()
+        end_s += min(FLOOD_S, self._duration_s / 5)
+        published, dropped = (
+            f'rvpsim_radar_{kind}_total{{radar="{flood.radar}"}}' for kind in ("radials", "dropped_radials")
+        )
+
+        def is_over() -> bool:
+            source.expect_burst()  # A radial may wait behind a large one for longer than its own dwell.
+            if flood.sent and time.monotonic() > end_s:
+                flood.stop.set()
+            return not flood.is_alive() and watch.rise(published) + watch.rise(dropped) == flood.sent
+
+        source.timed = {}
+        flood.start()
+        try:
+            self._until("each radial of a flood is published or dropped", is_over, FLOOD_S + RECOVERY_S)
+        finally:
+            flood.stop.set()
+            self.flood_figures = {"flood_sent": flood.sent, "flood_dropped": watch.rise(dropped)}
+        self._until("radials flow after a flood", self._flowing())
+        source.timed = None
+        self.done["floods"] += 1
 
     def _kill_solver(self, unsolved: Radial) -> None:
         for solver in self._daemon.solvers():  # One that is loaded already could finish before it is killed.

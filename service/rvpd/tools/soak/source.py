@@ -10,6 +10,7 @@ from contextlib import ExitStack
 from typing import NamedTuple
 
 from rvpd.client.sender import Sender
+from rvpd.tools.soak.neighbours import restless_radials
 from rvpd.tools.soak.radars import KINDS, Station
 from rvpsim.model.radial import Radial
 
@@ -19,7 +20,12 @@ MALFORMED_EVERY = 500
 CATCH_UP_S = 3.0
 """Radials are part of a burst until the sources have been back on time for this long."""
 
+RESTLESS_EVERY_S = 0.5
+RESTLESS_SHARE = 0.8
+"""The restless radar stops at this share of a soak, so that its thresholds can be solved by the end."""
+
 _BEHIND_S = 0.05
+_KEPT_RADIALS = 16
 
 
 class Sent(NamedTuple):
@@ -44,7 +50,16 @@ class Source(threading.Thread):
         self.guest = f"soak-{run}-guest"
         self.guests: deque[Radial] = deque()
         """Radials to send once, under that name."""
-        self.unaudited: dict[str, deque[Sent]] = {name: deque() for name in (*self.names, self.guest)}
+        self.restless, self.flooding = f"soak-{run}-restless", f"soak-{run}-flooding"
+        self.restless_sent = 0
+        self.unaudited: dict[str, deque[Sent]] = {
+            name: deque() for name in (*self.names, self.guest, self.restless)
+        }
+        self.last_sent: dict[str, deque[Radial]] = {
+            name: deque(maxlen=_KEPT_RADIALS) for name in self.stations
+        }
+        self.timed: dict[tuple[str, int], float] | None = None
+        """While this is set, it gets the time at which each radial was sent, by its radar and `seq`."""
         self.sent = self.malformed = 0
         self.accounted = 0
         """How many have been audited or reported lost. The source does not run too far ahead of that."""
@@ -53,7 +68,8 @@ class Source(threading.Thread):
         self.failure: Exception | None = None
         self.stop = threading.Event()
         self.needed, self.paused, self.in_burst = faults, False, False
-        self._connect, self._duration_s, self._faults = connect, duration_s, faults
+        self.connect, self._duration_s, self._faults = connect, duration_s, faults
+        self._restless_radials, self._restless_due_s = restless_radials(), 0.0
         self._start_ns, self._on_time_s = now_ns, 0.0
 
     @property
@@ -63,7 +79,7 @@ class Source(threading.Thread):
     def run(self) -> None:
         try:
             with ExitStack() as stack:
-                self._run({name: stack.enter_context(self._connect()) for name in self.stations})
+                self._run({name: stack.enter_context(self.connect()) for name in self.stations})
         except Exception as error:  # The main thread reports it.
             self.failure = error
 
@@ -94,6 +110,12 @@ class Source(threading.Thread):
         for name in self.names[self.names.index(radial.radar) :: STREAMS]:
             self._send(sender, radial, name, fresh, now_s)
             self.dwells_s += radial.dwell_s
+        self.last_sent[radial.radar].append(radial)
+        is_due = self._restless_due_s <= self.ran_s < RESTLESS_SHARE * self._duration_s
+        if self._faults and is_due and radial.radar == self.names[0]:  # One connection keeps them in order.
+            self._restless_due_s = self.ran_s + RESTLESS_EVERY_S
+            self._send(sender, next(self._restless_radials), self.restless, False, now_s)
+            self.restless_sent += 1
         if self.guests:
             self._send(sender, self.guests.popleft(), self.guest, False, now_s)
 
@@ -105,7 +127,10 @@ class Source(threading.Thread):
 
     def _send(self, sender: Sender, radial: Radial, name: str, fresh: bool, now_s: float) -> None:
         copy = Radial.from_checked(vars(radial) | {"radar": name})
-        self.unaudited[name].append(Sent(copy, fresh, now_s, self.in_burst))
+        # A worker has to design its filters anew for each restless radial, which may make that one late.
+        self.unaudited[name].append(Sent(copy, fresh, now_s, self.in_burst or name == self.restless))
+        if (timed := self.timed) is not None:
+            timed[name, radial.seq] = now_s
         sender.send(copy)
         self.sent += 1
         if self._faults and self.sent % MALFORMED_EVERY == 1:

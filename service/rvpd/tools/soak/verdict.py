@@ -7,12 +7,16 @@ from typing import Any
 import numpy as np
 
 from rvpd.tools.soak.audit import Audit
+from rvpd.tools.soak.own_settings import RECORD_MB
 from rvpd.tools.soak.source import Source
 from rvpd.tools.soak.watch import Watch
 
 MAX_MEMORY_GROWTH, MAX_DESCRIPTOR_GROWTH, MIN_PACE = 0.05, 2, 0.98
 LONG_S = 120.0
 """Those three are judged only in a soak that lasts this long."""
+
+MAX_LAG_S = 1.0
+"""How far a flood may put the other radars behind their sources."""
 
 FAULT_COUNTS = (
     "bursts",
@@ -21,6 +25,8 @@ FAULT_COUNTS = (
     "solvers_killed",
     "restarts_by_sigterm",
     "restarts_by_sigkill",
+    "reloads",
+    "floods",
 )
 
 
@@ -30,12 +36,15 @@ def figures(source: Source, audit: Audit, watch: Watch, lost: int) -> dict[str, 
         "pace": source.dwells_s / len(source.names) / max(source.ran_s, 1e-9),
         "sent": source.sent,
         "sent_malformed": source.malformed,
+        "sent_restless": source.restless_sent,
         "delivered": audit.delivered,
         "lost": lost,
         "lost_at_restarts": audit.lost_at_restarts,
         "published": audit.published,
         "rejected": watch.rise("rvpsim_radials_rejected_total"),
         "dropped": watch.rise("rvpsim_radials_dropped_total"),
+        "recorded": watch.rise("rvpsim_radials_recorded_total"),
+        "unrecorded": watch.rise("rvpsim_radials_unrecorded_total"),
         "out_of_order": audit.out_of_order,
         "compared": audit.compared,
         "differing": audit.differing,
@@ -80,6 +89,7 @@ def breaches(r: dict[str, Any], max_late: float) -> list[str]:
     settled = r["duration_s"] >= 5 * LONG_S
     # Counters end with their daemon, and a malformed message can be in flight too.
     restarted = r["restarts_by_sigterm"] + r["restarts_by_sigkill"]
+    protects = long and r["floods"] and r["overload"] == "drop-oldest"
     faults = {
         "sent is not delivered + reported lost": good != r["delivered"] + r["lost"],
         "sent is not published + rejected + dropped": not restarted
@@ -89,6 +99,10 @@ def breaches(r: dict[str, Any], max_late: float) -> list[str]:
         "radials were lost that were not in flight at a restart": r["lost"] != r["lost_at_restarts"],
         "the stalled subscriber's count of its losses is wrong": r["stalls"]
         and good != r["stalled_received"] + r["stalled_lost"],
+        "a flood put other radars over a second behind": protects and r["lag_in_flood_s"] > MAX_LAG_S,
+        "the recording is over record_mb": r.get("ring_mb", 0) > RECORD_MB,
+        "recorded samples differ from those sent": r.get("recordings_differing"),
+        "no recorded radial could be compared": r.get("recordings_compared") == 0,
         "radials came twice or out of order": r["out_of_order"],
         "outputs differ from the library's": r["differing"],
         "no output could be compared with the library's": not r["compared"],

@@ -44,6 +44,10 @@ class Watch:
             {counter: self.rise(counter) for counter in self._earlier | Counter(self.metrics)}
         )
         self.metrics = self._before = {}
+        self.follow_again()
+
+    def follow_again(self) -> None:
+        """Forget the readings of memory so far, and allow for a new warm-up."""
         self.usage.clear()
         self.followed_s, self._warm_s = 0.0, self.elapsed_s + min(self._duration_s / 4, WARM_UP_S)
 
