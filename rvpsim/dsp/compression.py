@@ -15,7 +15,7 @@ _BAND_SHARE = 0.99
 """The bandwidth of a pulse is the narrowest set of frequencies that holds this share of its energy."""
 _LEAST_IN_LOBE = 10 ** (-25 / 10)
 """Under this share of its peak, the response counts as a sidelobe however near it is."""
-_PULSES_AT_ONCE = 8
+_PULSES_AT_ONCE = 16
 """So many transforms stay in the cache between their three passes."""
 
 

@@ -1,7 +1,6 @@
 """The censor for range sidelobes. They are as coherent as weather, so no detector can tell them from it."""
 
 import math
-from collections.abc import Iterator
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,6 +9,7 @@ from scipy.special import gammainccinv
 from rvpsim.bounded_cache import bounded_cache
 from rvpsim.dsp.clutter.regression import fit
 from rvpsim.dsp.compression import Sidelobes, pulse_filter, sidelobes
+from rvpsim.dsp.core_functions import PH, core_functions
 from rvpsim.model.arrays import Doubles, Mask, Samples
 from rvpsim.model.fields import Detection
 from rvpsim.model.notes import Note
@@ -29,6 +29,8 @@ _NOISE_RATE = 1e-6
 """The margin for noise is the level that its power passes at this rate."""
 _MARGIN_PER_LEAK = 30.0
 """The margin is at most so many times the sidelobes, so that faint ones leave a gate to the detector."""
+_MOST_OWN_LEAK = 0.7
+"""Even echo whose own sidelobes set a limit above this share of it loses over a few percent of its gates."""
 _LEAST_SHARE = 0.1
 """An echo of which less than this share was received is scaled up as if this much had been."""
 
@@ -37,7 +39,7 @@ _CLIPPED = Note(
 )
 _TOO_HIGH = Note(
     "sidelobes_too_high",
-    "the sidelobes are so high that even echo is censored: use a window, or raise sidelobe_pfa",
+    "the sidelobes are so high that some even echo is censored: use a window, or raise sidelobe_pfa",
 )
 
 
@@ -64,16 +66,16 @@ def censor_sidelobes(
     if options.sidelobe_pfa == 1 or not echo.any():
         return verdict, receiver
     response, fading = _response(options, compressed.info), math.log(1 / options.sidelobe_pfa)
-    if fading * response.shares.sum() > 1:
+    if fading * response.shares.sum() > _MOST_OWN_LEAK:
         report.note(_TOO_HIGH)
     noises = [noise.h] if noise.v is None or series.v is None else [noise.h, noise.v]
     margin = _noise_margin(len(series.h) * len(noises))
     terms = np.zeros(len(echo), np.int8) if clutter is None else clutter.terms
-    leak = np.zeros(len(echo))
-    for count, powers in _powers_by_filter(options, compressed, noises, hits, np.unique(terms[echo])):
-        at_samples = _leak(options, compressed, powers, margin, response)
+    counts, leak = np.unique(terms[echo]), np.zeros(len(echo))
+    powers = _powers_by_filter(options, compressed, noises, hits, counts)
+    for count, at_samples in zip(counts, _leaks(options, compressed, powers, margin, response), strict=True):
         np.copyto(leak, _at_gates(at_samples, options.oversampling), where=terms == count)
-        report.flops += 2 * len(response.shares) * len(powers)
+    report.flops += 2 * len(response.shares) * powers.size
     if levelling is not None and not compressed.info.sections:  # The noise along range was measured.
         leak /= 10 ** (levelling.reflectivity_db / 10)
     snr = sum(power / each for power, each in zip((lags.power_h, lags.power_v), noises, strict=False))
@@ -100,47 +102,51 @@ def _noise_margin(samples: int) -> float:
 
 def _powers_by_filter(
     options: Options, compressed: Compressed, noises: list[float], hits: Hits | None, counts: NDArray[np.int8]
-) -> Iterator[tuple[int, Doubles]]:
+) -> Doubles:
     """For each number of terms, every column's power over the noise once the clutter filter has taken those.
 
     The filter is linear, so it takes from a sidelobe just what it would take from the echo that casts it.
     """
-    energies, most = 0.0, int(counts[-1])
+    taken = (np.arange(counts[-1]) < counts[:, None]).astype(np.float32)
+    powers = np.zeros((len(counts), compressed.channels[0].shape[1]))
     for whole, noise in zip(compressed.channels, noises, strict=False):
         samples = _without_hits(options, compressed, whole[pulses_with_every_gate(compressed.info)], hits)
-        parts = samples.view(np.float32)
-        rows = np.einsum("pc,pc->c", parts, parts)[None].astype(np.float64)
-        if most:
-            rows = np.vstack([rows, -(fit(samples, most).astype(np.float64) ** 2)]).cumsum(axis=0)
-        energies = energies + (rows[:, 0::2] + rows[:, 1::2]) / (noise * len(samples) * len(noises))
-    for count in counts.tolist():
-        yield count, np.asarray(energies)[count]
+        total = core_functions(samples, None)[PH]
+        if np.isnan(total).any():  # One bad sample must not hide an echo that the other pulses show.
+            samples = np.where(np.isnan(samples), 0, samples)
+            total = core_functions(samples, None)[PH]
+        if taken.size:
+            parts = taken @ fit(samples, taken.shape[1]) ** 2
+            total = total - (parts[:, 0::2] + parts[:, 1::2]) / len(samples)
+        powers += total / (noise * len(noises))
+    return powers
 
 
 def _without_hits(options: Options, compressed: Compressed, samples: Samples, hits: Hits | None) -> Samples:
     """Interference casts no sidelobes beyond the samples that were blanked for it."""
     if hits is None or compressed.info.prt_mode == "staggered":
         return np.ascontiguousarray(samples)
-    mask = hits.mask.repeat(options.oversampling, axis=1)[:, compressed.first_gate :]
+    mask = hits.mask.repeat(options.oversampling, axis=1) if options.oversampling > 1 else hits.mask
+    mask = mask[:, compressed.first_gate :]
     samples = samples.copy()
     samples[:, options.replica_samples - 1 :][:, : mask.shape[1]][mask] = 0
     return samples
 
 
-def _leak(
+def _leaks(
     options: Options, compressed: Compressed, powers: Doubles, margin: float, response: Sidelobes
 ) -> Doubles:
-    """A bound on the mean power of the sidelobes in each compressed gate, over its section's noise."""
+    """For each row of `powers`, a bound on the sidelobes in each gate, over its section's noise."""
     assert isinstance(options.replica, Replica)
     info, first_gate, outer = compressed.info, compressed.first_gate, options.replica_samples - 1
-    leak = np.zeros(info.gates)
+    leaks = np.zeros((len(powers), info.gates))
     if first_gate < info.gates:
-        noise_shares, scales = _partial_echoes(options.replica, options.replica_window, len(powers))
+        noise_shares, scales = _partial_echoes(options.replica, options.replica_window, powers.shape[1])
         levels = 10 ** (section_levels(info.sections, info.gates).noise_db[first_gate:] / 10)
         excess = powers - (1 + margin) * noise_shares * np.pad(levels, outer, "edge")
-        echoes = np.nan_to_num(excess.clip(0) * scales, posinf=0)
-        leak[first_gate:] = np.convolve(echoes, response.shares, "valid") / levels
-    return leak
+        for leak, echoes in zip(leaks, np.where(excess > 0, excess * scales, 0), strict=True):
+            leak[first_gate:] = np.convolve(echoes, response.shares, "valid") / levels
+    return leaks
 
 
 @bounded_cache

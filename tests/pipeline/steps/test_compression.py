@@ -60,6 +60,21 @@ def test_the_sidelobes_of_a_core_outside_the_usable_gates_are_censored_too(gate)
     assert not process(samples).significant.any()
 
 
+def test_a_core_among_unusable_gates_still_casts_its_sidelobes():
+    samples = raw([core(60)])
+    samples[:, 3, CORE_GATE + 20] = np.nan
+    assert not process(samples).significant.any()
+
+
+def test_a_pulse_whose_own_sidelobes_censor_even_rain_is_named():
+    barker = waves.unit(np.repeat([1, 1, 1, 1, 1, -1, -1, 1, 1, -1, 1, -1, 1], 3))
+    samples = raw([Echo(np.arange(SAMPLES), 30, 3.0, 2.0)], sent=barker)
+    assert "sidelobes_too_high" in process(samples, replica=barker).note_codes
+    result = process(samples, replica=barker, sidelobe_pfa=0.03)
+    assert "sidelobes_too_high" not in result.note_codes
+    assert result.significant[len(barker) :].mean() > 0.98
+
+
 def test_a_stated_error_of_the_replica_is_allowed_for():
     settings = waves.FILTERS["linear, Hamming"]
     sent = settings["replica"] * (1 + 0.05 * white(np.random.default_rng(1), TAPS))
