@@ -113,6 +113,12 @@ class Noise(NamedTuple):
     """Why it is a poor value, if it is."""
 
 
+class FadeTogether(NamedTuple):
+    """Gates that hold copies of one echo, so that its strong pulses must not be taken for interference."""
+
+    gates: Mask
+
+
 class Hits(NamedTuple):
     """The samples that interference hit. They are 0 in the time series."""
 

@@ -4,8 +4,8 @@ import tracemalloc
 
 import numpy as np
 import pytest
-
 from cloud_echo import KA, in_noise, peak
+
 from rvpsim import InputError, Processor, RadialInfo
 from rvpsim.dsp.clutter.design import polynomials_at
 from rvpsim.pipeline.filter_effect import filter_response

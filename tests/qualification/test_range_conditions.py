@@ -36,6 +36,31 @@ def test_the_sidelobes_of_a_core_are_not_published(name, radar, snr_db, width_m_
 
 
 @every_filter
+@pytest.mark.parametrize("gates", [1, 5])
+def test_a_small_core_and_its_sidelobes_are_not_taken_for_interference(name, gates):
+    echoes = [Echo(CORE_GATE + np.arange(gates), 60, 4.0, 1.0)]
+    runs = [
+        compressed(name, X, echoes, np.random.default_rng(4), 3, interference=x) for x in ("filter", "off")
+    ]
+    for filtered, plain in zip(*runs, strict=True):
+        assert not filtered.faults
+        assert filtered.fields["DBZH"][CORE_GATE] == pytest.approx(plain.fields["DBZH"][CORE_GATE], abs=0.1)
+
+
+@every_filter
+def test_interference_that_compression_spreads_is_still_removed(name):
+    rng, settings = np.random.default_rng(5), waves.FILTERS[name]
+    made = waves.long_pulse(
+        rng, X, [Echo(np.arange(200, 450), 10, 4.0, 2.0)], settings["replica"], 2 * SAMPLES
+    )
+    made[:, [5, 40], [400, 900]] += 3000
+    result = Processor.from_settings("operational", **settings).process(waves.as_radial(X, made))
+    assert result.significant[205:445].mean() > 0.98
+    assert 10 * np.log10(np.nanmean(waves.sample_snr(result)[250:400])) == pytest.approx(10, abs=0.5)
+    assert result.significant[470:].mean() < 0.005
+
+
+@every_filter
 @samples("radar, snr_db", (X, 40), (C, 8), (S_LONG, 25))
 def test_even_rain_is_kept_through_compression_with_its_reflectivity(name, radar, snr_db):
     rain = Echo(np.arange(SAMPLES), snr_db, 5.0, 2.0)

@@ -41,6 +41,7 @@ STEPS = [
     receiver_checks.check_receiver,
     noise_tails.check_noise_tails,
     noise.choose_noise,
+    sidelobes.find_sidelobe_gates,
     interference.filter_interference,
     noise_by_range.level_noise,
     tail_limiter.measure_tails,

@@ -20,7 +20,17 @@ from rvpsim.model.options import Options
 from rvpsim.model.result import is_significant
 from rvpsim.pipeline.history.radar_memory import Context
 from rvpsim.pipeline.noise_choice import is_measured, measured_noise
-from rvpsim.pipeline.records import Clutter, Hits, Lags, Noise, Receiver, Report, TimeSeries, Verdict
+from rvpsim.pipeline.records import (
+    Clutter,
+    FadeTogether,
+    Hits,
+    Lags,
+    Noise,
+    Receiver,
+    Report,
+    TimeSeries,
+    Verdict,
+)
 from rvpsim.pipeline.step import Phase, step
 
 BURSTS = Note(
@@ -47,11 +57,14 @@ def filter_interference(
     lags: Lags,
     noise: Noise,
     receiver: Receiver | None,
+    copies: FadeTogether | None,
     report: Report,
 ) -> tuple[TimeSeries, Lags, Noise, Hits, Receiver | None] | None:
     """Blank the hits. Heavy interference raises the noise estimate, which hides weaker hits, so repeat."""
     h, v, dual = series.h, series.v, series.v is not None
     usable, jammed = usable_gates(lags.core), receiver is not None and receiver.jammed_noise_h is not None
+    if copies is not None:
+        usable &= ~copies.gates
     for attempt in range(_MOST_ROUNDS):
         copy = np.empty((2, *h.shape), np.complex64)
         hits, has_bursts, has_faint_bursts = find_interference(h, v, noise.h, noise.v, usable, copy)

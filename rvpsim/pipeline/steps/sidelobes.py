@@ -1,6 +1,7 @@
 """The censor for range sidelobes. They are as coherent as weather, so no detector can tell them from it."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,7 +20,17 @@ from rvpsim.model.replica import Replica
 from rvpsim.model.result import is_significant
 from rvpsim.model.sections import section_levels
 from rvpsim.pipeline.levelling import Levelling
-from rvpsim.pipeline.records import Clutter, Hits, Lags, Noise, Receiver, Report, TimeSeries, Verdict
+from rvpsim.pipeline.records import (
+    Clutter,
+    FadeTogether,
+    Hits,
+    Lags,
+    Noise,
+    Receiver,
+    Report,
+    TimeSeries,
+    Verdict,
+)
 from rvpsim.pipeline.step import Phase, step
 from rvpsim.pipeline.steps.compression import Compressed, pulses_with_every_gate
 
@@ -31,6 +42,8 @@ _MARGIN_PER_LEAK = 30.0
 """The margin is at most so many times the sidelobes, so that faint ones leave a gate to the detector."""
 _MOST_OWN_LEAK = 0.7
 """Even echo whose own sidelobes set a limit above this share of it loses over a few percent of its gates."""
+_SHARE_THAT_SHOWS = 0.25
+"""Sidelobes whose bound is this share of a gate's power can fade enough to pass for a burst."""
 _LEAST_SHARE = 0.1
 """An echo of which less than this share was received is scaled up as if this much had been."""
 
@@ -41,6 +54,27 @@ _TOO_HIGH = Note(
     "sidelobes_too_high",
     "the sidelobes are so high that some even echo is censored: use a window, or raise sidelobe_pfa",
 )
+
+
+class _Levels(NamedTuple):
+    """All are over the noise, as the mean of the channels."""
+
+    power: Doubles
+    leak: Doubles
+    """A bound on the mean power of the sidelobes in each gate."""
+    margin: float
+    """How far the power of noise alone may lie above 1."""
+
+
+@step(Phase.CLEAN, wanted=lambda options: options.replica_samples and options.interference != "off")
+@np.errstate(all="ignore")
+def find_sidelobe_gates(
+    options: Options, compressed: Compressed, series: TimeSeries, lags: Lags, noise: Noise, report: Report
+) -> FadeTogether:
+    """The sidelobes of a small echo fade with it over two pulse lengths, which looks like interference."""
+    unfiltered = np.zeros(series.info.gates, np.int8)
+    power, leak, _ = _levels(options, compressed, series, lags, noise, None, unfiltered, report)
+    return FadeTogether(leak > _SHARE_THAT_SHOWS * power)
 
 
 @step(Phase.ESTIMATE, wanted=lambda options: options.replica_samples)
@@ -68,22 +102,37 @@ def censor_sidelobes(
     response, fading = _response(options, compressed.info), math.log(1 / options.sidelobe_pfa)
     if fading * response.shares.sum() > _MOST_OWN_LEAK:
         report.note(_TOO_HIGH)
-    noises = [noise.h] if noise.v is None or series.v is None else [noise.h, noise.v]
-    margin = _noise_margin(len(series.h) * len(noises))
-    terms = np.zeros(len(echo), np.int8) if clutter is None else clutter.terms
-    counts, leak = np.unique(terms[echo]), np.zeros(len(echo))
-    powers = _powers_by_filter(options, compressed, noises, hits, counts)
-    for count, at_samples in zip(counts, _leaks(options, compressed, powers, margin, response), strict=True):
-        np.copyto(leak, _at_gates(at_samples, options.oversampling), where=terms == count)
-    report.flops += 2 * len(response.shares) * powers.size
+    terms = np.zeros(len(echo), np.int8) if clutter is None else clutter.terms * echo
+    power, leak, margin = _levels(options, compressed, series, lags, noise, hits, terms, report)
     if levelling is not None and not compressed.info.sections:  # The noise along range was measured.
         leak /= 10 ** (levelling.reflectivity_db / 10)
-    snr = sum(power / each for power, each in zip((lags.power_h, lags.power_v), noises, strict=False))
-    explained = snr / len(noises) - 1 < fading * leak + np.minimum(margin, _MARGIN_PER_LEAK * leak)
+    explained = power - 1 < fading * leak + np.minimum(margin, _MARGIN_PER_LEAK * leak)
     removed = echo & explained & (leak > 0)
     removed &= ~_between(echo & ~removed, 2 * response.main_lobe // options.oversampling)
     verdict.detection[removed] = Detection.REMOVED.value
     return verdict, receiver
+
+
+def _levels(
+    options: Options,
+    compressed: Compressed,
+    series: TimeSeries,
+    lags: Lags,
+    noise: Noise,
+    hits: Hits | None,
+    terms: NDArray[np.int8],
+    report: Report,
+) -> _Levels:
+    """The levels of gates that have each lost so many `terms` to the clutter filter."""
+    noises = [noise.h] if noise.v is None or series.v is None else [noise.h, noise.v]
+    margin, response = _noise_margin(len(series.h) * len(noises)), _response(options, compressed.info)
+    counts, leak = np.flatnonzero(np.bincount(terms)), np.zeros(len(terms))
+    powers = _powers_by_filter(options, compressed, noises, hits, counts)
+    for count, at_samples in zip(counts, _leaks(options, compressed, powers, margin, response), strict=True):
+        np.copyto(leak, _at_gates(at_samples, options.oversampling), where=terms == count)
+    report.flops += 2 * len(response.shares) * powers.size
+    own = [power / each for power, each in zip((lags.power_h, lags.power_v), noises, strict=False)]
+    return _Levels(np.mean(own, axis=0), leak, margin)
 
 
 def _response(options: Options, info: RadialInfo) -> Sidelobes:
@@ -101,7 +150,7 @@ def _noise_margin(samples: int) -> float:
 
 
 def _powers_by_filter(
-    options: Options, compressed: Compressed, noises: list[float], hits: Hits | None, counts: NDArray[np.int8]
+    options: Options, compressed: Compressed, noises: list[float], hits: Hits | None, counts: NDArray[np.intp]
 ) -> Doubles:
     """For each number of terms, every column's power over the noise once the clutter filter has taken those.
 
