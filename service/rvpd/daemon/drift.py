@@ -6,8 +6,11 @@ from collections import deque
 from statistics import median
 from typing import Any
 
-WINDOW = 64
-"""Each figure rests on so many of the latest sampled radials, which at one in 61 is about three minutes."""
+MEASURE_EVERY = 7
+"""One radial in so many is measured, beside those that are sampled for noise. A prime, so angles vary."""
+PHASE_WINDOW = 64
+"""The phase rests on so many of the latest measured radials that met rain: in wide rain, about a sweep."""
+NOISE_WINDOW = 15
 FEWEST_RADIALS = 5
 MIN_AGREEMENT = 0.9
 """The least length of the radials' mean phasor. Below it they scatter by over 25°, and show no one phase."""
@@ -15,11 +18,11 @@ MIN_AGREEMENT = 0.9
 
 class Drift:
     def __init__(self) -> None:
-        self._phasors: deque[complex] = deque(maxlen=WINDOW)
-        self._noises_db: dict[str, deque[float]] = {channel: deque(maxlen=WINDOW) for channel in "hv"}
+        self._phasors: deque[complex] = deque(maxlen=PHASE_WINDOW)
+        self._noises_db: dict[str, deque[float]] = {channel: deque(maxlen=NOISE_WINDOW) for channel in "hv"}
 
     def add(self, summary: dict[str, Any], first_rain: list[float]) -> None:
-        """Take a sampled radial's summary, and the real and imaginary parts of its first rain's phasor."""
+        """Take a measured radial's summary, and the real and imaginary parts of its first rain's phasor."""
         if phasor := complex(*first_rain):
             self._phasors.append(phasor / abs(phasor))
         for channel, noises_db in self._noises_db.items():

@@ -16,6 +16,7 @@ import numpy as np
 from rvpd.daemon import children
 from rvpd.daemon.arena import attach
 from rvpd.daemon.choices import Choices
+from rvpd.daemon.drift import MEASURE_EVERY
 from rvpd.daemon.jobs import DONE, FAILED, FATAL, OFFSET, READY, REFUSED, WANTED, read_order
 from rvpd.daemon.samples import SampleReader
 from rvpd.daemon.solving import REHEARSAL, Solutions
@@ -85,7 +86,7 @@ class Worker:
         summary, classes = summary_values(result), count_classes(detection)
         codes = result.note_codes if result.notes else ()
         rain = None
-        if context.sample_noise:  # The few radials that watch the noise also watch the phase.
+        if context.sample_noise or not header["seq"] % MEASURE_EVERY:
             phasor = first_rain(result).phasor
             rain = phasor.real, phasor.imag
         kept = keepsake(result)
