@@ -10,7 +10,7 @@ import numpy as np
 
 from rvpsim.dsp.core_functions import PH, PV, RH_IM, RH_RE, RHV_IM, RHV_RE, RV_RE
 from rvpsim.dsp.receiver.dc_offset import dc_offset
-from rvpsim.dsp.receiver.random_phase import has_random_phase
+from rvpsim.dsp.receiver.random_phase import has_random_phase, may_have_random_phase
 from rvpsim.jit.elementary import f32
 from rvpsim.jit.kernels import helper, kernel
 from rvpsim.jit.signatures import Float32, Reads2D
@@ -29,6 +29,8 @@ _NEARLY = 0.9
 """Stretches whose powers are within this ratio hold the same thing."""
 _WHITE_SIGMAS = 5.0
 """A stretch of noise fails to look white once in 10 000 times, or more often if gates are correlated."""
+_SUM_SIGMAS = 4.0
+"""The sum over several stretches is closer to Gaussian, so fewer standard errors give that rate."""
 
 
 @helper
@@ -146,13 +148,11 @@ def _floor(core: Any, pulses: Any, lowest: Any) -> Any:
                 if _NEARLY * quiet > nearly_best:
                     nearly_best, nearly_quietest, beyond_noise = quiet, 0, 0.0
                 if quiet > _NEARLY * nearly_best:
-                    nearly_quietest, beyond_noise = (
-                        nearly_quietest + 1,
-                        beyond_noise + by_gate - in_noise - 2 * allowed,
-                    )
+                    nearly_quietest += 1
+                    beyond_noise += by_gate - in_noise - 2 * allowed
     agreement, still = re * re + im * im, min(0.04 * quietest, math.sqrt(3 * quietest / (length * pulses)))
     common = agreement > (0.04 * white) ** 2 and agreement * length * pulses > 9 * white
-    common &= beyond_noise < _WHITE_SIGMAS * in_noise * math.sqrt(nearly_quietest / length)
+    common &= beyond_noise < _SUM_SIGMAS * in_noise * math.sqrt(nearly_quietest / length)
     return common, still_h > max(still, abs(moving)), still_v > max(still, abs(moving))
 
 
@@ -172,8 +172,9 @@ def screen(
         low, lowest, strongest = _levels(powers, noise_v if channel else noise_h)
         found |= low | _rails(samples, np.uint64(strongest)) | _zeros(samples, channel, channels)
         # The quietest gate of noise has about half of its power.
-        if not channel and has_random_phase(h, core, noise_h or 2 * lowest, int(strongest)):
-            found |= RANDOM_PHASE
+        noise = noise_h or 2 * lowest
+        if not channel and may_have_random_phase(h, core, noise, int(strongest)):
+            found |= RANDOM_PHASE if has_random_phase(h, core, noise) else 0
         floor += lowest if lowest < math.inf else f32(0)
     common, still_h, still_v = _floor(core, len(h), floor)
     offset = (still_h and dc_offset(h, core[PH]) > 0) or (still_v and dc_offset(v, core[PV]) > 0)
