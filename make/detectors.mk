@@ -1,10 +1,10 @@
-.PHONY: detector-thresholds detectors pooled estimators
+.PHONY: detector-thresholds detectors spectra pooled estimators
 
 # Remake rvpsim/thresholds/data/{matched,likelihood}.solved.json.
 detector-thresholds: .venv/.all
 	$(BIN)/python -m rvpsim.censor.shipped
 
-# The figures and pictures of docs/detectors.md. LEVEL2 names a NEXRAD Level II file.
+# The figures and pictures of docs/evaluation.md. LEVEL2 names a NEXRAD Level II file.
 detectors: .venv/.all
 	$(BIN)/rvpsim evaluate curves --out build/curves
 	$(BIN)/rvpsim evaluate curves --grid --detector matched --detector uniform-sum --trials 20000
@@ -16,6 +16,11 @@ detectors: .venv/.all
 	$(BIN)/rvpsim evaluate doubling storm --out build/storm
 	$(if $(LEVEL2),$(BIN)/rvpsim evaluate doubling $(LEVEL2) --out build/level2)
 	$(BIN)/rvpsim budget
+
+# Those of the guide in docs/detectors.md, and the picture of docs/spectra.md.
+spectra: .venv/.all .venv/.dev
+	mkdir -p build
+	$(FIGURES).spectra build
 
 # Those of pooled, and the README's picture. Real noise needs RVPSIM_TEST_DATA.
 pooled: .venv/.all .venv/.dev

@@ -1,6 +1,6 @@
 """The tables from which cases are drawn. A new `Ingredient` is one class, and one entry here."""
 
-from qualification.generators import flaws, interference, level2, surface, trips, weather
+from qualification.generators import flaws, interference, level2, surface, thin_cloud, trips, weather
 
 WEATHER = (
     weather.ClearAir,
@@ -15,6 +15,7 @@ WEATHER = (
     weather.SharpEdges,
     weather.Widespread,
     level2.RealScene,
+    thin_cloud.ThinCloud,
 )
 
 NUISANCES = (
