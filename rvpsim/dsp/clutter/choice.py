@@ -40,6 +40,9 @@ _LEAST_SHARE = 0.03
 """Clutter with less of a gate's echo than this does no harm, and most moving weather is spared the test."""
 _ODD_POLARISATION_NATS = 1.0
 """A gate whose polarisation speaks so strongly for the ground is tested whatever its spectrum."""
+_MOST_GAP = 2
+_MOST_GAP_SNR = 3.0
+"""Up to so many gates between two of ground, if they are no stronger than this, are taken for ground too."""
 _LEAST_EVEN_GATES = 16
 """Fewer gates than this do not show that an echo has no texture."""
 _WIDER_THAN_CLUTTER = math.log(1.05)
@@ -135,6 +138,7 @@ def choose_depths(
     is_too_wide, may_be_weather = _assign(
         kinds, spectral, best_rows, tried.depths, tried.residues, gates, depths, residues
     )
+    _close_gaps(kinds, gates, snr, plan.ladder[0], depths)
     return Choice(depths, residues if is_too_wide else None, tested, may_be_weather)
 
 
@@ -329,3 +333,15 @@ def _assign(
                 information += spectral[WIDTH_INFORMATION, i]
     is_narrow = score + 2 * math.sqrt(information) < _WIDER_THAN_CLUTTER * information
     return is_too_wide, even >= _LEAST_EVEN_GATES and not is_narrow
+
+
+@kernel
+def _close_gaps(
+    kinds: Reads[Classes], gates: Reads[Gates], snr: Reads[Floats], lightest: int, depths: Writes[Depths]
+) -> None:
+    # Gives the lightest filter to the weak gates in each short gap in the ground.
+    for i in range(1, len(gates)):
+        if min(kinds[i - 1], kinds[i]) >= EVEN_GROUND and gates[i] - gates[i - 1] <= _MOST_GAP + 1:
+            for g in range(gates[i - 1] + 1, gates[i]):
+                if snr[g] < _MOST_GAP_SNR:
+                    depths[g] = lightest

@@ -2,7 +2,15 @@
 
 from qualification.known.entry import Known
 from qualification.limits import HARM
+from qualification.modes import MODES
 from qualification.traits import has_ground, is_near_notch, narrowest_m_s
+
+
+def _says_little(case):
+    """Whether one of its passes has one channel or few pulses."""
+    dwells = MODES[case.radar.mode].dwells(case.radar, 0)
+    return case.radar.channels == 1 or min(len(dwell.intervals_s) for dwell in dwells) <= 16
+
 
 KNOWN = (
     Known(
@@ -13,10 +21,10 @@ KNOWN = (
     ),
     Known(
         "lone_still_gates",
-        "A lone gate of narrow, still weather looks like a tower. Where a real scene is all such speckle, "
-        "up to a tenth of it is filtered.",
+        "A lone gate of narrow, still weather looks like a tower. With one channel, 16 pulses or fewer, or "
+        "ground nearby, a radial of such speckle can lose a tenth of it.",
         ("lost", "halved", "DBZH"),
-        lambda case: case.has("real_scene"),
+        lambda case: case.has("real_scene") and (_says_little(case) or has_ground(case)),
     ),
     Known(
         "kdp_beside_clutter",
