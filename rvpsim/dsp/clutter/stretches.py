@@ -75,6 +75,7 @@ _SPIKE = 2.0
 _SPIKE_FOR_A_NAT = 0.2
 """Its polarisation moves that bar by so much."""
 _MOST_SPIKE_CHANGE = 0.6
+"""And no further than this."""
 _SPIKE_OVER_WIDE_NATS = 1.5
 """By so much its spectrum must fit clutter better than wide weather."""
 _SPIKE_OVER_NARROW_NATS = -1.5
@@ -147,7 +148,8 @@ def _is_faint_clutter(spectral: Floats, snr: Floats, gate: int, i: int) -> bool:
         total, strongest = total + snr[u64(other)], max(strongest, snr[u64(other)])
     others = (total - snr[gate]) / f32(end - first - 1)
     is_in_faint_echo = _LEAST_FAINT_SNR < others < _FAINT_SNR and strongest < _MOST_FAINT_SNR
-    return snr[gate] < _FAINT_SNR or is_in_faint_echo  # type: ignore[no-any-return]
+    is_alone = snr[gate] < _FAINT_SNR and others < 2 * _FAINT_SNR  # Not a fade in stronger weather.
+    return is_alone or is_in_faint_echo  # type: ignore[no-any-return]
 
 
 @helper
