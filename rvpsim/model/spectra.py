@@ -126,13 +126,23 @@ class Spectra:
         return signal_h + blank, signal_v + blank, mean(self.cross)
 
 
+def gates_between(info: RadialInfo, start_m: float | None, range_m: float | None) -> slice:
+    """The gates whose centres lie from `start_m` to `range_m`. None is no limit."""
+    ranges_m, first, stop = info.ranges_m, 0, info.gates
+    if start_m is not None:
+        first = int(np.searchsorted(ranges_m, plain.number("start_m", start_m, -1e7, 1e7)))
+    if range_m is not None:
+        stop = int(np.searchsorted(ranges_m, plain.number("range_m", range_m, -1e7, 1e7), "right"))
+    return slice(first, max(stop, first))
+
+
 def velocity_axis(info: RadialInfo, bins: int) -> Doubles:
     """The centre of each bin. With alternating H and V, each channel has half the Nyquist velocity."""
     nyquist_m_s = info.nyquist_m_s / (2 if info.polarization == "hv_alt" else 1)
     return (np.arange(bins, dtype=np.float64) - bins // 2) * (2 * nyquist_m_s / bins)
 
 
-def noise_level(spectra: Floats, segments: int) -> Floats:
+def noise_level(spectra: Floats | Doubles, segments: float) -> Floats:
     """Each gate's noise power, by the test of Hildebrand and Sekhon (1974).
 
     The noise is the largest set of the weakest bins that scatter no more than white noise does.

@@ -6,10 +6,15 @@ from rvpsim.lazy import lazy_exports
 
 if TYPE_CHECKING:
     from rvpd.client.sender import Sender
+    from rvpd.client.spectra_subscriber import SpectraSubscriber
     from rvpd.client.subscriber import Message, Subscriber
 
-__all__ = ["Message", "Sender", "Subscriber"]
+__all__ = ["Message", "Sender", "SpectraSubscriber", "Subscriber"]
 
 __getattr__ = lazy_exports(
-    __name__, Message="client.subscriber", Sender="client.sender", Subscriber="client.subscriber"
+    __name__,
+    Message="client.subscriber",
+    Sender="client.sender",
+    SpectraSubscriber="client.spectra_subscriber",
+    Subscriber="client.subscriber",
 )

@@ -11,7 +11,7 @@ from rvpsim.errors import InputError
 from rvpsim.model import values as plain
 from rvpsim.model.arrays import Floats, Samples
 from rvpsim.model.radial import MIN_PULSES, Radial, RadialInfo, Window
-from rvpsim.model.spectra import Spectra, velocity_axis
+from rvpsim.model.spectra import Spectra, gates_between, velocity_axis
 
 
 def doppler_spectra(
@@ -56,16 +56,6 @@ def doppler_spectra(
             sign = -1 if radial.v_first != radial.flip_velocity else 1
             cross *= np.exp(sign * 1j * np.pi * velocity_m_s / radial.nyquist_m_s).astype(np.complex64)
     return Spectra(info, velocity_m_s, power_h, power_v, cross, window, segments)
-
-
-def gates_between(info: RadialInfo, start_m: float | None, range_m: float | None) -> slice:
-    """The gates whose centres lie from `start_m` to `range_m`. None is no limit."""
-    ranges_m, first, stop = info.ranges_m, 0, info.gates
-    if start_m is not None:
-        first = int(np.searchsorted(ranges_m, plain.number("start_m", start_m, -1e7, 1e7)))
-    if range_m is not None:
-        stop = int(np.searchsorted(ranges_m, plain.number("range_m", range_m, -1e7, 1e7), "right"))
-    return slice(first, max(stop, first))
 
 
 def transform_flops(pulses: int, dual: bool) -> int:

@@ -1,9 +1,10 @@
 """`spectra = true`: the Doppler spectra of each radial, kept in its result."""
 
-from rvpsim.dsp.spectra.periodogram import doppler_spectra, gates_between, transform_flops
+from rvpsim.dsp.spectra.periodogram import doppler_spectra, transform_flops
 from rvpsim.model.notes import Note
 from rvpsim.model.options import Options
 from rvpsim.model.radial import MIN_PULSES, Radial
+from rvpsim.model.spectra import gates_between
 from rvpsim.pipeline.records import Report
 from rvpsim.pipeline.step import Phase, step
 

@@ -1,5 +1,6 @@
 """`rvpsim view`"""
 
+from contextlib import nullcontext
 from typing import Annotated
 
 import typer
@@ -18,10 +19,12 @@ def view(
         str, typer.Option(help="HOST:PORT of the page. Port 0 takes a free one.")
     ] = "127.0.0.1:9556",
     radar: Annotated[str | None, typer.Option(help="Subscribe to this radar alone.")] = None,
+    spectra: Annotated[bool, typer.Option(help="Take any spectra too. They can be tens of MB/s.")] = True,
     key: KeyOption = None,
     server_key: ServerKeyOption = None,
 ) -> None:
     """Serve a live display of a daemon's output, until Ctrl-C. It prints the address to open."""
+    from rvpd.client.spectra_subscriber import SpectraSubscriber
     from rvpd.client.subscriber import Subscriber
     from rvpd.tools.view.follow import StatusFeed, follow
     from rvpd.tools.view.recent import Recent
@@ -31,6 +34,7 @@ def view(
     with (
         Subscriber(source, radar, key, server_key) as subscriber,
         StatusFeed(source, key, server_key) as statuses,
+        SpectraSubscriber(source, radar, key, server_key, patience_s=0) if spectra else nullcontext() as feed,
     ):
         print(f"http://{Display(http, recent, source).address}/", flush=True)
-        follow(subscriber, statuses, recent, stop.is_set)
+        follow(subscriber, statuses, recent, stop.is_set, feed)

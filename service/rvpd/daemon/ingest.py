@@ -98,6 +98,7 @@ class Ingest:
         context_bytes, gates = radar.memory.room(info)
         order_bytes = self._header_bytes + context_bytes + _SECTION_BYTES * len(info.sections)
         h_at, v_at, fields_at, size = slot_layout(expected, gates, False, order_bytes, plan.extra_fields)
+        size += plan.spectra_bytes(info)
         while (offset := arena.allocate(size)) is None:
             self._has_waited = True
             if not self._scheduler.make_room(radar, size):

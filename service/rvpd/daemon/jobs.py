@@ -1,8 +1,8 @@
 """A radial on its way through the daemon, and what the daemon and a worker say of it.
 
 A job's slot in the arena holds a byte that is 1 while a worker is on it, the order (the description, the
-context and which options to use), H and V, and then room for the fields. The worker is sent only the slot's
-offset, and answers in msgpack.
+context and which options to use), H and V, and then room for the fields and any spectra. The worker is sent
+only the slot's offset, and answers in msgpack.
 """
 
 import pickle
@@ -25,6 +25,9 @@ READY, FATAL, DONE, REFUSED, FAILED, WANTED = range(6)
 FALLBACK_CODE = "thresholds_not_ready"
 UNFILTERED_FALLBACK_CODE = "thresholds_not_ready_unfiltered"
 """The codes of the notes on a radial that a fallback processed, with the clutter filter and without it."""
+
+SPECTRA_ALIGNMENT = 64
+"""Spectra start on the first multiple of this after the fields."""
 
 _ORDER_BYTES = 4096
 """Room for the part of an order that every radial has."""
@@ -55,6 +58,8 @@ class Job:
     """How many radials it shows to have been counted as missing in error."""
     cost_s: float = 0.0
     """How long a worker is expected to take over it."""
+    spectra: tuple[dict[str, Any], int] | None = None
+    """The map that describes its spectra, and where their arrays start in the arena."""
 
 
 def slot_layout(

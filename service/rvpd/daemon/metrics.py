@@ -33,6 +33,8 @@ _COUNTERS = {
     "source_restarts": ("source_restarts", "Steps back in a radar's seq."),
     "worker_restarts": ("worker_restarts", "Workers that died or hung, and were replaced."),
     "subscriptions": ("subscriptions", "Subscriptions received."),
+    "spectra_subscriptions": ("spectra_subscriptions", "Subscriptions to spectra received."),
+    "spectra_skipped": ("spectra_skipped", "Spectra that were left out, because a subscriber was too slow."),
     "radials_recorded": ("recorded", "Radials whose samples were written under record_dir."),
     "ingest_blocked_seconds": ("unread_s", "The time for which no source was read, for want of room."),
 }

@@ -4,13 +4,14 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from rvpd.daemon.jobs import slot_layout
+from rvpd.daemon.jobs import SPECTRA_ALIGNMENT, slot_layout
 from rvpd.settings import Settings
-from rvpd.transport import wire
+from rvpd.transport import spectra_wire, wire
 from rvpsim.errors import InputError
 from rvpsim.model.fields import EXTRA_FIELDS
 from rvpsim.model.options import Options
-from rvpsim.model.radial import MAX_GATES, RadialInfo
+from rvpsim.model.radial import MAX_GATES, MIN_PULSES, RadialInfo
+from rvpsim.model.spectra import gates_between
 from rvpsim.pipeline.plugins import field_rows, profile_names
 from rvpsim.settings.tables import TableSettings
 
@@ -28,6 +29,17 @@ class JobPlan:
     """How many fields a result has beyond the moments and DETECTION."""
     published: dict[str, Any]
     """The entries that are the same in every map that is published under this plan."""
+
+    def spectra_bytes(self, info: RadialInfo) -> int:
+        """The room that a radial's slot needs after its fields."""
+        options = self.table.options
+        if not options.spectra:
+            return 0
+        gates = gates_between(info, options.spectra_start_m, options.spectra_range_m)
+        # A step that changes the gates may move one across each limit.
+        most_gates = min(gates.stop - gates.start + 2, info.gates)
+        most_bins = max(info.pulses // options.spectra_segments, 2 * MIN_PULSES)
+        return SPECTRA_ALIGNMENT + spectra_wire.BYTES_PER_BIN * most_gates * min(most_bins, info.pulses)
 
 
 class Plans:
@@ -53,12 +65,10 @@ class Plans:
 
     def _plan(self, table: TableSettings) -> JobPlan:
         options = table.options
-        if options.spectra:
-            raise InputError("the daemon cannot publish spectra: use them with rvpsim process")
         if profiles := profile_names(options):
             raise InputError(f"the daemon cannot publish {', '.join(profiles)}, which has a second axis")
         extra_fields = field_rows(options).extra
-        self._check_buffer(len(extra_fields))
+        self._check_buffer(len(extra_fields), options.spectra)
         defaults = vars(Options())
         published = {
             "settings_generation": self.generation,
@@ -72,11 +82,13 @@ class Plans:
         }
         return JobPlan(table, self.crew, self.crew_options.index(options), len(extra_fields), published)
 
-    def _check_buffer(self, extra_fields: int) -> None:
+    def _check_buffer(self, extra_fields: int, with_spectra: bool) -> None:
         frame_bytes = self.settings.max_samples * max(wire.SAMPLE_BYTES.values())
         order_bytes = wire.MAX_HEADER_BYTES + 8 * MAX_GATES
         *_, largest = slot_layout(
             frame_bytes, MAX_GATES, True, order_bytes, max(len(EXTRA_FIELDS), extra_fields)
         )
+        if with_spectra:
+            largest += SPECTRA_ALIGNMENT + spectra_wire.BYTES_PER_BIN * self.settings.max_samples
         if largest > self.settings.buffer_mb << 20:
             raise InputError(f"for that max_samples, buffer_mb must be at least {-(-largest >> 20)}")

@@ -12,6 +12,7 @@ from rvpd.daemon.jobs import DONE, FALLBACK_CODE, REFUSED, UNFILTERED_FALLBACK_C
 from rvpd.daemon.radars import Radar
 from rvpd.daemon.sinks import Sink
 from rvpd.daemon.sinks.moments import MomentSink
+from rvpd.daemon.sinks.spectra import SpectraSink
 from rvpd.daemon.stats import Stats
 from rvpd.daemon.status import Status
 from rvpsim.model.result import SUMMARY_KEYS
@@ -34,7 +35,7 @@ class Publisher:
         processing: object = None,
         status: Status | None = None,
     ) -> None:
-        self.sinks: list[Sink] = [MomentSink(socket, arena)]
+        self.sinks: list[Sink] = [MomentSink(socket, arena), SpectraSink(socket, arena, stats)]
         self._arena = arena
         self._stats = stats
         self._status = status or Status(socket, stats, tuple)
@@ -57,7 +58,7 @@ class Publisher:
         self._status.read_subscriptions()
 
     def _publish(self, radar: Radar, job: Job, outcome: list[Any]) -> None:
-        _, values, note_codes, kept, classes, first_rain, started_s, compute_s = outcome
+        _, values, note_codes, kept, classes, first_rain, job.spectra, started_s, compute_s = outcome
         info, stats = job.info, self._stats
         summary, gates = dict(zip(SUMMARY_KEYS, values, strict=True)), sum(classes)
         total_s, budget_s = time.monotonic() - job.received_s, info.dwell_s

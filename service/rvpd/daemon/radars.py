@@ -64,6 +64,8 @@ class Radar:
     faults: dict[str, int] = field(default_factory=lambda: dict.fromkeys(FAULTS, 0))
     logged_notes: set[str] = field(default_factory=set)
     unknown_keys: set[str] = field(default_factory=set)
+    spectra: int = 0
+    """How many of its radials have had spectra."""
 
     def note_cost(self, seconds_per_sample: float) -> None:
         self.seconds_per_sample, most = seconds_per_sample, 2 * self.usual_seconds_per_sample

@@ -46,6 +46,8 @@ class Stats:
     compute: Histogram = field(default_factory=Histogram)
     unread_s: float = 0.0
     """The time for which ingest has not been reading, for want of room."""
+    spectra_subscriptions: int = 0
+    spectra_skipped: int = 0
     recorded: int = 0
     unrecorded: dict[str, int] = field(default_factory=lambda: dict.fromkeys(("slow", "disk", "recorder"), 0))
     reloads: dict[str, int] = field(default_factory=lambda: {"applied": 0, "refused": 0})

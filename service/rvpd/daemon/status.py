@@ -9,7 +9,7 @@ import zmq
 
 from rvpd.daemon.radars import Radar
 from rvpd.daemon.stats import Stats
-from rvpd.transport import wire
+from rvpd.transport import spectra_wire, wire
 
 REPEAT_S = 2.0
 """A status that has not changed is sent again this often, for a subscriber whose queue was full."""
@@ -36,7 +36,9 @@ class Status:
             is_status = prefix == wire.STATUS
             if request[:1] in (b"\0", b"\1") and (is_status or not wire.STATUS.startswith(prefix)):
                 self._socket.set(zmq.SUBSCRIBE if request[0] else zmq.UNSUBSCRIBE, prefix)
-            if request[:1] == b"\1":
+            if request[:1] == b"\1" and prefix.startswith(spectra_wire.PREFIX):
+                self._stats.spectra_subscriptions += 1
+            elif request[:1] == b"\1":
                 asked |= is_status
                 self._stats.subscriptions += not is_status
         if asked:
@@ -57,7 +59,7 @@ class Status:
 
 
 def _stand_in(prefix: bytes) -> bytes:
-    """The prefix to subscribe a peer to. The empty one must not match the status, so it becomes `m`.
+    """The prefix to subscribe a peer to. The empty one must match only moments, so it becomes `m`.
 
     A proxy holds several prefixes on one connection, and ending one must not end another. So `m` in turn
     becomes `mo`, and so on, as far as the word goes. All of them match the same topics.

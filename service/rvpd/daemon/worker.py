@@ -17,9 +17,20 @@ from rvpd.daemon import children
 from rvpd.daemon.arena import attach
 from rvpd.daemon.choices import Choices
 from rvpd.daemon.drift import MEASURE_EVERY
-from rvpd.daemon.jobs import DONE, FAILED, FATAL, OFFSET, READY, REFUSED, WANTED, read_order
+from rvpd.daemon.jobs import (
+    DONE,
+    FAILED,
+    FATAL,
+    OFFSET,
+    READY,
+    REFUSED,
+    SPECTRA_ALIGNMENT,
+    WANTED,
+    read_order,
+)
 from rvpd.daemon.samples import SampleReader
 from rvpd.daemon.solving import REHEARSAL, Solutions
+from rvpd.transport import spectra_wire
 from rvpsim.calibration.system_phidp import first_rain
 from rvpsim.dsp.moments import count_classes
 from rvpsim.dsp.rvp16 import unpack
@@ -78,11 +89,18 @@ class Worker:
             self._answer(FAILED, "error", repr(error))
             return
         moments, detection = result.moments, result.detection
-        if fields_at + moments.nbytes + detection.nbytes > end:
+        fields_end = fields_at + moments.nbytes + detection.nbytes
+        described, arrays = spectra_wire.encode(result.spectra) if result.spectra else (None, [])
+        spectra_at = fields_end + -fields_end % SPECTRA_ALIGNMENT if arrays else fields_end
+        if spectra_at + sum(array.nbytes for array in arrays) > end:
             self._answer(REFUSED, f"a step made {len(detection)} gates, which the daemon has no room for")
             return
         np.ndarray(moments.shape, np.float32, self._memory, fields_at)[:] = moments
         np.ndarray(detection.shape, np.int8, self._memory, fields_at + moments.nbytes)[:] = detection
+        spectra = described and (described, spectra_at)
+        for array in arrays:
+            np.ndarray(array.shape, array.dtype, self._memory, spectra_at)[:] = array
+            spectra_at += array.nbytes
         summary, classes = summary_values(result), count_classes(detection)
         codes = result.note_codes if result.notes else ()
         rain = None
@@ -90,7 +108,8 @@ class Worker:
             phasor = first_rain(result).phasor
             rain = phasor.real, phasor.imag
         kept = keepsake(result)
-        self._answer(DONE, summary, codes, kept, classes, rain, started_s, time.monotonic() - started_s)
+        compute_s = time.monotonic() - started_s
+        self._answer(DONE, summary, codes, kept, classes, rain, spectra, started_s, compute_s)
 
     def _want(self, case: Case) -> None:
         if self._radar is not None:  # No radar is known to need what the samples of `warm_up` do.

@@ -24,6 +24,7 @@ from rvpd.client.subscriber import Subscriber
 from rvpd.tools.view.follow import StatusFeed, follow
 from rvpd.tools.view.recent import Recent
 from rvpd.tools.view.server import Display
+from rvpsim import RadialInfo, Spectra
 from rvpsim.model.fields import Field
 
 FLAGS = (
@@ -54,6 +55,10 @@ class Viewer:
         if self.is_down:
             raise ConnectionResetError
         return self.recent.overview(*arguments)
+
+    @property
+    def spectra(self):
+        return self.recent.spectra
 
     def since(self, *arguments):
         return self.recent.since(*arguments)
@@ -499,6 +504,35 @@ def test_a_click_shows_the_field_and_the_noise_against_range(page, viewer, step_
 
     page["ray-newest"].click()
     page.says("ray-caption", "Azimuth 99.0°")
+
+
+def test_a_click_shows_the_gates_spectrum_where_the_daemon_publishes_one(page, viewer):
+    """The echo's spectrum has a peak at 4 m/s, three quarters of the way along an axis of ±8 m/s."""
+    velocity = (np.arange(64) - 32) / 4
+    power = np.full((30, 64), 1e-3, np.float32)
+    power[10, 47:50] += [0.1, 1, 0.1]
+    info = RadialInfo(
+        radar="A",
+        seq=7,
+        pulses=64,
+        gates=30,
+        prt_s=1e-3,
+        wavelength_m=0.032,
+        first_gate_m=50_500,
+        gate_spacing_m=1000,
+    )
+    viewer.send(sector(90, seq=7, options={"spectra": True}))
+    page.painted(99)
+    page.point(page.on_map(90, 60.5), click=True)
+    page.says("ray-no-spectrum", "No spectrum is held of this radial.")
+    viewer.spectra.add(Spectra(info, velocity, power))
+    soon(lambda: page.ask("ray-spectrum", "it.ariaLabel") == "Spectrum H at 60.50 km (dB), noise −30.0")
+    spectrum = ink_rows(page, "ray-spectrum", [124, 196, 255])
+    left, right = 52, page["ray-spectrum"].rect["width"] - 12  # The chart's margins.
+    assert (min(spectrum, key=spectrum.get) - left) / (right - left) == pytest.approx(0.76, abs=0.02)
+    assert page["ray-spectrum"].rect["y"] + page["ray-spectrum"].rect["height"] <= WINDOW["height"]
+    page.point(page.on_map(90, 45.5), click=True)
+    page.says("ray-no-spectrum", "This range has no spectrum.")
 
 
 def test_the_page_works_from_the_keyboard(page, viewer):

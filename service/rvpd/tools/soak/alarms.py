@@ -8,6 +8,7 @@ import numpy as np
 
 from rvpd.tools.soak.radars import Station
 from rvpsim.model.arrays import Mask
+from rvpsim.model.options import POOLING
 from rvpsim.model.radial import Radial
 from rvpsim.model.result import Result
 from rvpsim.pipeline.processor import Processor
@@ -37,7 +38,7 @@ class Alarms:
             return
         clear, passed = station.emulator.echo_free(radial), got.significant[: radial.gates]
         counts = self._counts[label]
-        if options.detector == "pooled":
+        if options.detector in POOLING:
             edge = clear & _near(~clear, EDGE_GATES)
             clear = ~_near(~clear, CLEAR_GATES)
             counts.update(edge_gates=int(edge.sum()), edge_counted=int(passed[edge].sum()))

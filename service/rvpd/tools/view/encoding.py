@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rvpd.client.subscriber import Message
+from rvpd.tools.view.spectra import radial_id
 from rvpsim.model.fields import DETECTION, MOMENTS, Detection, Field
 
 _HEADER_KEYS = (
@@ -60,6 +61,7 @@ def encode(message: Message, number: int, received_s: float = 0.0) -> bytes:
     rows = {name: fields.get(name, absent) for name in (*MOMENTS, *extra_fields)}
     values = np.array(list(rows.values()), "<f4")
     has_values_in_noise = (np.isfinite(values) & is_noise).any(axis=1)
+    has_spectra = header.get("options", {}).get("spectra")
     return json.dumps(
         {
             **{name: header[name] for name in _HEADER_KEYS},
@@ -70,6 +72,7 @@ def encode(message: Message, number: int, received_s: float = 0.0) -> bytes:
             "nyquist_m_s": header.get("extended_nyquist_m_s") or header["wavelength_m"] / 4 / header["prt_s"],
             "sections": header.get("sections", ()),
             "faults": header.get("faults", ()),
+            "spectra_id": radial_id(header["seq"], header["time_ns"]) if has_spectra else None,
             "fields": list(fields),
             "descriptions": _descriptions(header),
             "extra_fields": extra_fields,

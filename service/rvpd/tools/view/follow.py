@@ -8,6 +8,7 @@ import msgpack
 import zmq
 
 from rvpd.client.link import Link
+from rvpd.client.spectra_subscriber import SpectraSubscriber
 from rvpd.client.subscriber import Subscriber
 from rvpd.tools.view.recent import Recent
 from rvpd.transport import wire
@@ -36,13 +37,21 @@ class StatusFeed(Link):
             self._new_connection = False
 
 
-def follow(subscriber: Subscriber, statuses: StatusFeed, recent: Recent, stopped: Callable[[], bool]) -> None:
+def follow(
+    subscriber: Subscriber,
+    statuses: StatusFeed,
+    recent: Recent,
+    stopped: Callable[[], bool],
+    spectra: SpectraSubscriber | None = None,
+) -> None:
     """Keep `recent` up to date until `stopped()` is true."""
     while not stopped():
         deadline_s = time.monotonic() + _POLL_S
         while (left_s := deadline_s - time.monotonic()) > 0:
             if message := subscriber.receive(left_s):
                 recent.add(message)
+            while spectra and time.monotonic() < deadline_s + _POLL_S and (received := spectra.receive(0)):
+                recent.spectra.add(received)
         recent.set_lost(subscriber.lost_by_radar)
         for status, new_connection in statuses.waiting():
             recent.add_status(status, new_connection)

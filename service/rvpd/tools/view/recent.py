@@ -13,6 +13,7 @@ from rvpd.tools.view.cuts import MAX_RADIALS as MAX_RADIALS  # A release offered
 from rvpd.tools.view.cuts import Cuts, Kept
 from rvpd.tools.view.encoding import encode
 from rvpd.tools.view.health import DaemonHealth, RadarHealth
+from rvpd.tools.view.spectra import RecentSpectra
 
 MAX_BYTES = 128 << 20
 """Of encoded radials, for all radars together: about one WSR-88D volume of a storm."""
@@ -32,6 +33,7 @@ class Recent:
 
     def __init__(self, max_bytes: int = MAX_BYTES, clock: Callable[[], float] = time.monotonic) -> None:
         self.size = 0
+        self.spectra = RecentSpectra()
         self._max_bytes = max_bytes
         self._clock = clock
         self._radars: dict[str, _Radar] = {}

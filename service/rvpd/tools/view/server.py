@@ -2,6 +2,7 @@
 
 import json
 import logging
+import re
 from dataclasses import asdict
 from importlib.resources import files
 from pathlib import PurePath
@@ -22,9 +23,10 @@ log = logging.getLogger(__name__)
 
 
 class Display(WebServer):
-    """Serves the page at /, its scripts and styles under /static/, and two routes of JSON.
+    """Serves the page at /, its scripts and styles under /static/, and three routes of JSON.
 
     /overview?radar=NAME is `Recent.overview`, and /radials?radar=NAME&after=NUMBER&cut=ID is `Recent.since`.
+    /spectrum?radar=NAME&radial=ID&range_m=NUMBER is `RecentSpectra.at`.
     """
 
     def __init__(self, address: str, recent: Recent, source: str) -> None:
@@ -45,7 +47,18 @@ class Display(WebServer):
             return 200, _JSON, self._recent.overview(asked.get("radar", ""))
         if path == "/radials":
             return self._radials(asked)
+        if path == "/spectrum":
+            return self._spectrum(asked)
         return self._static.get(path) or super().answer(path, query, host)
+
+    def _spectrum(self, asked: dict[str, str]) -> Answer:
+        if not re.fullmatch(r"-?\d{1,9}", range_m := asked.get("range_m", "")):
+            return 400, TEXT, b"range_m must be a whole number\n"
+        return (
+            200,
+            _JSON,
+            self._recent.spectra.at(asked.get("radar", ""), asked.get("radial", ""), int(range_m)),
+        )
 
     def _radials(self, asked: dict[str, str]) -> Answer:
         numbers = {}

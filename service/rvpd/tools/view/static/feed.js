@@ -12,7 +12,7 @@ const TIMEOUT_MS = 5000;
 
 class NoAnswer extends Error {}
 
-async function ask(route, query) {
+export async function ask(route, query) {
   try {
     const options = { cache: "no-store", signal: AbortSignal.timeout(TIMEOUT_MS) };
     return await (await fetch(`${route}?${new URLSearchParams(query)}`, options)).json();

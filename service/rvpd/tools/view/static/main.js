@@ -69,7 +69,7 @@ function draw() {
   const pointed = cursor && picture.gateUnder(cursor);
   const picked = rayPanel.spotIn(sweep);
   picture.drawOverlay(byKeyboard ? cursor : undefined, picked);
-  rayPanel.show(picked, field, picture);
+  rayPanel.show(picked, choices, picture);
   showReadout(feed, pointed ?? picked);
   showTip(feed, pointed, field, cursor);
 }

@@ -1,10 +1,11 @@
-// One ray in detail: the chosen field against range, and the signal against the noise.
+// One ray in detail: the chosen field against range, the signal against the noise, and a gate's spectrum.
 
 import { drawChart } from "./chart.js";
 import { byId, setText } from "./dom.js";
 import { INK } from "./drawing.js";
 import { clamp } from "./numbers.js";
 import { DETECTION, describeField } from "./setup.js";
+import { SpectrumChart } from "./spectrum.js";
 import { fixed, unit, utc, waveformName } from "./text.js";
 
 const NOISE_V_COLOUR = "#f58f29";
@@ -14,10 +15,12 @@ const decibels = power => 10 * Math.log10(power);
 export class RayPanel {
   /** The radial and the range that were picked, while the panel is open. */
   #picked;
+  #spectrum;
 
   /** `onChange` is called when the panel needs to be shown again. */
   constructor(onChange) {
     this.onChange = onChange;
+    this.#spectrum = new SpectrumChart(onChange);
     byId("ray-newest").onchange = onChange;
     byId("ray-close").onclick = () => this.close();
     addEventListener("keydown", event => {
@@ -52,9 +55,11 @@ export class RayPanel {
   }
 
   /** The charts span the ranges that `picture` has in view. */
-  show(spot, field, picture) {
+  show(spot, { radar, field }, picture) {
     if (!this.#picked) return;
-    for (const canvas of byId("ray").querySelectorAll("canvas")) canvas.hidden = !spot;
+    for (const id of ["ray-field", "ray-power"]) byId(id).hidden = !spot;
+    // First, since the other charts' heights depend on whether this one is shown.
+    this.#spectrum.show(radar, spot);
     if (!spot) return setText(byId("ray-caption"), "This sweep has no radial there.");
     const { ray, km } = spot;
     const angles = `Azimuth ${fixed(ray.azimuth_deg, 1)}°, elevation ${fixed(ray.elevation_deg, 2)}°`;
