@@ -16,6 +16,11 @@ MIN_PFA, MAX_PFA = 1e-8, 1e-2
 DEFAULT_PFA = 1.2e-6
 KOUN_DBZ0 = -35.5
 
+
+class StandIn(float):
+    """A default that can be told from the same number given by the user."""
+
+
 DETECTORS = {
     "hybrid": "sums:Hybrid",
     "power": "sums:Power",
@@ -71,7 +76,9 @@ class Options:
     trial_phases: int = setting(4, "Phases that likelihood-ratio tries.", 1, 64)
     trial_widths_m_s: tuple[float, ...] = setting((2.0,), "Widths that likelihood-ratio tries.", 1e-300, 20)
     noise: NoiseMode = setting("supplied", "Trust the noise that radials carry, or always estimate it.")
-    dbz0: float = setting(KOUN_DBZ0, "dBZ at SNR 0 dB and 1 km, for radials that carry none.", -200, 200)
+    dbz0: float = setting(
+        StandIn(KOUN_DBZ0), "dBZ at SNR 0 dB and 1 km, for radials that carry none.", -200, 200
+    )
     clutter: ClutterMode = setting("off", "Filter no gate, every gate in range, or those with clutter.")
     clutter_range_m: float | None = setting(None, "Filter out to this range.", 0, 1e7)
     clutter_order: int | None = setting(None, "The order of the polynomial removed.", 0, 32)
@@ -110,7 +117,7 @@ class Options:
     @property
     def gives_dbz0(self) -> bool:
         """Whether `dbz0` is the user's, and not a stand-in."""
-        return self.dbz0 != KOUN_DBZ0
+        return not isinstance(self.dbz0, StandIn)
 
     @property
     def shows_unfiltered(self) -> bool:
@@ -127,7 +134,8 @@ class Options:
 
     def __post_init__(self) -> None:
         values, limits = vars(self), {each.name: each.metadata["range"] for each in fields(self)}
-        plain.check_fields(self, limits, only=[name for name in limits if name not in _MAY_BE_OBJECTS])
+        given = [name for name in limits if not isinstance(values[name], StandIn)]
+        plain.check_fields(self, limits, only=[name for name in given if name not in _MAY_BE_OBJECTS])
         values["replica"] = None if self.replica is None else load_replica(self.replica)
         values["detector"] = plugin_name(
             DETECTOR_GROUP, plain.scalar("detector", self.detector), (*DETECTORS,)

@@ -70,7 +70,10 @@ class Settings(BaseSettings):
         return SettingsTables(Options(**self.processing()), without_keys(self.radars, overridden))
 
 
-_PROCESSING_KEYS: dict[str, Any] = {field.name: (field.type, field.default) for field in fields(Options)}
+# Validating a default would turn a `StandIn` into a plain number.
+_PROCESSING_KEYS: dict[str, Any] = {
+    field.name: (field.type, Field(field.default, validate_default=False)) for field in fields(Options)
+}
 _AllSettings = create_model("Settings", __base__=Settings, **_PROCESSING_KEYS)
 
 

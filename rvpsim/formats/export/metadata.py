@@ -13,7 +13,7 @@ from rvpsim import __version__
 from rvpsim.formats.export.spool import NO_CLASS, NOISE_SOURCES, Settings, Spool, Sweep
 from rvpsim.model.assumed import NO_DBZ0
 from rvpsim.model.fields import DETECTION, Detection, describe_field
-from rvpsim.model.options import DETECTORS, KOUN_DBZ0, Options
+from rvpsim.model.options import DETECTORS, Options, StandIn
 from rvpsim.model.radial import LIGHT_SPEED_M_S
 
 FORMAT_VERSION = 1
@@ -129,6 +129,8 @@ def describe(options: Settings | None, source: str) -> dict[str, Any]:
         attributes["detector"] = settings.get("detector", Options.detector)
         attributes["pfa"] = settings.get("pfa") or "default"
         attributes["processor_settings"] = json.dumps(asdict(Options()) | settings, default=str)
+        if not isinstance(settings.get("dbz0", Options.dbz0), StandIn):
+            attributes["dbz0_is_a_setting"] = "true"
     return attributes
 
 
@@ -155,8 +157,9 @@ def _as_dict(settings: Settings) -> dict[str, Any]:
 
 def dbz0_of_rays(rays: NDArray[Any], given: Mapping[str, Any]) -> NDArray[Any]:
     """Each ray's own dbz0, or else that of the settings. It is NaN where only the default stood in."""
-    of_settings = json.loads(given.get("processor_settings", "{}")).get("dbz0", KOUN_DBZ0)
-    return np.where(np.isnan(rays["dbz0"]) & (of_settings != KOUN_DBZ0), of_settings, rays["dbz0"])
+    if "dbz0_is_a_setting" not in given:
+        return np.asarray(rays["dbz0"])
+    return np.where(np.isnan(rays["dbz0"]), json.loads(given["processor_settings"])["dbz0"], rays["dbz0"])
 
 
 def _true_settings(rays: NDArray[Any], given: Mapping[str, Any]) -> dict[str, str]:

@@ -76,7 +76,7 @@ class Plans:
             "options": {
                 key: value.name if isinstance(value, Path) else value
                 for key, value in vars(options).items()
-                if value != defaults[key]
+                if value != defaults[key] or (key == "dbz0" and options.gives_dbz0)
             },
             "fields": wire.field_list(extra_fields),
         }
