@@ -104,15 +104,11 @@ def measured_noise(
     recalled = context.recalled or {}
     if chosen[2] == "recent" and OTHER_TILT in recalled:
         notes.append(_FROM_OTHER_TILT)
-    if (
-        FIRST_NOISE in recalled
-        and chosen[2] != "bound"
-        and (options.gives_dbz0 or series.info.dbz0 is not None)
-    ):
+    has_dbz0 = options.gives_dbz0 or series.info.dbz0 is not None
+    if FIRST_NOISE in recalled and has_dbz0 and chosen[2] != "bound":
         error = math.sqrt(span / found.samples) if found.samples else _STAND_IN_ERROR
-        if abs(10 * math.log10(h / recalled[FIRST_NOISE])) > max(
-            _MOST_MOVE_DB, 10 * math.log10(1 + 5 * error)
-        ):
+        limit_db = max(_MOST_MOVE_DB, 10 * math.log10(1 + 5 * error))
+        if abs(10 * math.log10(h / recalled[FIRST_NOISE])) > limit_db:
             notes.append(_MOVED)
     for_censor = censoring_noise(chosen, notes)
     return records.Noise(h, v, for_censor, *provenance, coefficient, tuple(notes))  # type: ignore[arg-type, call-arg]

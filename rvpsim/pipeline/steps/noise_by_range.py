@@ -113,14 +113,9 @@ def _profile(
     else:
         profile = _own_profile(series, lags, white, weights, span)
         disagrees = bool(known) or not profile
-    is_wanted = wants_evidence or context.sample_noise or profile is not known
-    if (
-        is_wanted
-        and weights.any()
-        and (profile or known or wants_evidence)
-        and not is_raised
-        and receiver.jammed_noise_h is None
-    ):
+    is_wanted = wants_evidence or profile != known or (known and context.sample_noise)
+    is_receivers_own = not is_raised and receiver.jammed_noise_h is None
+    if is_wanted and is_receivers_own and weights.any():
         report.leave_trace(EVIDENCE, [disagrees, white.log_powers.tobytes() + weights.tobytes()])
     return profile
 
