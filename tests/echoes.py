@@ -124,3 +124,25 @@ def misses(found, truth, nyquist):
 
 def mean_db(values_db):
     return 10 * np.log10(np.nanmean(10 ** (values_db / 10)))
+
+
+def magnetron(rng, trips, gates, pulses=64, prt_s=1e-3, wavelength_m=0.0533, error_deg=0.0, **info):
+    """Samples with random phases that are not cohered. `trips` has a list of echoes for each trip in turn.
+
+    Unless `info` says otherwise, the gates fill the unambiguous range.
+    """
+    phases_deg = rng.uniform(0, 360, pulses + 3)
+    sent = np.exp(1j * np.radians(phases_deg + error_deg * rng.standard_normal(pulses + 3)))[:, None]
+    signal = sum(
+        total(rng, echoes, np.arange(pulses) * prt_s, gates, wavelength_m) * sent[3 - trip :][:pulses]
+        for trip, echoes in enumerate(trips)
+    )
+    spacing_m = LIGHT_M_S * prt_s / 2 / gates
+    usual = {"prt_s": prt_s, "wavelength_m": wavelength_m, "gate_spacing_m": spacing_m}
+    return received(rng, signal, tx_phases_deg=phases_deg, cohered=False, **usual | info)
+
+
+def depolarised(rng, echoes, ldr_db, pulses, gates, prt_s=1e-3, **info):
+    """A radial in LDR mode, whose two channels are unrelated. `ldr_db` has a value for each echo."""
+    both = [echo._replace(zdr_db=-ldr, rhohv=0.0) for echo, ldr in zip(echoes, ldr_db, strict=True)]
+    return even(rng, both, pulses, gates, prt_s, polarization="ldr", **info)

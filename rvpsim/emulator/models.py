@@ -87,6 +87,10 @@ class RadarSetup:
     v_first: bool = False
     phase_code: bool = True
     """False leaves the code off the cuts that would have it."""
+    random_phase: bool = False
+    """A magnetron: each pulse has a random phase, which the samples still carry."""
+    ldr: bool = False
+    """H alone is sent, and the second channel receives the cross-polar echo."""
 
     sweep_mode: SweepMode = "azimuth_surveillance"
     fixed_angles_deg: tuple[float, ...] | None = None
@@ -110,12 +114,17 @@ class RadarSetup:
         vars(self)["sweep_mode"] = checked("sweep_mode", self.sweep_mode)
         checked("waveform", self.waveform)
         plain.flag("v_first", self.v_first), plain.flag("phase_code", self.phase_code)
+        plain.flag("random_phase", self.random_phase), plain.flag("ldr", self.ldr)
         plain.choice("mode", self.mode or "uniform", get_args(Mode))
         plain.choice("prt_ratio", self.prt_ratio, list(PRT_RATIOS))
         if self.prt_ratio != "2:3" and self.mode not in ("dual-prf", "staggered"):
             raise InputError("prt_ratio goes with mode dual-prf or staggered")
         if self.v_first and self.mode != "alternating":
             raise InputError("v_first goes with mode alternating")
+        if self.random_phase and self.mode in ("sz2", "staggered", "alternating"):
+            raise InputError("random_phase goes with mode uniform or dual-prf")
+        if self.ldr and self.mode in ("staggered", "alternating"):
+            raise InputError("ldr goes with mode uniform, dual-prf or sz2")
         if self.waveform and self.mode == "sz2":
             raise InputError("waveform does not go with mode sz2, which has a sweep of each")
         if self.sweep_limits_deg and self.sweep_mode not in ("sector", "rhi"):
@@ -137,4 +146,8 @@ class RadarSetup:
             keys["noise_v"] = 10 ** (self.noise_v_dbm / 10)
         elif self.mode == "alternating":  # One receiver serves both.
             keys["noise_v"] = keys["noise_h"]
+        if self.random_phase:
+            keys["random_phase"] = True
+        if self.ldr:
+            keys["polarization"] = "ldr"
         return {"first_gate_m": keys["gate_spacing_m"] / 2, "sweep_mode": self.sweep_mode} | keys

@@ -17,7 +17,7 @@ from rvpsim.emulator.scenes import Scene
 from rvpsim.emulator.synthesis import Echo, echo_samples, noise_samples
 from rvpsim.errors import InputError
 from rvpsim.model.arrays import Doubles, Mask, Samples
-from rvpsim.model.radial import Radial, RadialInfo, check_radar_name
+from rvpsim.model.radial import EARLIER_PHASES, Radial, RadialInfo, check_radar_name
 from rvpsim.model.sections import section_levels, short_pulse_gates
 
 FARTHEST_ECHO_M = 460_000
@@ -48,6 +48,8 @@ class Emulator:
         self._dual = self.impairments.dual and scene.scan[0].polarization not in ("horizontal", "vertical")
         if not self._dual and any(info.polarization == "hv_alt" for info in scene.scan):
             raise InputError("a radar with H alone cannot alternate H and V")
+        if not self._dual and scene.scan[0].polarization == "ldr":
+            raise InputError("a radar with H alone has no cross-polar channel for LDR")
         if not self._dual and self.impairments.dead_channel == "v":
             raise InputError("a radar with H alone has no V channel to be dead")
         self._farthest_m = FARTHEST_ECHO_M * getattr(scene, "scale", 1)
@@ -65,6 +67,8 @@ class Emulator:
         """The radial with this sequence number."""
         volume, position = divmod(index, len(self.scene.scan))
         info = self.scene.scan[position]
+        if info.random_phase:
+            info = RadialInfo.from_checked(vars(info) | {"tx_phases_deg": self._random_phases_deg(index)})
         rng = np.random.default_rng([self._seed, index])
         faults, powers = self.impairments, self.noise(info)
         # Faults draw from a stream of their own, so that the same weather can be seen with and without them.
@@ -77,6 +81,9 @@ class Emulator:
             for samples in (h, v):
                 samples *= 10 ** (section_levels(faults.sections, info.gates).noise_db / 20)
         self._add_echoes(rng, fault_rng, info, h, v)
+        if info.random_phase:
+            sent = np.exp(1j * np.radians((info.tx_phases_deg or ())[EARLIER_PHASES:])).astype(np.complex64)
+            h, v = h * sent[:, None], v * sent[:, None]
         receiver.spoil(fault_rng, info, _nominal_noise(info), faults, h, v)
         if faults.long_pulse is not None:
             sending = slice(self._short_pulse_gates(), len(faults.long_pulse.value))
@@ -91,6 +98,7 @@ class Emulator:
             "seq": index,
             "sections": faults.sections,
             "volume": volume,
+            "cohered": not info.random_phase,
             "time_ns": self._start_ns + volume * self._offsets_ns[-1] + self._offsets_ns[position],
             "noise_h": reported[0] if faults.noise_header else None,
             "noise_v": reported[1] if faults.noise_header and self._dual else None,
@@ -123,6 +131,17 @@ class Emulator:
             factor += SUN_TO_NOISE * 0.5 ** ((2 * off_deg / BEAMWIDTH_DEG) ** 2)
         noise_h, noise_v = _nominal_noise(self.scene.scan[info.seq % len(self.scene.scan)])
         return noise_h * factor, noise_v * factor
+
+    def _random_phases_deg(self, index: int) -> tuple[float, ...]:
+        """A radial's `tx_phases_deg`, which start with the last ones of the radial before it."""
+        scan = self.scene.scan
+        earlier, own = (
+            np.random.default_rng([self._seed, number + 1, 2]).uniform(
+                0, 360, scan[number % len(scan)].pulses
+            )
+            for number in (index - 1, index)
+        )
+        return (*earlier[-EARLIER_PHASES:].tolist(), *own.tolist())
 
     def _echoes(self, info: RadialInfo) -> Iterator[tuple[pulsing.Trip, Echo]]:
         ranges_m, faults = info.ranges_m, self.impairments

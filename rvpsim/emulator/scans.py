@@ -130,7 +130,7 @@ def _cycle(cut: Cut, setup: RadarSetup, radar: dict[str, Any]) -> list[list[Radi
     long_s = prt_s * PRT_RATIOS[setup.prt_ratio]
     by_turns = [{"prt_s": prt_s, "other_prt_s": long_s}, {"prt_s": long_s, "other_prt_s": prt_s}]
     steps: list[dict[str, Any]] = [{}]
-    if cut.mode == "sz2" and setup.phase_code:
+    if cut.mode == "sz2" and setup.phase_code and not setup.random_phase:
         starts = range(0, math.lcm(pulses, SZ_PERIOD), pulses)
         steps = [{"tx_phases_deg": sz_phases_deg(start, pulses)} for start in starts]
     elif cut.mode == "dual-prf":

@@ -18,6 +18,8 @@ _LOG_WIDTH_STEP = 0.02
 _NARROWEST, _WIDEST = 1e-4, 2.0
 _MOST_FACTORED_PULSES = 512
 """Factoring a covariance takes time in the cube of the pulses, so a longer dwell is drawn by FFT."""
+_LEAST_LDR = 10**-3.5
+"""A good antenna leaks this share of the co-polar echo into the cross-polar channel."""
 _MEMORY_SPANS = 6
 """After so many correlation times, a Gaussian correlation is below float32's precision."""
 
@@ -47,6 +49,11 @@ class Echo:
         values = snr, velocity_m_s, width_m_s, zdr_db, rhohv, phidp_deg
         return cls(*np.broadcast_arrays(*(np.array(value, np.float64, ndmin=1) for value in values)))
 
+    @property
+    def ldr_db(self) -> Doubles:
+        """What a radar in LDR mode sees. Scatterers with no preferred orientation have ρhv = 1 − 2·LDR."""
+        return np.asarray(10 * np.log10(np.maximum((1 - self.rhohv) / 2, _LEAST_LDR)))
+
 
 def combined(modes: list[Echo]) -> Echo:
     """The moments of a spectrum with several peaks. Their polarimetry must be alike, and is the first's."""
@@ -74,6 +81,8 @@ def echo_samples(rng: np.random.Generator, info: RadialInfo, echo: Echo) -> tupl
     gates = np.flatnonzero(echo.snr > 0)
     if not gates.size:
         return h, v
+    if info.polarization == "ldr":  # The cross-polar echo is weaker, and unrelated to the co-polar one.
+        echo = replace(echo, zdr_db=-echo.ldr_db, rhohv=np.zeros_like(echo.rhohv))
     pulses, rows_h, rows_v = info.pulses, slice(None), slice(None)
     if info.polarization == "hv_alt":
         pulses, rows_h, rows_v = 2 * pulses, slice(info.v_first, None, 2), slice(not info.v_first, None, 2)

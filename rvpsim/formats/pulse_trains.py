@@ -74,7 +74,7 @@ def firings(train: Train) -> list[Firing]:
     radial = train.radial
     intervals_s = [train.previous_prt_s, *_intervals_s(radial).tolist()]
     phases = (radial.tx_phases_deg or (0.0,) * (2 * radial.pulses + EARLIER_PHASES))[EARLIER_PHASES - 1 :]
-    alternating, vertical = radial.polarization == "hv_alt", radial.polarization == "vertical"
+    alternating, vertical = radial.polarization == "hv_alt", radial.sends_v_alone
     long_s = max(intervals_s[1:])
     return [
         Firing(
@@ -98,7 +98,7 @@ def channels(radial: Radial, fixed_receivers: bool = False) -> Samples:
     if radial.v is None:
         return radial.h[:, None]
     if radial.polarization != "hv_alt":
-        return np.stack([radial.h, radial.v], axis=1)
+        return np.stack([radial.v, radial.h] if radial.sends_v_alone else [radial.h, radial.v], axis=1)
     samples = np.zeros((2 * radial.pulses, 1 + fixed_receivers, radial.gates), np.complex64)
     samples[int(radial.v_first) :: 2, 0], samples[int(not radial.v_first) :: 2, -1] = radial.h, radial.v
     return samples

@@ -47,6 +47,8 @@ class Setup:
     block_prts_s: tuple[float, ...] = ()
     phase_code: bool = False
     """The source says that the transmitted phase changes."""
+    states_cohering: bool = True
+    """False if the source leaves open whether its samples are cohered."""
     described: bool = False
     """Our own supplement describes each radial, so nothing is left to infer."""
     sweep_key: tuple[Any, ...] = field(init=False)

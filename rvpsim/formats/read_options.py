@@ -28,6 +28,8 @@ class ReadOptions:
     super_resolution: bool | None = False
     """Make a windowed radial 1° wide every half degree."""
     legacy_packing: bool | None = False
+    cohered: bool | None = None
+    """Whether the source has taken the transmitted phases out of its samples."""
     noise_h_dbm: float | None = None
     noise_v_dbm: float | None = None
     radar: str | None = None
@@ -44,6 +46,7 @@ class ReadOptions:
     sweep_mode: SweepMode | None = None
     zdr_offset_db: float | None = None
     phidp_offset_deg: float | None = None
+    ldr_offset_db: float | None = None
     flip_velocity: bool | None = None
     flip_phidp: bool | None = None
     azimuth_offset_deg: float | None = None
@@ -90,7 +93,7 @@ class ReadOptions:
             for name, value in given.items()
             if name.endswith("_dbm")
         }
-        keys = {*DEFAULTS, "wavelength_m"} - {"pulses"}
+        keys = {*DEFAULTS, "wavelength_m"} - {"pulses", "cohered"}
         return {name: value for name, value in given.items() if name in keys} | noise
 
 

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from rvpsim.dsp.rvp16 import LARGEST, SMALLEST, STEP, pack, unpack
 from rvpsim.errors import InputError
 from rvpsim.formats.complaints import Complaints
-from rvpsim.model.arrays import Floats, Samples
+from rvpsim.model.arrays import Doubles, Floats, Samples
 from rvpsim.model.radial import Radial
 
 if TYPE_CHECKING:
@@ -18,6 +18,9 @@ if TYPE_CHECKING:
 
 SCALARS = {"float32": "f4", "scaled16": "i2", "dbm-phase": "i2", "packed16": "u2", "scaled32": "i4"}
 """The type of one stored number in each encoding, in the order of IWRF's codes 1 to 5."""
+
+LARGEST_DEG = 720
+"""A recorded phase beyond this is a placeholder, such as −9999."""
 
 _DEGREES_PER_COUNT = 180 / 32767
 _DBM_RANGE = 200.0
@@ -37,6 +40,8 @@ class Layout(NamedTuple):
     alternating: bool = False
     v_channel: int = 0
     """Where the co-polar samples are when V is sent alone or by turns."""
+    conjugated: bool = False
+    """The phase of a receding echo advances, where ours falls."""
 
 
 def decode(
@@ -44,48 +49,68 @@ def decode(
     legacy_packing: bool = False,
     phases_deg: Sequence[float] | None = None,
     gates: int | None = None,
+    cohered: bool | None = None,
 ) -> tuple[Samples, Samples | None]:
     """H and V of pulses with one layout, shaped (pulses, gates), as far as the shortest pulse reaches.
 
     If `gates` is given, shorter pulses are padded with zeros. `phases_deg` are those still in the samples, if
-    they are known better than from the bursts. Alternating pulses give half their number to H and half to V.
+    they are known better than from the bursts, and `cohered` overrides the layout's word on whether any are.
+    Alternating pulses give half their number to H and half to V. If V alone is sent, it takes H's place.
     """
     layout = pulses[0].setup.layout
-    scalar = np.dtype(layout.byte_order + SCALARS[layout.encoding])
-    shortest = min([pulse.gates for pulse in pulses])
-    width = gates or shortest
-    pair = 2 * scalar.itemsize
-
-    def stored(some: Sequence["Pulse"], channel: int, first: int, count: int) -> Samples:
-        start, size, step = pair * (channel * layout.burst + first), pair * count, pair * channel
-        parts: list[Any] = [pulse.data[(at := start + step * pulse.gates) : at + size] for pulse in some]
-        if count > shortest:
-            cut = (part[: pair * pulse.gates] for part, pulse in zip(parts, some, strict=True))
-            parts = [bytes(part).ljust(size, b"\0") for part in cut]
-        numbers = np.frombuffer(bytearray().join(parts), scalar).reshape(len(some), 2 * count)
-        values = _values(numbers.astype(scalar.newbyteorder("="), copy=False), some, legacy_packing)
-        if count > shortest:  # A stored zero is not a zero sample in every encoding.
-            values[np.arange(count) >= np.array([[pulse.gates] for pulse in some])] = 0
-        return values
+    width = gates or min([pulse.gates for pulse in pulses])
 
     def channel(index: int, rows: slice = slice(None)) -> Samples:
         some = pulses[rows]
-        samples = stored(some, index, layout.burst, width)
-        if not layout.cohered:
-            if phases_deg is not None:
-                phases = np.radians(phases_deg[rows])[:, None]
-            elif layout.burst:
-                phases = np.angle(stored(some, index, layout.burst - 1, 1))
-            else:
-                phases = np.radians([[pulse.burst_deg[index]] for pulse in some])
-            samples *= np.exp(-1j * phases).astype(np.complex64)
-        return samples
+        samples = _stored(some, index, layout.burst, width, legacy_packing)
+        if not (layout.cohered if cohered is None else cohered):
+            carried = carried_phases_deg(some, index) if phases_deg is None else phases_deg[rows]
+            samples *= np.exp(-1j * np.radians(carried)).astype(np.complex64)[:, None]
+        return np.conjugate(samples, out=samples) if layout.conjugated else samples
 
     with np.errstate(all="ignore"):  # The processor marks gates with non-finite samples.
         if layout.alternating:
             v_first = int(pulses[0].vertical)
             return channel(0, slice(v_first, None, 2)), channel(layout.v_channel, slice(1 - v_first, None, 2))
-        return (channel(0), channel(1)) if layout.dual else (channel(layout.v_channel), None)
+        return channel(layout.v_channel), channel(1 - layout.v_channel) if layout.dual else None
+
+
+def carried_phases_deg(pulses: Sequence["Pulse"], channel: int) -> Doubles:
+    """The transmitted phase in a channel's samples, if they are not cohered. It is 0 where none is recorded.
+
+    The last burst gate comes first, then the burst's stated phase, and then the commanded one. A channel with
+    no burst of its own takes that of channel 0.
+    """
+    burst, own_then_first = pulses[0].setup.layout.burst, dict.fromkeys((channel, 0))
+    records = [
+        np.angle(gate, deg=True) * (gate != 0)
+        for index in (own_then_first if burst else ())
+        for gate in _stored(pulses, index, burst - 1, 1, False).T
+    ]
+    records += [np.array([pulse.burst_deg[index] for pulse in pulses]) for index in own_then_first]
+    records.append(np.array([pulse.phase_deg for pulse in pulses]))
+    for record in records:
+        if (phases := np.where(abs(record) <= LARGEST_DEG, record, 0.0)).any():
+            break
+    return phases.astype(np.float64)
+
+
+def _stored(pulses: Sequence["Pulse"], channel: int, first: int, count: int, legacy_packing: bool) -> Samples:
+    """So many samples of a channel from its `first`, where the burst counts. Short pulses end in zeros."""
+    layout = pulses[0].setup.layout
+    scalar = np.dtype(layout.byte_order + SCALARS[layout.encoding])
+    pair = 2 * scalar.itemsize
+    start, size, step = pair * (channel * layout.burst + first), pair * count, pair * channel
+    parts: list[Any] = [pulse.data[(at := start + step * pulse.gates) : at + size] for pulse in pulses]
+    padded = count > min([pulse.gates for pulse in pulses])
+    if padded:
+        cut = (part[: pair * pulse.gates] for part, pulse in zip(parts, pulses, strict=True))
+        parts = [bytes(part).ljust(size, b"\0") for part in cut]
+    numbers = np.frombuffer(bytearray().join(parts), scalar).reshape(len(pulses), 2 * count)
+    values = _values(numbers.astype(scalar.newbyteorder("="), copy=False), pulses, legacy_packing)
+    if padded:  # A stored zero is not a zero sample in every encoding.
+        values[np.arange(count) >= np.array([[pulse.gates] for pulse in pulses])] = 0
+    return values
 
 
 def _values(numbers: NDArray[Any], pulses: Sequence["Pulse"], legacy_packing: bool) -> Samples:

@@ -14,7 +14,7 @@ from rvpsim.model.radial import DEFAULTS, RadialInfo
 VERSION = 1
 
 _FROM_PULSES = {"version", "seq", "time_ns", "azimuth_deg", "elevation_deg", "gates", "encoding"}
-_FROM_PULSES |= {"end_of_sweep", "polarization", "v_first", "short_gates", "tx_phases_deg"}
+_FROM_PULSES |= {"end_of_sweep", "polarization", "v_first", "short_gates", "tx_phases_deg", "cohered"}
 _NEVER = {"source_notes", "sample_scale"}
 _KEYS = [key for key in (*DEFAULTS, "wavelength_m") if key not in _FROM_PULSES | _NEVER]
 _OURS_ALONE = {"pulse_width_s": None, "prt_mode": "fixed", "other_prt_s": None}

@@ -71,6 +71,26 @@ PHASE_CODED = Note(
     "phase_coded",
     "the pulses are phase coded; they are processed as first trip, and other trips act as noise",
 )
+TAKEN_AS_COHERED = Note(
+    "taken_as_cohered",
+    "the transmitted phase changes and phase_cohered is unset, so the samples are taken to be cohered "
+    "already (--cohered, --no-cohered)",
+)
+NO_PHASES = Note(
+    "no_phases",
+    "the samples are said to carry the transmitted phase, but none is recorded, so they are taken as they "
+    "are (--cohered)",
+)
+NO_WAVEFORM = Note(
+    "no_waveform",
+    "the file lacks its waveform, so reflectivity reads high by any gain of pulse compression (--dbz0)",
+)
+MULTIPLEXED = Note(
+    "multiplexed",
+    "several pulses make up each radial, each with its own ZDR or phase calibration, but all gates "
+    "get the first one's",
+)
+V_SENT = Note("v_sent", "only V is transmitted, so the fields that are named for H are V's")
 ONE_CHANNEL = "only %s is transmitted, so the co-polar channel alone is processed, under the H field names"
 ONLY_H = Note("only_h", ONE_CHANNEL % "H")
 ONLY_V = Note("only_v", ONE_CHANNEL % "V")
@@ -96,7 +116,7 @@ BINARY_ANGLES = Note(
 )
 UNSIGNED = Note("unsigned", "the samples are unsigned counts, so their zero, {zero:.10g}, is subtracted")
 
-REMEDIES = {ZERO_START.code: "first_gate_m", GAIN_RATIO.code: "zdr_offset_db"}
+REMEDIES = {NO_WAVEFORM.code: "dbz0", ZERO_START.code: "first_gate_m", GAIN_RATIO.code: "zdr_offset_db"}
 """By a note's code, the key of a description that makes the note needless if the user gives it."""
 
 _BY_TEXT = {str(note): note for note in list(globals().values()) if isinstance(note, Note)}

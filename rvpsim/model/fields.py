@@ -99,8 +99,15 @@ EXTRA_FIELDS = {
         odim_quantity="TH",
     ),
     "CCORH": Field("dB", "Clutter correction", "clutter_correction_h", "HomeyerRainbow", (-60, 0)),
+    "LDR": Field(
+        "dB", "Linear depolarisation ratio", "log_linear_depolarization_ratio_hv", "ChaseSpectral", (-35, -5)
+    ),
+    "LDR_LIMIT": Field("dB", "Lowest measurable LDR", "", "ChaseSpectral", (-35, -5), is_odim_quality=True),
 }
 """Those that `extra_fields` adds after them."""
+
+LDR_FIELDS = ("LDR", "LDR_LIMIT")
+"""Those that a radial in LDR mode has without asking."""
 
 FIELDS = MOMENTS | EXTRA_FIELDS
 DETECTION = "DETECTION"

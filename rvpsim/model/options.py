@@ -54,6 +54,7 @@ ClutterMode = Literal["off", "range", "auto"]
 Interference = Literal["off", "filter"]
 NoiseTails = Literal["ignore", "limit"]
 Estimators = Literal["classic", "multi-lag"]
+SecondTripMode = Literal["censor", "recover"]
 
 
 def setting(default: Any, meaning: str, low: float = 0, high: float = math.inf) -> Any:
@@ -99,6 +100,8 @@ class Options:
     velocity_pfa: float | None = setting(None, "The rate at which white gates get a velocity.", 1e-6, 0.2)
     min_sqi: float | None = setting(None, "Gates with a lower SQIH get no velocity or width.", 0, 1)
     min_ccor_db: float | None = setting(None, "Gates with a lower CCORH are removed as clutter.", -200, 0)
+    second_trip: SecondTripMode = setting("censor", "What becomes of the second trip under random phase.")
+    trip_pfa: float = setting(1e-3, "The rate at which another trip passes for this one.", 1e-6, 0.2)
     extra_fields: tuple[str, ...] = setting((), f"Any of {', '.join(EXTRA_FIELDS)}.")
     gas_model: bool = setting(False, "Correct reflectivity for gases by a model of the atmosphere.")
     noise_tails: NoiseTails = setting("ignore", "Hold the false-alarm rate on noise with heavy tails.")

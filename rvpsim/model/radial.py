@@ -19,16 +19,16 @@ RADAR_NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9_.-]{0,31}")
 SNR_THRESHOLD_DB = {"surveillance": 2.0, "doppler": 3.5}
 
 Waveform = Literal["surveillance", "doppler"]
-Encoding = Literal["complex64", "rvp16"]
+Encoding = Literal["complex64", "rvp16", "int16"]
 SweepMode = Literal["azimuth_surveillance", "sector", "rhi", "vertical_pointing", "pointing"]
-Polarization = Literal["horizontal", "vertical", "hv_sim", "hv_alt"]
+Polarization = Literal["horizontal", "vertical", "hv_sim", "hv_alt", "ldr"]
 PrtMode = Literal["fixed", "dual", "staggered"]
 Window = Literal["rectangular", "hann"]
 
 EARLIER_PHASES = 3
 """`tx_phases_deg` starts this many pulses before the radial does, which reaches the fourth trip."""
 SECTIONS_VERSION = 3
-"""The first version of the wire whose daemons honour range sections."""
+"""The first version of the wire whose daemons honour range sections, `cohered` and LDR mode."""
 MAX_NOTES, MAX_NOTE_LENGTH = 16, 240
 
 _INT64 = 2**63 - 1
@@ -58,6 +58,7 @@ LIMITS: dict[str, tuple[float, float]] = {
     "altitude_m": (-1e4, 1e7),
     "zdr_offset_db": (-100, 100),
     "phidp_offset_deg": (-360, 360),
+    "ldr_offset_db": (-100, 100),
     "beam_width_deg": (1e-3, 360),
     "pulse_width_s": (1e-10, 1),
     "other_prt_s": (1e-6, 1),
@@ -117,18 +118,25 @@ class RadialInfo:
     pulse_width_s: float | None = None
     polarization: Polarization | None = None
     """None is `hv_sim` with two channels and `horizontal` with one. A `vertical` radial has its samples in
-    `h`. In `hv_alt`, `h` and `v` each have `pulses` co-polar samples, and an H and a V are `prt_s` apart."""
+    `h`. In `hv_alt`, `h` and `v` each have `pulses` co-polar samples, and an H and a V are `prt_s` apart.
+    In `ldr` one polarisation is sent: `h` has the co-polar samples, and `v` the cross-polar ones."""
     v_first: bool = False
+    """In `hv_alt` the first pulse is V. In `ldr` every pulse is."""
+    ldr_offset_db: float = 0.0
     prt_mode: PrtMode = "fixed"
     other_prt_s: float | None = None
     """Dual PRF: the neighbouring radials' PRT. Staggered: `prt_s` follows the first pulse, this the next."""
     short_gates: int | None = None
     """Staggered: the gates of a pulse that the shorter interval follows. Its other samples are not read."""
     tx_phases_deg: tuple[float, ...] | None = None
-    """Under a phase code, the transmitted phase of each pulse. The samples are cohered to the first trip."""
+    """Under a phase code or random phase, the transmitted phase of each pulse."""
+    cohered: bool = True
+    """False if the samples still carry `tx_phases_deg`. Otherwise they are cohered to the first trip."""
+    random_phase: bool = False
+    """The transmitter's phase is random. Only a radial that lacks `tx_phases_deg` needs to say so."""
     window: Window = "rectangular"
     sample_scale: float = 1.0
-    """On the wire, what `rvp16` words are multiplied by. It does not apply to a `Radial`'s own samples."""
+    """On the wire, what 16-bit words are multiplied by. It does not apply to a `Radial`'s own samples."""
     sections: tuple[Section, ...] = ()
     """Where the noise and dbz0 differ from the values above, in order of range."""
 
@@ -152,6 +160,11 @@ class RadialInfo:
         if self.prt_mode == "staggered":
             return (self.pulses + 1) // 2 * self.prt_s + self.pulses // 2 * (self.other_prt_s or 0)
         return self.pulses * self.prt_s * (2 if self.polarization == "hv_alt" else 1)
+
+    @property
+    def sends_v_alone(self) -> bool:
+        """Whether the samples in `h`, and the fields that are named for H, are V's."""
+        return self.polarization == "vertical" or (self.polarization == "ldr" and self.v_first)
 
     @property
     def nyquist_m_s(self) -> float:
@@ -205,6 +218,18 @@ class Radial(RadialInfo):
         values: dict[str, Any] = self.header() | {"pulses": 0, "gates": 0} | changes
         return Radial(h=h, v=v, **values)
 
+    def as_cohered(self) -> "Radial":
+        """The radial with its samples cohered to the first trip. They are copied only if they are not yet."""
+        if self.cohered:
+            return self
+        sent = np.radians((self.tx_phases_deg or ())[EARLIER_PHASES:])
+        turn = np.exp(-1j * sent).astype(np.complex64)[:, None]
+        with np.errstate(all="ignore"):  # The processor marks gates with non-finite samples.
+            h, v = self.h * turn, None if self.v is None else self.v * turn
+        values = vars(self) | {"h": h, "v": v, "cohered": True}
+        values["version"] = _version(Radial.from_checked(values))
+        return Radial.from_checked(values)
+
 
 def check_radar_name(name: str) -> str:
     """Return a valid radar name, which is also safe in a file name, a topic and a metric label."""
@@ -243,7 +268,7 @@ def checked(name: str, value: Any) -> Any:
 
 
 def _check_mode(info: RadialInfo) -> None:
-    """The keys must agree. Samples that a version 1 daemon would misread make it version 2."""
+    """The keys must agree, and they decide the version."""
     staggered, alternating = info.prt_mode == "staggered", info.polarization == "hv_alt"
     if (info.prt_mode == "fixed") != (info.other_prt_s is None) or info.other_prt_s == info.prt_s:
         raise InputError("prt_mode dual or staggered goes with an other_prt_s that differs from prt_s")
@@ -253,15 +278,23 @@ def _check_mode(info: RadialInfo) -> None:
         raise InputError(
             f"tx_phases_deg must have one phase a pulse, after those of {EARLIER_PHASES} earlier pulses"
         )
-    if staggered + alternating + (info.tx_phases_deg is not None) > 1:
+    if not info.cohered and info.tx_phases_deg is None:
+        raise InputError("samples that are not cohered need tx_phases_deg, the phases that they carry")
+    if staggered and info.polarization == "ldr":
+        raise InputError("polarization ldr cannot be processed with a staggered PRT")
+    if staggered + alternating + (info.tx_phases_deg is not None or info.random_phase) > 1:
         raise InputError(
             "only one of staggered PRT, alternating polarisation and a phase code can be processed"
         )
-    vars(info)["version"] = 1 + (
-        staggered or alternating or bool(info.tx_phases_deg) or info.sample_scale != 1
-    )
-    if info.sections:
-        vars(info)["version"] = SECTIONS_VERSION
+    vars(info)["version"] = _version(info)
+
+
+def _version(info: RadialInfo) -> int:
+    """The first version of the wire whose daemons do not misread such a radial."""
+    if not info.cohered or info.random_phase or info.polarization == "ldr" or info.sections:
+        return SECTIONS_VERSION
+    uneven = info.prt_mode == "staggered" or info.polarization == "hv_alt"
+    return 2 if uneven or info.tx_phases_deg or info.sample_scale != 1 else 1
 
 
 def _describe(self: RadialInfo, **given: Any) -> None:
@@ -305,7 +338,7 @@ def _take_samples(values: dict[str, Any], h: Any, v: Any) -> None:
             v = values["v"] = plain.samples("v", v)
         if v.shape != h.shape:
             raise InputError(f"h and v must have one shape, not {h.shape} and {v.shape}")
-    if "polarization" in values and values["polarization"].startswith("hv") == (v is None):
+    if "polarization" in values and (values["polarization"] in _ONE_CHANNEL) != (v is None):
         raise InputError(
             f"polarization {values['polarization']} does not fit {1 if v is None else 2} channels"
         )
@@ -323,6 +356,7 @@ def _is_name(key: str, text: str) -> bool:
 
 
 _set_attribute = object.__setattr__
+_ONE_CHANNEL = ("horizontal", "vertical")
 _COMPLEX = np.dtype(np.complex64)
 _WHOLE = {f.name for f in fields(RadialInfo) if f.type in (int, int | None)}
 _NEVER: tuple[Any, Any, Any] = None, 0, 0

@@ -36,7 +36,8 @@ class Plan:
         self.steps = _arrange(options, self._strategies)
         _check_data_flow(self.steps)
         self._constants: dict[type, Any] = {kind: None for step in self.steps for kind in step.reads}
-        self._constants |= {Options: options, Detector: detector, FieldRows: plugins.field_rows(options)}
+        self._constants |= {Options: options, Detector: detector}
+        self._constants[FieldRows] = plugins.field_rows(options, sampling)
         self._wire(lambda step: step.run)
         self.fused = fused.substitute(self.steps, options, detector)
         """One kernel that does the work of the first steps, where it can."""
@@ -79,7 +80,7 @@ class Plan:
         series = info = with_result_gates(info, self._options)
         for strategy in self._strategies:
             series = strategy.describe_series(series, self._options)
-        dwell = Dwell(info, series, dual)
+        dwell = Dwell(info, series, dual and info.polarization != "ldr")
         found = (
             case for step in self.steps for case in step.thresholds(self._options, self._detector, dwell)
         )

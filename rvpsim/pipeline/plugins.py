@@ -12,13 +12,14 @@ import numpy as np
 
 from rvpsim.errors import InputError
 from rvpsim.model.arrays import read_only
-from rvpsim.model.fields import DETECTION, FIELDS, MOMENTS, Detection
+from rvpsim.model.fields import DETECTION, EXTRA_FIELDS, FIELDS, MOMENTS, Detection
 from rvpsim.model.options import Options
 from rvpsim.model.plugins import STEP_GROUP, Named, load_plugin
 from rvpsim.model.radial import Radial
 from rvpsim.model.result import is_significant
 from rvpsim.pipeline import records
 from rvpsim.pipeline.records import Estimates, FieldRows, Lags, Moments, Noise, Report, TimeSeries, Verdict
+from rvpsim.pipeline.sampling import MODES, Sampling
 from rvpsim.pipeline.step import Phase, Step
 
 _FIELD_NAME = re.compile(r"[A-Z][A-Z0-9_]{0,31}")
@@ -38,9 +39,10 @@ def steps_of(options: Options) -> list[Step]:
     return [_guarded(step) for step in _declared(options)]
 
 
-def field_rows(options: Options) -> FieldRows:
+def field_rows(options: Options, sampling: Sampling = ()) -> FieldRows:
     """The fields of a result that have one value for each gate. A plug-in's names carry their `Field`."""
-    names = [*MOMENTS, *options.extra_fields]
+    wanted = {*options.extra_fields, *(name for mode in sampling for name in MODES[mode].fields)}
+    names = [*MOMENTS, *(name for name in EXTRA_FIELDS if name in wanted)]
     for step in _declared(options):
         for name, field in step.fields.items():
             if not _FIELD_NAME.fullmatch(name) or name in (*names, *FIELDS, DETECTION):

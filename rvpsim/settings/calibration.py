@@ -13,6 +13,7 @@ _REPLACED_KEYS = (
     *("dbz0", "zdr_offset_db", "phidp_offset_deg", "flip_velocity", "flip_phidp", "noise_h", "noise_v"),
     *("snr_threshold_db", "gas_db_per_km", "wavelength_m", "first_gate_m", "gate_spacing_m"),
     *("latitude_deg", "longitude_deg", "altitude_m", "beam_width_deg", "pulse_width_s", "sections"),
+    "ldr_offset_db",
 )
 """The keys of a radial's description that a table can replace."""
 

@@ -14,7 +14,7 @@ RADARS = "radars"
 OPTION_KEYS = tuple(each.name for each in fields(Options))
 SWEEP_MODES = get_args(SweepMode)
 
-HISTORY_KEYS = ("noise", "noise_tails", "receiver_checks", "unfold", "replica", "oversampling")
+HISTORY_KEYS = ("noise", "noise_tails", "receiver_checks", "unfold", "replica", "oversampling", "second_trip")
 """The options that a `RadarMemory` is built from. Tables that agree on these share a radar's history."""
 
 RadarTables = Mapping[str, Mapping[str, Any]]

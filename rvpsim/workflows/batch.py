@@ -176,7 +176,11 @@ def _drawn(results: Iterator[Result], job: Job) -> Iterator[Result]:
                 kept, every = kept[::2], 2 * every
         last = info
         yield result
-    fields = PLOTTED_FIELDS if kept[0].noise_v is not None else ("DBZH", "VRADH", "DETECTION")
+    fields: tuple[str, ...] = (
+        PLOTTED_FIELDS if kept[0].noise_v is not None else ("DBZH", "VRADH", "DETECTION")
+    )
+    if kept[0].info.polarization == "ldr":
+        fields = "DBZH", "VRADH", "LDR", "DETECTION"
     title = f"{_printable_name(job)}: {kept[0].info.radar}, first sweep"
     if every > 1:
         title += f", one ray in {every}"

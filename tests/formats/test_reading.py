@@ -145,11 +145,10 @@ def test_unknown_packets_and_repeated_metadata_do_not_break_a_radial(tmp_path):
     ("data", "warned"),
     [
         (rvp8(train(16, channels=lambda n: 1), iPolarization=0), False),
-        (rvp8(train(16), iPolarization=0), True),
         (iwrf(train(16, channels=lambda n: 1), processing={56: ("i", 1)}), False),
-        (iwrf(train(16), processing={56: ("i", 7)}), True),
+        (iwrf(train(16), processing={56: ("i", 1)}), True),
     ],
-    ids=["rvp8", "rvp8 with a cross-polar channel", "iwrf", "iwrf with a cross-polar channel"],
+    ids=["rvp8", "iwrf", "iwrf with an unused channel"],
 )
 def test_single_polarisation_has_no_v(tmp_path, data, warned):
     (radial,), warnings = read(tmp_path, data)

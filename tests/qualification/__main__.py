@@ -11,7 +11,7 @@ from functools import partial
 from pathlib import Path
 
 from qualification import generators
-from qualification.cases import draw_case
+from qualification.cases import OWN_SERIES_START, draw_case
 from qualification.known import KNOWN
 from qualification.modes import MODES
 from qualification.page import write_page
@@ -19,8 +19,9 @@ from qualification.radar import BANDS
 from qualification.rules import CHECKS, RULES
 from qualification.verdict import judge
 
-ALL_CASES = 2400
+ALL_CASES = 2700
 """The cases of a full run."""
+OWN_SERIES_EVERY = 8
 USUAL_COUNT = 40
 MOST_DRAWS = 50_000
 """A selection that no case can meet gives up after so many."""
@@ -88,8 +89,16 @@ def _is_picked(case, asked):
     return is_known and all(not wanted or value in wanted for wanted, value in choices)
 
 
+def _numbers():
+    """The usual cases in order, with one of the series for the modes of weight 0 after every few."""
+    for number in range(MOST_DRAWS):
+        yield number
+        if not number % OWN_SERIES_EVERY:
+            yield OWN_SERIES_START + number // OWN_SERIES_EVERY
+
+
 def select(asked):
-    drawn = (draw_case(asked.seed, number) for number in asked.case or range(MOST_DRAWS))
+    drawn = (draw_case(asked.seed, number) for number in asked.case or _numbers())
     count = ALL_CASES if asked.all else len(asked.case) if asked.case else asked.count
     return list(itertools.islice((case for case in drawn if _is_picked(case, asked)), count))
 

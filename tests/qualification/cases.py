@@ -15,6 +15,8 @@ FLAW_SHARE = 0.4
 ONE_CHANNEL_SHARE = 0.2
 LONG_DWELL = 128
 """Dwells with more pulses are costly, so they get fewer radials."""
+OWN_SERIES_START = 100_000
+"""The cases from this number on draw the modes of weight 0, so that adding one changes no earlier case."""
 NOTHING = Nothing()
 
 
@@ -80,14 +82,17 @@ def draw_case(seed, number):
     """The case with this number. It stays the same until a table of generators, dwells or modes changes."""
     rng = np.random.default_rng([seed, number])
     weather = _weighted(rng, generators.WEATHER, [kind.weight for kind in generators.WEATHER])
+    weights = [each.weight if number < OWN_SERIES_START else not each.weight for each in MODES.values()]
     while True:
-        mode = _weighted(rng, list(MODES), [each.weight for each in MODES.values()])
+        mode = _weighted(rng, list(MODES), weights)
         channels = 1 if rng.random() < ONE_CHANNEL_SHARE else 2
         radar = Radar(
             *one_of(rng, *_DWELLS), mode, channels, one_of(rng, 3 / 2, 4 / 3), weather.elevation_deg
         )
         if MODES[mode].suits(radar) and weather.suits(radar):
             break
+        if number >= OWN_SERIES_START:  # Some weather suits none of these modes.
+            weather = _weighted(rng, generators.WEATHER, [kind.weight for kind in generators.WEATHER])
     radar = replace(radar, gates=min(weather.most_gates, radar.trip_gates))
     radials, lead_in = (8, 10) if radar.pulses <= LONG_DWELL else (3, 4)
     return Case(

@@ -26,6 +26,8 @@ class GateClasses:
         folded[:, : beyond.shape[1]] = beyond
         foreign = truth["ground"] + truth["target"] + truth["incoherent"] + folded
         any_echo = power + foreign + truth["far"] > 0
+        if seen.case.has("recovered_trip"):  # Either trip may pass for the other, at the rate `trip_pfa`.
+            any_echo[:, radar.trip_gates :] |= any_echo[:, : radar.gates]
         # The Doppler pass of a split cut hears nothing between its last gate and the second trip.
         sampled = (gates < radar.gates) | (gates >= radar.trip_gates)
 

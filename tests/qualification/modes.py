@@ -78,6 +78,19 @@ def _alternating(radar, number):
     return [_even(radar.prt_s, radar.pulses // 2 * 2, radar.gates, polarization="hv_alt")]
 
 
+def _random_phase(radar, number):
+    """A magnetron, whose samples still carry its phases."""
+    rng = np.random.default_rng([radar.pulses, number % 2**32])
+    phases_deg = rng.uniform(0, 360, EARLIER_PHASES + radar.pulses)
+    code_rad = np.radians(phases_deg[EARLIER_PHASES - 1 :])
+    header = {"tx_phases_deg": tuple(phases_deg), "cohered": False}
+    return [_even(radar.prt_s, radar.pulses, radar.gates, code_rad, **header)]
+
+
+def _ldr(radar, number):
+    return [_even(radar.prt_s, radar.pulses, radar.gates, polarization="ldr")]
+
+
 def _is_doppler_scan(radar):
     """A scanning radar on a PRT that is meant for velocity."""
     return radar.band in ("S", "C", "X") and radar.prt_s <= 1e-3 and 16 <= radar.pulses <= 128
@@ -89,7 +102,7 @@ class Mode(NamedTuple):
     """Gives the dwells of the radial with that number, in order. The last one is scored."""
     suits: Callable
     weight: float = 1.0
-    """How often it is drawn, against the others."""
+    """How often it is drawn, against the others. With 0, its cases are a series of their own."""
 
 
 MODES = {
@@ -109,4 +122,11 @@ MODES = {
         _alternating,
         lambda radar: radar.channels == 2 and radar.prt_s <= 1e-3 and 32 <= radar.pulses <= 256,
     ),
+    "random_phase": Mode(
+        "A magnetron, whose samples are not cohered",
+        _random_phase,
+        lambda radar: _is_doppler_scan(radar) and radar.pulses >= 32,
+        weight=0,
+    ),
+    "ldr": Mode("H is sent, and both are received", _ldr, lambda radar: radar.channels == 1, weight=0),
 }

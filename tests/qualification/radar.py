@@ -8,6 +8,8 @@ DBZ0 = -35.0
 """The reflectivity of an echo as strong as the H noise, 1 km away. It is typical of a research radar."""
 NOISE_V = 0.85
 """The V noise. All powers are in units of the H noise."""
+LDR_DB = -18.0
+"""The linear depolarisation ratio of every echo in LDR mode, which is that of melting snow."""
 USUAL_GATES = 480
 """Enough for an echo, clutter beside it and a noise estimate, and within the range of every PRT below."""
 

@@ -11,6 +11,7 @@ import numpy as np
 
 from qualification.gate_classes import MARGIN
 from qualification.measures import false_alarms, rms_error, share
+from qualification.radar import LDR_DB
 from qualification.reference import wrapped
 
 RULES = {1: "No harm", 2: "No flood", 3: "No silence"}
@@ -148,6 +149,13 @@ def trip_velocities(seen, gates):
     return share(~is_right(seen.operational), strong & narrow & is_right(seen.defaults), 0.05)
 
 
+def ldr(seen, gates):
+    if "LDR" not in seen.operational:
+        return None
+    clear = gates.undisturbed & (seen.operational["SNRH"] > 10 - LDR_DB + 10 * np.log10(seen.truth["noise"]))
+    return share(~(abs(seen.operational["LDR"] - LDR_DB) < 2), clear, MOST_LOST)
+
+
 def flood(seen, gates):
     return false_alarms(seen.operational["kept"], gates.empty, RATE_FACTOR * stated_pfa(seen))
 
@@ -205,6 +213,7 @@ CHECKS = {
     "trip_velocities": Check(
         1, trip_velocities, "At most 5 % of the defaults' velocities in two trips are lost"
     ),
+    "ldr": Check(1, ldr, "At most 1 % of cross-polar echo over 10 dB lacks an LDR that is within 2 dB"),
     "flood": Check(2, flood, "Empty gates are published at no more than 1.5 times the stated rate"),
     "edge_flood": Check(2, edge_flood, "The same within 8 gates of an echo, where that rate is `edge_pfa`"),
     "clutter": Check(2, clutter, "At most 2 % of ground clutter is published"),

@@ -6,7 +6,7 @@ import numpy as np
 
 from qualification.echoes import draw_samples, true_moments, white
 from qualification.modes import MODES, Dwell
-from qualification.radar import DBZ0, NOISE_V
+from qualification.radar import DBZ0, LDR_DB, NOISE_V
 from rvpsim import Radial
 
 START_NS = 1_700_000_000 * 10**9
@@ -93,6 +93,13 @@ def _samples(case, dwell, echoes, number, rng):
     return _filter_along_range(clean, weights), _filter_along_range(clean + others, weights), interference
 
 
+def _cross_polar(case, co_polar, number):
+    """Run backwards and conjugated, the co-polar samples keep their spectrum and lose their likeness."""
+    ldr, rng = 10 ** (LDR_DB / 10), np.random.default_rng([case.seed, case.number, number % 2**32, 2])
+    noise = (NOISE_V - ldr) * _noise_power(case, co_polar.shape[1], number)
+    return ldr**0.5 * co_polar[::-1].conj() + np.sqrt(noise) * white(rng, *co_polar.shape)
+
+
 def _radial(case, dwell, samples, number, name):
     radar = case.radar
     header = {
@@ -109,6 +116,11 @@ def _radial(case, dwell, samples, number, name):
     } | dwell.header
     for each in case.ingredients:
         header |= each.header(radar, number)
+    if not header.get("cohered", True):
+        samples = samples * np.exp(1j * dwell.code_rad[1:, None]).astype(np.complex64)
+    if header.get("polarization") == "ldr":
+        noise_v = header["noise_h"] and header["noise_h"] * NOISE_V
+        return Radial(h=samples[0], v=_cross_polar(case, samples[0], number), noise_v=noise_v, **header)
     if radar.channels == 1:
         return Radial(h=samples[0], **header)
     h, v = (samples[0, 0::2], samples[1, 1::2]) if header.get("polarization") == "hv_alt" else samples
@@ -143,6 +155,6 @@ def simulate(case, name="radar"):
         for dwell in dwells:
             clean, received, interference = _samples(case, dwell, echoes, number, rng)
             radials.append(_radial(case, dwell, received, number, name))
-        reach = max(each.gates for each in dwells)
+        reach = max(each.gates for each in dwells) + case.has("recovered_trip") * case.radar.trip_gates
         truth = _truth(case, echoes, reach, number, interference) if number >= 0 else {}
         yield Shot(number, radials, dwell, clean, truth)

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from qualification import generators
-from qualification.cases import Case, draw_case
+from qualification.cases import OWN_SERIES_START, Case, draw_case
 from qualification.echoes import Echo, draw_samples, true_moments, white
 from qualification.generators.flaws import CorrelatedGates, HeavyTails, NoiseByRange, PhaseJitter
 from qualification.generators.interference import Jammer, Wlan
@@ -143,7 +143,9 @@ def test_the_reference_kdp_is_half_the_slope_through_a_wrap():
 
 
 def test_every_kind_is_drawn_and_every_scene_fits_its_radar():
-    cases = [draw_case(1, number) for number in range(600)]
+    cases = [
+        draw_case(1, number) for number in (*range(600), *range(OWN_SERIES_START, OWN_SERIES_START + 60))
+    ]
     for kind in generators.WEATHER + generators.NUISANCES + generators.FLAWS:
         assert any(case.has(kind.name) for case in cases), kind.name
     assert {case.radar.mode for case in cases} == set(MODES)

@@ -2,7 +2,7 @@
 
 import pytest
 
-from qualification.cases import draw_case
+from qualification.cases import OWN_SERIES_START, draw_case
 from qualification.verdict import judge
 
 SEED = 1
@@ -10,7 +10,8 @@ CASES = 120
 MOST_PULSES = 128
 """Longer dwells are left to the full run."""
 
-SAMPLE = [case for number in range(CASES) if (case := draw_case(SEED, number)).radar.pulses <= MOST_PULSES]
+NUMBERS = [*range(CASES), *range(OWN_SERIES_START, OWN_SERIES_START + CASES // 12)]
+SAMPLE = [case for number in NUMBERS if (case := draw_case(SEED, number)).radar.pulses <= MOST_PULSES]
 
 
 @pytest.mark.parametrize("case", SAMPLE, ids=lambda case: f"{case.number}-{case.weather.name}")

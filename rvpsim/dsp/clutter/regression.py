@@ -68,7 +68,9 @@ def refill_with_noise(
             samples[:, : len(counts)] += (rows.T @ weights).view(np.complex64)
 
 
-def filter_gates(basis: Doubles, samples: Samples, terms: Terms, hits: Mask | None = None) -> Samples:
+def filter_gates(
+    basis: Doubles, samples: Samples, terms: Terms | Depths, hits: Mask | None = None
+) -> Samples:
     """A copy of the samples in which each gate has lost its own number of `terms`."""
     left = samples.copy()
     depths = np.minimum(terms.astype(np.int16), len(basis))

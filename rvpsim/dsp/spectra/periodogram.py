@@ -32,6 +32,7 @@ def doppler_spectra(
         raise InputError(f"doppler_spectra takes a Radial, not {type(radial).__name__}")
     if radial.prt_mode == "staggered":
         raise InputError("a staggered PRT has no plain spectrum, since its pulses are not evenly spaced")
+    radial = radial.as_cohered()
     plain.choice("window", window, get_args(Window))
     segments = plain.number("segments", segments, 1, radial.pulses // MIN_PULSES, whole=True)
     gates, bins = gates_between(radial, start_m, range_m), radial.pulses // segments

@@ -88,6 +88,8 @@ def _check_options(variables: dict[str, Variable], options: ReadOptions) -> None
     }
     if missing := [flag for flag, given in needed.items() if not given]:
         raise InputError(f"is an array file, and needs {', '.join(missing)}")
+    if options.cohered is False:
+        raise InputError("--no-cohered does not apply to arrays, which hold no transmitted phases")
     if options.index_deg is not None or options.legacy_packing:
         raise InputError(
             f"--{'legacy-packing' if options.legacy_packing else 'index-deg'} does not apply to arrays"

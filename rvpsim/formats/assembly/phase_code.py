@@ -32,7 +32,7 @@ def sz_phases(pulses: list[Pulse], before: list[Pulse]) -> tuple[float, ...] | N
     """
     if len(pulses) < SHORTEST_CODE or not (is_coded(pulses) or _moves(pulses[:_LOOKED_AT])):
         return None
-    earlier = _leading(before, pulses[0])
+    earlier = leading_pulses(before, pulses[0])
     for steps in _steps(earlier + pulses):
         own = steps[len(earlier) :]
         if bend_deg := _bend(own):
@@ -53,10 +53,11 @@ def _moves(pulses: list[Pulse]) -> bool:
     )
 
 
-def _leading(before: list[Pulse], first: Pulse) -> list[Pulse]:
+def leading_pulses(before: list[Pulse], first: Pulse) -> list[Pulse]:
     """The pulses whose echoes overlay those of `first`, if they are all there."""
-    if first.number is None:
-        return []
+    if first.number is None:  # Without a counter, the time stamps must show that no pulse is missing.
+        gap_s = (first.time_ns - before[-1].time_ns) * 1e-9 if before else math.inf
+        return before[-EARLIER_PHASES:] if 0 < gap_s < 1.5 * first.previous_prt_s else []
     found = [
         one for one in before if one.number is not None and 0 < first.number - one.number <= EARLIER_PHASES
     ]

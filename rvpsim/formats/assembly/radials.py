@@ -9,6 +9,7 @@ from rvpsim.formats.assembly import phase_code
 from rvpsim.formats.assembly.antenna_path import Ray
 from rvpsim.formats.assembly.dwells import Cutter, Dwell
 from rvpsim.formats.assembly.live_sweeps import LiveSweeps
+from rvpsim.formats.assembly.random_phase import random_phases
 from rvpsim.formats.assembly.recorded_sweeps import RecordedSweeps
 from rvpsim.formats.assembly.sweeps import Label
 from rvpsim.formats.assembly.value_origins import trace_pulses
@@ -18,7 +19,7 @@ from rvpsim.formats.assembly.waveforms import Waveforms
 from rvpsim.formats.complaints import Complaints
 from rvpsim.formats.pulses import STAGGERED, Pulse, Setup, same_prt
 from rvpsim.formats.read_options import ReadOptions, flag_of
-from rvpsim.formats.sample_encodings import decode
+from rvpsim.formats.sample_encodings import carried_phases_deg, decode
 from rvpsim.model import assumed
 from rvpsim.model.radial import Radial
 
@@ -146,14 +147,11 @@ class _Builder:
             header["window"] = "hann" if windowed else header.get("window")
             if not windowed and not label.antenna_transition:
                 notes.append(assumed.NOT_SUPER)
-        plain = not (dwell.staggered or setup.layout.alternating)
-        code = phase_code.sz_phases(pulses, self._before) if plain else None
-        if code:
-            header["tx_phases_deg"] = code
-        elif phase_code.is_coded(pulses):
-            notes.append(assumed.PHASE_CODED)
-        self._before = pulses
-        h, v = self._samples(dwell, header, code)
+        h, v = self._samples(dwell, header, self._take_phases(dwell, header, notes))
+        if dwell.staggered and header.get("polarization") == "ldr":
+            v, notes = None, [*notes, assumed.ONLY_V if header.get("v_first") else assumed.ONLY_H]
+            header["polarization"] = "vertical" if header.pop("v_first", False) else None
+            header["noise_v"] = None
         if "waveform" not in header:
             batch_prt_s = None if "other_prt_s" in header else dwell.other_prt_s
             header["waveform"] = self._waveforms.guess(header, batch_prt_s)
@@ -189,6 +187,30 @@ class _Builder:
             del header["prt_mode"]
         notes: list[str] = [note for note in setup.notes if assumed.REMEDIES.get(note.code) not in overrides]
         return header, notes + assumed.missing(header, setup.layout.dual)
+
+    def _take_phases(
+        self, dwell: Dwell, header: dict[str, Any], notes: list[str]
+    ) -> tuple[float, ...] | None:
+        """Describe the transmitted phases. Returns them if they are known better than from the bursts."""
+        pulses, setup, before = dwell.pulses, dwell.pulses[0].setup, self._before
+        self._before, given = pulses, self._options.cohered
+        cohered = setup.layout.cohered if given is None else given
+        plain = not (dwell.staggered or setup.layout.alternating)
+        code = phase_code.sz_phases(pulses, before) if plain else None
+        phases = code or (random_phases(pulses, before, cohered) if plain else None)
+        in_bursts = not cohered and carried_phases_deg(pulses, 0).any()
+        coded = phases is not None or phase_code.is_coded(pulses)
+        if phases:
+            header["tx_phases_deg"] = phases
+        elif coded:
+            notes.append(assumed.PHASE_CODED)
+            if plain and setup.phase_code and not setup.described:
+                header["random_phase"] = True
+        if coded and given is None and not setup.states_cohering:
+            notes.append(assumed.TAKEN_AS_COHERED)
+        if (coded or given is False) and not (cohered or in_bursts or phases):
+            notes.append(assumed.NO_PHASES)
+        return code if in_bursts else phases
 
     def _timing(self, dwell: Dwell) -> dict[str, Any]:
         intervals_s = [pulse.prt_s for pulse in dwell.pulses[:-1]]
@@ -227,4 +249,5 @@ class _Builder:
         if min(counts) < _GATES_KEPT * max(counts) - 2:
             message = "a radial has pulses of %d to %d gates, and ends with the shortest"
             self._complaints.warn(message, min(counts), max(counts))
-        return decode(dwell.pulses, bool(self._options.legacy_packing), code and code[-len(counts) :], gates)
+        options, phases_deg = self._options, code and code[-len(counts) :]
+        return decode(dwell.pulses, bool(options.legacy_packing), phases_deg, gates, options.cohered)

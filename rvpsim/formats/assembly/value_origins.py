@@ -3,6 +3,7 @@
 from rvpsim.formats.assembly.dwells import Dwell
 from rvpsim.formats.read_options import ReadOptions, flag_of
 from rvpsim.model.radial import Radial
+from rvpsim.pipeline.sampling import sampling_of
 
 _FLAGS = {"noise_h": "noise_h_dbm", "noise_v": "noise_v_dbm", "site": "latitude_deg"}
 _UNSTATED = {
@@ -56,12 +57,16 @@ def trace_pulses(origins: dict[str, str], radial: Radial, dwell: Dwell, options:
     if dwell.chosen_by in _LENGTHS:
         stated["pulses"] = _LENGTHS[dwell.chosen_by]
     stated.setdefault("waveform", "derived from the PRTs")
+    modes = sampling_of(radial)
     signs = {
-        "SZ-2, by the recorded phases": radial.tx_phases_deg is not None,
+        "SZ-2, by the recorded phases": "SZ-2" in modes,
+        "random phase, by the recorded phases": "random phase" in modes,
+        "a changing phase, which is stated but not recorded": "unknown phase" in modes,
         "staggered PRT, by the pulses' intervals": dwell.staggered,
         "dual PRF, by its blocks of pulses": radial.prt_mode == "dual",
         "batch, by its blocks of pulses": radial.prt_mode == "fixed" and dwell.other_prt_s is not None,
         f"alternating H and V, by {stated.get('polarization')}": radial.polarization == "hv_alt",
+        f"LDR, by {stated.get('polarization')}": "LDR" in modes,
         "super-resolution": radial.window == "hann",
     }
     stated["mode"] = " with ".join(text for text, seen in signs.items() if seen) or "uniform, by the pulses"

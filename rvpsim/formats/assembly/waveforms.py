@@ -6,6 +6,7 @@ from typing import Any
 from rvpsim.formats.assembly.antenna_path import SAME_DEG
 from rvpsim.formats.pulses import same_prt
 from rvpsim.model.radial import LIGHT_SPEED_M_S, Waveform
+from rvpsim.pipeline.sampling import are_random
 
 SURVEILLANCE_PRT_S, DOPPLER_PRT_RATIO = 1.5e-3, 0.8
 
@@ -35,7 +36,7 @@ class Waveforms:
         angle_deg = header["azimuth_deg" if header["sweep_mode"] == "rhi" else "elevation_deg"]
         same_angle = abs((angle_deg - self._long_angle_deg + 180) % 360 - 180) <= SAME_DEG
         doppler = same_angle and prt_s < DOPPLER_PRT_RATIO * self._long_prt_s
-        if other_prt_s or "tx_phases_deg" in header:
+        if other_prt_s or ("tx_phases_deg" in header and not are_random(header["tx_phases_deg"])):
             doppler = prt_s < (other_prt_s or math.inf)
         waveform = "doppler" if doppler else "surveillance"
         if not doppler and prt_s >= SURVEILLANCE_PRT_S and not header.get("other_prt_s"):
@@ -47,6 +48,8 @@ class Waveforms:
     def may_be_folded(self, header: dict[str, Any]) -> bool:
         """Whether a radial may be of a Doppler sweep whose surveillance sweep is in an earlier file."""
         if self._sweep != self._first_sweep or not header["sweep"] or header["waveform"] == "doppler":
+            return False
+        if "tx_phases_deg" in header or "random_phase" in header:  # Other trips are censored.
             return False
         if self._long_prt_s or header.get("other_prt_s") or header["sweep_mode"] == "rhi":
             return False

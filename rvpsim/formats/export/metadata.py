@@ -56,6 +56,10 @@ _LONG_NAMES = {
     "r_calib_base_dbz_1km_vc": "Reflectivity at SNR 0 dB and 1 km in V",
     "r_calib_noise_hc": "Stated noise power in H",
     "r_calib_noise_vc": "Stated noise power in V",
+    "r_calib_noise_hx": "Stated noise power in H, as the cross-polar channel",
+    "r_calib_noise_vx": "Stated noise power in V, as the cross-polar channel",
+    "r_calib_ldr_correction_h": "Offset that was added to LDR, with H sent",
+    "r_calib_ldr_correction_v": "Offset that was added to LDR, with V sent",
     "r_calib_zdr_correction": "Offset that was added to ZDR",
     "r_calib_system_phidp": "System phase that was taken from PHIDP",
     "r_calib_pulse_width": "Pulse width of the calibration",
@@ -285,15 +289,20 @@ def of_calibration(spool: Spool, rays: NDArray[Any], given: Mapping[str, Any]) -
     """Each distinct calibration that the rays were processed with, and which ray has which."""
     dbz0 = dbz0_of_rays(rays, given)
     vertical = np.repeat(
-        [sweep.first.polarization == "vertical" for sweep in spool.sweeps],
+        [sweep.first.sends_v_alone for sweep in spool.sweeps],
         [len(sweep.offsets) for sweep in spool.sweeps],
     )
     first_dbm, second_dbm = 10 * np.log10([rays["stated_noise_h"], rays["stated_noise_v"]])
+    ldr = ~np.isnan(rays["ldr_offset"])
     columns = {
         "base_dbz_1km_hc": (np.where(vertical, np.nan, dbz0), "dBZ"),
         "base_dbz_1km_vc": (np.where(vertical, dbz0, np.nan), "dBZ"),
         "noise_hc": (np.where(vertical, np.nan, first_dbm), "dBm"),
-        "noise_vc": (np.where(vertical, first_dbm, second_dbm), "dBm"),
+        "noise_vc": (np.where(vertical, first_dbm, np.where(ldr, np.nan, second_dbm)), "dBm"),
+        "noise_hx": (np.where(ldr & vertical, second_dbm, np.nan), "dBm"),
+        "noise_vx": (np.where(ldr & ~vertical, second_dbm, np.nan), "dBm"),
+        "ldr_correction_h": (np.where(vertical, np.nan, rays["ldr_offset"]), "dB"),
+        "ldr_correction_v": (np.where(vertical, rays["ldr_offset"], np.nan), "dB"),
         "zdr_correction": (rays["zdr_offset"], "dB"),
         "system_phidp": (0 - rays["phidp_offset"], "degrees"),
         "pulse_width": (rays["pulse_width"], "seconds"),
@@ -329,6 +338,9 @@ def of_sweeps(spool: Spool, rays: NDArray[Any]) -> Variables:
 
 
 def polarization_of(sweep: Sweep) -> str:
+    """What was transmitted. CfRadial has no word for LDR mode, which the fields show."""
+    if sweep.first.polarization == "ldr":
+        return "vertical" if sweep.first.v_first else "horizontal"
     return sweep.first.polarization or ("hv_sim" if sweep.dual else "horizontal")
 
 

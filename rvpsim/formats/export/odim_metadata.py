@@ -24,8 +24,8 @@ _POLARIZATION_MODES = {
     "vertical": "single-V",
     "hv_sim": "simultaneous-dual",
     "hv_alt": "switched-dual",
-    "ldr": "LDR-H",
 }
+_LDR_MODES = {"horizontal": "LDR-H", "vertical": "LDR-V"}
 
 
 def kind_of(sweep: Sweep) -> Literal["SCAN", "RHI", "RAY"]:
@@ -124,7 +124,7 @@ def _of_processing(spool: Spool, rays: NDArray[Any], attributes: Mapping[str, An
         "lowprf": 1 / max(prts_s),
         "Vsamples": int(np.median(rays["n_samples"])),
         "pulsewidth": first.pulse_width_s and 1e6 * first.pulse_width_s,
-        "polmode": _POLARIZATION_MODES[polarization],
+        "polmode": (_LDR_MODES if first.polarization == "ldr" else _POLARIZATION_MODES)[polarization],
         "NEZV" if polarization == "vertical" else "NEZH": dbz0,
         "S2N": _usual(rays["snr_threshold"]),
         "waveform": first.waveform,

@@ -33,6 +33,7 @@ RAY = np.dtype(
     + [(name, "f4") for name in ("azimuth", "elevation", "prt", "nyquist_velocity", "unambiguous_range")]
     + [(name, "f4") for name in ("prt_ratio", "pulse_width", "noise_h", "noise_v", "snr_threshold")]
     + [(name, "f4") for name in ("dbz0", "stated_noise_h", "stated_noise_v", "zdr_offset", "phidp_offset")]
+    + [("ldr_offset", "f4")]
     + [(name, "i1") for name in ("noise_source_h", "noise_source_v", "ray_detector", "unfolded")]
     + [("antenna_transition", "i1")]
 )
@@ -60,6 +61,7 @@ class Sweep:
     """Its first ray that is not a transition, if it has one."""
     offsets: "array[int]" = field(default_factory=lambda: array("q"))
     dual: bool = False
+    """Whether the radar measured the co-polar echo of both H and V."""
     fields: tuple[str, ...] = tuple(MOMENTS)
     volume: int = 0
     """Counted from the spool's start, since a source need not number its volumes."""
@@ -82,7 +84,8 @@ class Sweep:
         if not info.antenna_transition:
             turned_deg = abs(math.remainder(info.azimuth_deg - self.first.azimuth_deg, 360))
             self.turned_deg = max(self.turned_deg, turned_deg)
-        self.dual |= result.noise_v is not None or not _FAULTS_THAT_DROP_V.isdisjoint(result.faults)
+        if info.polarization != "ldr":
+            self.dual |= result.noise_v is not None or not _FAULTS_THAT_DROP_V.isdisjoint(result.faults)
         self.gates = max(self.gates, len(result.detection))
         self.start_ns = min(self.start_ns, info.time_ns)
         self.end_ns = max(self.end_ns, info.time_ns + round(info.dwell_s * 5e8))
@@ -292,6 +295,7 @@ def _ray(result: Result, reach: int) -> NDArray[Any]:
         *(info.azimuth_deg % 360, info.elevation_deg, prt_s, result.nyquist_m_s, LIGHT_SPEED_M_S * prt_s / 2),
         *(short_s / long_s, info.pulse_width_s, result.noise_h, result.noise_v, info.threshold_db),
         *(info.dbz0, info.noise_h, info.noise_v, info.zdr_offset_db, info.phidp_offset_deg),
+        info.ldr_offset_db if info.polarization == "ldr" else None,
         _code(result.noise_source_h, NOISE_SOURCES),
         _code(result.noise_source_v, NOISE_SOURCES),
         _code(result.detector, tuple(DETECTORS)),

@@ -79,7 +79,8 @@ CALIBRATION = Packet(
     radar_constant_v=(112, "f"), noise_dbm_hc=(116, "f"), noise_dbm_hx=(120, "f"), noise_dbm_vc=(124, "f"),
     noise_dbm_vx=(128, "f"), receiver_gain_db_hc=(132, "f"), receiver_gain_db_vc=(140, "f"),
     base_dbz_1km_hc=(148, "f"), base_dbz_1km_vc=(156, "f"), zdr_correction_db=(212, "f"),
-    phidp_rot_deg=(224, "f"), dbz_correction=(280, "f"),
+    ldr_correction_db_h=(216, "f"), ldr_correction_db_v=(220, "f"), phidp_rot_deg=(224, "f"),
+    dbz_correction=(280, "f"),
 )
 EVENT_NOTICE = Packet(
     0x09, 128, start_of_sweep=(56, "i"), end_of_sweep=(60, "i"), start_of_volume=(64, "i"),
@@ -95,6 +96,7 @@ PULSE = Packet(
     offset=(208, "f"), n_gates_burst=(212, "i"), start_range_m=(216, "f"), gate_spacing_m=(220, "f"),
     event_flags=(224, "i"), tx_phase_deg=(232, "f"),
 )
+BURST = Packet(0x11, 128, pulse_seq_num=(56, "q"), channel_id=(68, "i"), phase_deg=(88, "f"))
 STATUS_XML = Packet(0x12, 128, xml_len=(56, "i"))
 RVP8_OPS_INFO = Packet(0x70, 2048, i_unfold_mode=(160, "I"), f_saturation_dbm=(200, "f"))
 RVP8_PULSE = Packet(
@@ -107,7 +109,8 @@ GEOREFERENCE = Packet(0x111, INFO_SIZE)  # Only its presence is read: it is sent
 METADATA = {
     one.id: one for one in (RADAR_INFO, SCAN_SEGMENT, TS_PROCESSING, CALIBRATION, RVP8_OPS_INFO, GEOREFERENCE)
 }
-_KNOWN = METADATA | {one.id: one for one in (SYNC, EVENT_NOTICE, PULSE, STATUS_XML, RVP8_PULSE)}
+_KNOWN = METADATA | {one.id: one for one in (SYNC, EVENT_NOTICE, PULSE, BURST, STATUS_XML, RVP8_PULSE)}
+_WITH_PAYLOAD = PULSE, BURST, STATUS_XML
 _PAIR_BYTES = {1: 8, 2: 4, 3: 4, 4: 4, 5: 8}
 _PADDING = 4096
 
@@ -134,7 +137,7 @@ def packets(stream: Stream, complaints: Complaints) -> Iterator[tuple[Packet, An
         number, length = _HEAD[order].unpack_from(stream.data, stream.at)
         kind = _KNOWN.get(number)
         size = kind.size if kind else INFO_SIZE
-        if not size <= length <= (MAX_PACKET if kind in (None, PULSE, STATUS_XML) else size + _PADDING):
+        if not size <= length <= (MAX_PACKET if kind in (None, *_WITH_PAYLOAD) else size + _PADDING):
             _recover(stream, complaints, f"a packet claims {length} bytes")
             continue
         if not stream.need(size):
@@ -205,7 +208,7 @@ def _find(data: bytes, start: int, stop: int) -> int | None:
             if start <= at < stop and at + INFO_SIZE <= len(data):
                 number, length, _, version = struct.unpack_from(order + "Iiqi", data, at)
                 kind = _KNOWN.get(number)
-                most = MAX_PACKET if kind in (PULSE, STATUS_XML) else 0
+                most = MAX_PACKET if kind in _WITH_PAYLOAD else 0
                 if kind and 0 <= version < 256 and (length == kind.size or kind.size < length <= most):
                     return at
     return None

@@ -50,6 +50,8 @@ class Reader:
         self._setup: Setup | None = None
         self._last: Any = None
         self._step_deg: float | None = None
+        self._bursts: dict[int, Any] = {}
+        """The latest burst packet of each channel."""
         self._flipped_at: int | None = None
         self._sweeps, self._events = 0, 0
         """How many sweeps have been announced, and the events since the last pulse."""
@@ -77,6 +79,8 @@ class Reader:
         """Take in a packet that is not a pulse."""
         if kind is packet.RVP8_PULSE:
             self._step_deg = record.i_burst_arg_0 * 360 / 65536
+        elif kind is packet.BURST:
+            self._bursts[int(record.channel_id > 0)] = record
         elif kind is packet.EVENT_NOTICE:
             flags = record.end_of_sweep, record.end_of_volume, record.start_of_sweep, record.start_of_volume
             self._events |= sum(1 << bit for bit, flag in enumerate(flags) if flag == 1)
@@ -141,13 +145,23 @@ class Reader:
             after_loss,
             record.scale,
             stated(record.offset) or 0.0 if scaled else 0.0,
-            (record.burst_arg_0, record.burst_arg_1) if layout.cohered else _burst_deg(record),
+            self._burst_deg(record) if self._bursts else (record.burst_arg_0, record.burst_arg_1),
             flags > 0 and flags & (END_OF_SWEEP | _END_OF_VOLUME) > 0,
             sent == 0,
             record.tx_phase_deg,
             record.burst_arg_diff_0 if self._step_deg is None else self._step_deg,
         )
         return tuple.__new__(Pulse, fields)
+
+    def _burst_deg(self, record: Any) -> tuple[float, ...]:
+        """Each channel's burst phase: the pulse's own, or else that of a burst packet with its number."""
+        ours = {
+            channel: burst.phase_deg
+            for channel, burst in self._bursts.items()
+            if burst.pulse_seq_num == record.pulse_seq_num
+        }
+        first = stated(record.burst_arg_0) or ours.get(0, ours.get(1, 0.0))
+        return first, stated(record.burst_arg_1) or ours.get(1, 0.0)
 
     def _renew(self, record: Any, order: str, key: tuple[Any, ...]) -> bool:
         if packet.TS_PROCESSING not in self._metadata or (
@@ -185,10 +199,3 @@ class Reader:
         stamped_s = (time_ns - last.seconds * 10**9 - last.nanoseconds) * 1e-9
         near = (prt_s for prt_s in usual_s if math.isclose(prt_s, stamped_s, rel_tol=5 * PRT_TOLERANCE))
         return next(near, stamped_s if 0 < stamped_s <= _LONGEST_PRT_S else 0.0)
-
-
-def _burst_deg(pulse: Any) -> tuple[float, ...]:
-    """The measured phase of the burst in each channel, or else the commanded one."""
-    return tuple(
-        stated(arg) or stated(pulse.tx_phase_deg) or 0.0 for arg in (pulse.burst_arg_0, pulse.burst_arg_1)
-    )

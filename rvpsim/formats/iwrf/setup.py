@@ -24,8 +24,8 @@ SCAN_MODES: dict[SweepMode, tuple[int, ...]] = {
 """IWRF's codes for each sweep mode. The first is the one written."""
 
 _ALTERNATING = _ONE_RECEIVER, _CO_AND_CROSS, _FIXED_RECEIVERS = 2, 3, 4
-_H_BOTH_RECEIVERS, _V_BOTH_RECEIVERS = 7, 8
-_V_ALONE = V_ONLY, _V_BOTH_RECEIVERS
+_LDR = H_BOTH_RECEIVERS, V_BOTH_RECEIVERS = 7, 8
+_V_ALONE = V_ONLY, V_BOTH_RECEIVERS
 """The co-polar samples are in the first channel under mode 10, and in the second under mode 8."""
 _REFUSED_MODES = {
     6: "switched receivers are not supported",
@@ -77,6 +77,9 @@ def setup_of(metadata: Metadata, pulse: Any, order: str, events: int, between: b
         "antenna_transition": between or pulse.antenna_transition == 1 or None,
         "polarization": "vertical" if mode in _V_ALONE else "hv_alt" if mode in _ALTERNATING else None,
     }
+    if _measures_ldr(pulse, mode):
+        cross_polar, origins["noise_v"] = _cross_polar(calibration, mode)
+        header |= cross_polar
     if stated(radar.latitude_deg) or stated(radar.longitude_deg):
         header |= {key: _number(getattr(radar, key)) for key in _SITE}
     doubts = {
@@ -106,6 +109,7 @@ def setup_of(metadata: Metadata, pulse: Any, order: str, events: int, between: b
         blocks=processing.prf_mode == _PRT_BLOCKS or rvp8.i_unfold_mode in (1, 2, 3),
         block_prts_s=tuple(prts_s) if min(prts_s) > 0 else (),
         phase_code=processing.xmit_phase_mode in _PHASE_CODES,
+        states_cohering=pulse.phase_cohered in (0, 1),
     )
 
 
@@ -118,20 +122,41 @@ def _mode(processing: Any, pulse: Any) -> tuple[int, list[Note], str]:
         if mode == _FIXED_RECEIVERS:
             mode, notes = (mode, [assumed.NO_RECEIVERS]) if two else (_ONE_RECEIVER, [])
         elif mode == V_ONLY and two:
-            mode, notes = _V_BOTH_RECEIVERS, [assumed.V_RECEIVER]
+            mode, notes = V_BOTH_RECEIVERS, [assumed.V_RECEIVER]
     elif mode <= 0:
         mode, origin = H_ONLY if pulse.hv_flag == _SENT_H else SIMULTANEOUS, "hv_flag"
         if pulse.hv_flag not in (_SENT_H, _SENT_BOTH):
             notes, origin = [assumed.NO_POLARISATION], "assumed"
     if mode == H_ONLY and processing.pol_mode == _POL_V:
         mode = V_ONLY
-    if mode not in (H_ONLY, *_ALTERNATING, SIMULTANEOUS, _H_BOTH_RECEIVERS, *_V_ALONE):
+    if mode not in (H_ONLY, *_ALTERNATING, SIMULTANEOUS, H_BOTH_RECEIVERS, *_V_ALONE):
         raise InputError(_REFUSED_MODES.get(mode, f"xmit_rcv_mode {mode} is not a known mode"))
     if mode == _FIXED_RECEIVERS and not two:
         raise InputError("alternating polarisation into fixed H and V receivers needs two channels, not one")
-    if mode in _V_ALONE or (mode in (H_ONLY, _H_BOTH_RECEIVERS) and two):
+    if _measures_ldr(pulse, mode):
+        notes += [assumed.V_SENT] if mode in _V_ALONE else []
+    elif mode in _V_ALONE or (mode == H_ONLY and two):
         notes.append(assumed.ONLY_V if mode in _V_ALONE else assumed.ONLY_H)
     return mode, notes, origin
+
+
+def _measures_ldr(pulse: Any, mode: int) -> bool:
+    return mode in _LDR and pulse.n_channels > 1
+
+
+def _cross_polar(calibration: Any, mode: int) -> tuple[dict[str, Any], str]:
+    """What LDR mode adds to a description, and the field that states the cross-polar receiver's noise."""
+    sent, other = "vh" if mode == V_BOTH_RECEIVERS else "hv"
+    origin = f"noise_dbm_{other}x"
+    if not stated(getattr(calibration, origin)):
+        origin = f"noise_dbm_{other}c"  # It is the same receiver.
+    noise_dbm = stated(getattr(calibration, origin))
+    return {
+        "polarization": "ldr",
+        "v_first": sent == "v" or None,
+        "noise_v": noise_dbm and from_db(noise_dbm),
+        "ldr_offset_db": tidy(getattr(calibration, f"ldr_correction_db_{sent}")),
+    }, origin
 
 
 def _calibration(calibration: Any, mode: int) -> tuple[dict[str, Any], dict[str, str]]:
@@ -196,13 +221,13 @@ def _layout(pulse: Any, mode: int, saturation_dbm: float | None, order: str) -> 
     return Layout(
         encoding,
         pulse.n_channels,
-        mode in _ALTERNATING or (mode == SIMULTANEOUS and two),
+        mode in _ALTERNATING or (mode in (SIMULTANEOUS, *_LDR) and two),
         max(pulse.n_gates_burst, 0),
         0.0 if own_scale else math.sqrt(from_db(saturation_dbm or SATURATION_DBM)),
         pulse.phase_cohered != 0,
         order,
         mode in _ALTERNATING,
-        int(two and mode in (_V_BOTH_RECEIVERS, _FIXED_RECEIVERS)),
+        int(two and mode in (V_BOTH_RECEIVERS, _FIXED_RECEIVERS)),
     )
 
 

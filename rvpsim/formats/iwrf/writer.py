@@ -9,6 +9,7 @@ from rvpsim.formats import supplement
 from rvpsim.formats.complaints import Complaints
 from rvpsim.formats.iwrf import packets as packet
 from rvpsim.formats.iwrf.reader import END_OF_SWEEP, H_ONLY, SCAN_MODES, SIMULTANEOUS, V_ONLY, Reader
+from rvpsim.formats.iwrf.setup import H_BOTH_RECEIVERS, V_BOTH_RECEIVERS
 from rvpsim.formats.pulse_trains import (
     Firing,
     Train,
@@ -30,6 +31,8 @@ _ALTERNATING_ONE_RECEIVER, _ALTERNATING_TWO_RECEIVERS = 2, 4
 _POL_MODES = {
     H_ONLY: 1,
     V_ONLY: 2,
+    H_BOTH_RECEIVERS: 1,
+    V_BOTH_RECEIVERS: 2,
     _ALTERNATING_ONE_RECEIVER: 3,
     _ALTERNATING_TWO_RECEIVERS: 3,
     SIMULTANEOUS: 4,
@@ -89,6 +92,8 @@ def _receivers(radial: Radial) -> int:
     """`xmit_rcv_mode`. Alternating H and V with one noise power came through one receiver."""
     if radial.polarization == "hv_alt":
         return _ALTERNATING_ONE_RECEIVER if radial.noise_h == radial.noise_v else _ALTERNATING_TWO_RECEIVERS
+    if radial.polarization == "ldr":
+        return V_BOTH_RECEIVERS if radial.v_first else H_BOTH_RECEIVERS
     return V_ONLY if radial.polarization == "vertical" else H_ONLY if radial.v is None else SIMULTANEOUS
 
 
@@ -117,7 +122,13 @@ def _sampling(radial: Radial) -> dict[str, Any]:
 def _modes(radial: Radial) -> dict[str, Any]:
     prts_s = sorted({radial.prt_s, radial.other_prt_s or radial.prt_s})
     prf_modes = {"fixed": _FIXED, "dual": _PRT_BLOCKS, "staggered": 1 + (ratio_code(radial) or 1)}
-    code = _SZ_PHASE if is_sz(radial) else _RANDOM_PHASE if radial.tx_phases_deg else _FIXED
+    code = (
+        _SZ_PHASE
+        if is_sz(radial)
+        else _RANDOM_PHASE
+        if radial.tx_phases_deg or radial.random_phase
+        else _FIXED
+    )
     return {
         "xmit_rcv_mode": _receivers(radial),
         "pol_mode": _POL_MODES[_receivers(radial)],
@@ -136,9 +147,14 @@ def _calibration(radial: Radial) -> dict[str, Any]:
     h_dbm, v_dbm = (10 * math.log10(noise) if noise else None for noise in (radial.noise_h, radial.noise_v))
     dbz0_h = radial.dbz0
     dbz0_v = None if dbz0_h is None or h_dbm is None or v_dbm is None else dbz0_h + v_dbm - h_dbm
-    if radial.polarization == "vertical":
+    cross_polar = {}
+    if radial.polarization == "ldr":
+        sent, other = "vh" if radial.v_first else "hv"
+        cross_polar = {f"noise_dbm_{other}x": v_dbm, f"ldr_correction_db_{sent}": radial.ldr_offset_db}
+        v_dbm = dbz0_v = None
+    if radial.sends_v_alone:
         h_dbm, v_dbm, dbz0_h, dbz0_v = None, h_dbm, None, dbz0_h
-    return {
+    return cross_polar | {
         "pulse_width_us": _microseconds(radial.pulse_width_s),
         "noise_dbm_hc": h_dbm,
         "noise_dbm_vc": v_dbm,
@@ -162,7 +178,7 @@ def _pulse_header(radial: Radial, encoding: str, channel_count: int) -> dict[str
         "n_channels": channel_count,
         "iq_encoding": ENCODINGS.index(encoding) + 1,
         "antenna_transition": int(radial.antenna_transition),
-        "phase_cohered": 1,
+        "phase_cohered": int(radial.cohered),
     }
 
 

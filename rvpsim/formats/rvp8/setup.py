@@ -70,7 +70,10 @@ class Acquisition:
             "gate_spacing_m": float(steps[0]) * resolution_m,
         }
         second = self.polarisation == _V and channels > 1
+        ldr = self.polarisation in (_H, _V) and channels > 1
         header |= self._receiver(channels, second) | self._stated()
+        if ldr:
+            header |= {"polarization": "ldr", "v_first": second or None}
         saturation_dbm = self._number("fSaturationDBM")
         if abs(saturation_dbm) > 330:
             raise InputError(f"is damaged: fSaturationDBM is {saturation_dbm:g}")
@@ -78,18 +81,18 @@ class Acquisition:
         layout = Layout(
             "packed16",
             channels,
-            alternating or (channels == 2 and self.polarisation == _BOTH),
+            alternating or ldr or (channels == 2 and self.polarisation == _BOTH),
             1 + skipped if burst is None else burst,
             math.sqrt(from_db(saturation_dbm)),
             alternating=alternating,
             v_channel=int(second),
         )
         notes = {
-            assumed.ONLY_V: self.polarisation == _V,
-            assumed.ONLY_H: self.polarisation == _H and channels > 1,
+            assumed.ONLY_V: self.polarisation == _V and not ldr,
+            assumed.V_SENT: second,
             assumed.V_RECEIVER: second,
             assumed.POLAR_BITS: alternating,
-            assumed.GAIN_RATIO: layout.dual and self._measured("fGdrOffset") is not None,
+            assumed.GAIN_RATIO: layout.dual and not ldr and self._measured("fGdrOffset") is not None,
         }
         setup = Setup(
             {key: value for key, value in header.items() if value is not None},
@@ -110,7 +113,7 @@ class Acquisition:
         return {
             "dbz0": self._measured("fDBzCalibCx" if second else "fDBzCalib"),
             "noise_h": noise[second],
-            "noise_v": noise[self.polarisation != _ALTERNATE],
+            "noise_v": noise[self.polarisation != _ALTERNATE and not second],
             "polarization": {_V: "vertical", _ALTERNATE: "hv_alt"}.get(int(self.polarisation)),
         }
 

@@ -14,6 +14,7 @@ from rvpsim.formats.rvp8.reader import DEGREES_PER_COUNT, MASK_BITS, SUPPLEMENT_
 from rvpsim.formats.sample_encodings import encode
 from rvpsim.formats.writer_omissions import omitted
 from rvpsim.model.radial import Radial
+from rvpsim.pipeline.sampling import has_random_phases
 
 ENCODINGS = ("packed16",)
 CLOCK_MHZ = 100.0
@@ -29,7 +30,7 @@ _HEADER = (
 _BURST_MAGNITUDE = 0.5
 _POLARIZATIONS = {"horizontal": 0, "vertical": 1, "hv_alt": 2, "hv_sim": 3}
 _SCAN_TYPES = {"sector": 1, "rhi": 2, "azimuth_surveillance": 4}
-_CUSTOM_PHASE, _SZ_PHASE = 2, 3
+_RANDOM_PHASE, _CUSTOM_PHASE, _SZ_PHASE = 1, 2, 3
 
 
 def write_bytes(
@@ -43,7 +44,7 @@ def write_bytes(
     header = _HEADER.replace(b"iNextPRT=%d\n", b"%.0a") if "iNextPRT" in left_out else _HEADER
     last_settings = last_sweep = last_block = last_text = None
     for train in trains(radials, onward=bool(left_out)):
-        radial, samples = train.radial, channels(train.radial)
+        radial, samples = train.radial, channels(train.radial.as_cohered())
         settings = radial.first_gate_m, radial.gate_spacing_m, radial.sweep_mode, _modes(radial)
         sweep = (radial.volume, radial.sweep) if left_out else None
         if (settings, sweep) != (last_settings, last_sweep):
@@ -86,11 +87,13 @@ def _binary(angle_deg: float) -> int:
 
 
 def _modes(radial: Radial) -> dict[str, Any]:
+    sent = radial.polarization or ("horizontal" if radial.v is None else "hv_sim")
+    if sent == "ldr":
+        sent = "vertical" if radial.v_first else "horizontal"
+    phase = _SZ_PHASE if is_sz(radial) else _CUSTOM_PHASE if radial.tx_phases_deg else 0
     return {
-        "iPolarization": _POLARIZATIONS[
-            radial.polarization or ("horizontal" if radial.v is None else "hv_sim")
-        ],
-        "iPhaseModSeq": _SZ_PHASE if is_sz(radial) else _CUSTOM_PHASE if radial.tx_phases_deg else 0,
+        "iPolarization": _POLARIZATIONS[sent],
+        "iPhaseModSeq": _RANDOM_PHASE if radial.random_phase or has_random_phases(radial) else phase,
         "iUnfoldMode": ratio_code(radial) if radial.prt_mode == "dual" else 0,
     }
 
@@ -99,6 +102,8 @@ def _pulse_info(radial: Radial, left_out: frozenset[str]) -> bytes:
     resolution_m, mask = _range_mask(radial)
     power, modes = radial.noise_h or float(np.median(abs(radial.h) ** 2)), _modes(radial)
     noise_dbm = [10 * math.log10(noise) if noise else 0 for noise in (radial.noise_h, radial.noise_v)]
+    second = radial.sends_v_alone and radial.v is not None  # V's receiver is the second.
+    noise_dbm = noise_dbm[::-1] if second else noise_dbm
     keys = {
         "iVersion": 4,
         "iMajorMode": 0,
@@ -113,7 +118,7 @@ def _pulse_info(radial: Radial, left_out: frozenset[str]) -> bytes:
         "iUnfoldMode": modes["iUnfoldMode"],
         "iPWidthCode": 0,
         "fPWidthUSec": radial.pulse_width_s and round(radial.pulse_width_s * 1e6, 6),
-        "fDBzCalib": radial.dbz0,
+        "fDBzCalibCx" if second else "fDBzCalib": radial.dbz0,
         "iSampleSize": pulses_sent(radial),
         "iFlags": 0,
         "fAqClkMHz": CLOCK_MHZ,

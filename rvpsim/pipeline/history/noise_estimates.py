@@ -41,7 +41,7 @@ _SetupKey = tuple[float, float, float, bool]
 
 def _setup_key(info: RadialInfo) -> _SetupKey:
     """What sets a receiver's noise. The PRT does not, so the two halves of a batch cut share a history."""
-    return info.gate_spacing_m, info.pulse_width_s or 0.0, info.wavelength_m, info.polarization == "vertical"
+    return info.gate_spacing_m, info.pulse_width_s or 0.0, info.wavelength_m, info.sends_v_alone
 
 
 def _is_same(one: _SetupKey, other: _SetupKey) -> bool:

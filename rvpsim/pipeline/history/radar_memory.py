@@ -94,6 +94,7 @@ class RadarMemory:
     def __init__(self, options: Options) -> None:
         self._always_estimates = options.noise == "estimate"
         self._checks = options.receiver_checks
+        self._recovers = options.second_trip == "recover"
         self._sweep = SurveillanceSweep() if options.unfold else None
         self._noise, self._tails = NoiseHistory(), TailHistory()
         self._jammer = JammerHistory()
@@ -129,7 +130,9 @@ class RadarMemory:
         size = noise_by_range.MOST_BYTES
         for memory in self._modes:
             size += memory.most_bytes(info)
-        return (size + 2 * MAX_GATES, MAX_GATES) if info.waveform == "doppler" else (size, info.gates)
+        if info.waveform == "doppler":
+            return size + 2 * MAX_GATES, MAX_GATES
+        return size, MAX_GATES if self._recovers and info.tx_phases_deg else info.gates
 
     def must_wait(self, info: RadialInfo, unfinished: Iterable[RadialInfo], dual: bool = True) -> bool:
         """Whether a radial depends on any of `unfinished`: the earlier ones not remembered yet."""

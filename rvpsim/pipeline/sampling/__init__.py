@@ -7,7 +7,11 @@ the daemon's main process loads it.
 from collections.abc import Callable
 from typing import TYPE_CHECKING, NamedTuple
 
+import numpy as np
+from numpy.typing import ArrayLike
+
 from rvpsim.lazy import registered
+from rvpsim.model.fields import LDR_FIELDS
 from rvpsim.model.radial import RadialInfo
 from rvpsim.pipeline.history.last_velocities import LastVelocities
 from rvpsim.pipeline.history.mode_memory import ModeMemory
@@ -21,6 +25,22 @@ class Mode(NamedTuple):
     """Where its `STRATEGY` is. The module is imported only once such a radial is expected."""
     fits: Callable[[RadialInfo], bool]
     memory: Callable[[], ModeMemory] | None = None
+    fields: tuple[str, ...] = ()
+    """The extra fields that its results have, whatever the options say."""
+
+
+_SYSTEMATIC = 0.9
+"""The third differences of an SZ code agree this well if its phases are known to 6°. Random ones do not."""
+
+
+def are_random(phases_deg: ArrayLike) -> bool:
+    """Whether transmitted phases follow no systematic code."""
+    return bool(abs(np.exp(1j * np.radians(np.diff(phases_deg, 3))).mean()) < _SYSTEMATIC)
+
+
+def has_random_phases(info: RadialInfo) -> bool:
+    """Whether a radial's transmitted phases are known, and are random."""
+    return info.tx_phases_deg is not None and (info.random_phase or are_random(info.tx_phases_deg))
 
 
 def _is_windowed(info: RadialInfo) -> bool:
@@ -30,12 +50,15 @@ def _is_windowed(info: RadialInfo) -> bool:
 
 UNIFORM = "uniform"
 MODES = {
-    "SZ-2": Mode("sz2", lambda info: info.tx_phases_deg is not None),
+    "SZ-2": Mode("sz2", lambda info: info.tx_phases_deg is not None and not has_random_phases(info)),
+    "random phase": Mode("random_phase", has_random_phases),
+    "unknown phase": Mode("other_trips", lambda info: info.random_phase and info.tx_phases_deg is None),
     "staggered": Mode("staggered", lambda info: info.prt_mode == "staggered"),
     "alternating": Mode("alternating", lambda info: info.polarization == "hv_alt"),
     "windowed": Mode("windowed", _is_windowed),
     "dual PRF": Mode("dual_prf", lambda info: info.prt_mode == "dual", LastVelocities),
     "range sections": Mode("sections", lambda info: bool(info.sections)),
+    "LDR": Mode("ldr", lambda info: info.polarization == "ldr", fields=LDR_FIELDS),
 }
 
 Sampling = tuple[str, ...]

@@ -9,8 +9,8 @@ import math
 import numpy as np
 
 from rvpsim.censor import Detector
-from rvpsim.dsp import phase_code, sample_products
-from rvpsim.dsp.core_functions import PH, PV, core_flops, core_functions
+from rvpsim.dsp import phase_code
+from rvpsim.dsp.core_functions import PH, PV
 from rvpsim.dsp.gate_subsets import Gates
 from rvpsim.dsp.phase_code import TRIPS
 from rvpsim.dsp.range_unfolding import why_folded
@@ -24,7 +24,7 @@ from rvpsim.model.radial import Radial
 from rvpsim.model.result import is_significant
 from rvpsim.pipeline.history.radar_memory import Context
 from rvpsim.pipeline.records import Clutter, Lags, Noise, Report, TimeSeries, Verdict
-from rvpsim.pipeline.sampling import sz2_clutter, sz2_overlay
+from rvpsim.pipeline.sampling import cohering, sz2_clutter, sz2_overlay
 from rvpsim.pipeline.sampling.strategy import Strategy
 from rvpsim.pipeline.sampling.sz2_trips import PhaseCode, Trips
 from rvpsim.pipeline.step import Phase, step
@@ -129,23 +129,10 @@ def cohere_to_strongest_trip(
 ) -> tuple[TimeSeries, Lags, Clutter | None] | None:
     if trips is None:
         return None
-    usable, pulses = np.isfinite(lags.power_h + lags.power_v), len(series.h)
-    later = (trips.strong > 0) & (trips.strong < TRIPS) & usable
+    later = (trips.strong > 0) & (trips.strong < TRIPS) & np.isfinite(lags.power_h + lags.power_v)
     if not later.any():
         return None
-    table = np.ascontiguousarray(code.coherers.T)
-    table[:, 0] = 1  # Exactly, so that the other gates stay as they are.
-    every, columns = np.arange(len(later)), trips.strong * later
-    turned = sample_products.scaled(series.channels, every, table, columns)
-    if clutter is not None and (terms := clutter.terms * later).any():
-        # The code spread this trip evenly, so the filter took a known share.
-        turned *= np.sqrt(np.float32(pulses) / (np.float32(pulses) - terms))
-        clutter = clutter._replace(notch=clutter.notch * ~later)
-    dual = series.v is not None
-    series = TimeSeries(series.info, turned[0], turned[1] if dual else None, writable=True)
-    np.copyto(lags.core, core_functions(series.h, series.v), where=later)
-    report.flops += (core_flops(pulses, dual) + 6 * pulses * len(turned)) * len(later)
-    return series, lags, clutter
+    return cohering.cohere_gates(series, lags, clutter, code.coherers, trips.strong * later, report)
 
 
 @step(Phase.PLACE_IN_RANGE, before="unfold_range")
@@ -169,6 +156,7 @@ def note_first_trip_only(trips: Trips | None, report: Report) -> None:
 
 STRATEGY = Strategy(
     [
+        *cohering.STEPS,
         find_trips,
         check_phase_code,
         sz2_clutter.undo_needless_filter,

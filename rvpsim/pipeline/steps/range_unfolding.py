@@ -39,13 +39,15 @@ def unfold_range(
         lags.core, verdict.detection, radial, surveillance, noise.h, noise.v, sources, shares
     )
     if sources is not None and shares is not None:
-        estimates = _moved(estimates, radial, sources, shares)
+        estimates = moved_estimates(estimates, radial, sources, shares)
     report.unfolded = True
     report.flops += unfold_flops(radial.gates, gates)
     return Lags(core), Verdict(detection), estimates
 
 
-def _moved(estimates: Estimates, info: RadialInfo, sources: NDArray[np.int32], shares: Floats) -> Estimates:
+def moved_estimates(
+    estimates: Estimates, info: RadialInfo, sources: NDArray[np.int32], shares: Floats
+) -> Estimates:
     """The estimates at their true range. Powers keep their share, and reflectivities get its range term."""
     moved = Estimates()
     for name, values in estimates.items():

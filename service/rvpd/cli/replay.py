@@ -31,7 +31,7 @@ def replay(
     ] = None,
     radials: Annotated[int | None, typer.Option(min=1, help="Send this many. Default: one volume.")] = None,
     loop: Annotated[bool, typer.Option("--loop", help="Start again at the end.")] = False,
-    encoding: Annotated[str, typer.Option(help="complex64, or rvp16 at half the size.")] = "complex64",
+    encoding: Annotated[str, typer.Option(help="complex64; rvp16 or int16 is half the size.")] = "complex64",
     give_up_s: Annotated[
         float | None, typer.Option(min=0.01, help="iwrf://: exit after this long without a pulse.")
     ] = None,

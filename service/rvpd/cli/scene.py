@@ -17,6 +17,8 @@ SCENE: dict[str, tuple[Any, ...]] = {
     "prt_ratio": (str, "Dual PRF and staggered PRT: 2:3 (default), 3:4 or 4:5."),
     "v_first": (bool, "Alternating: each radial starts with V."),
     "phase_code": (bool, "Leave the SZ-2 code off the cuts that have it.", "--no-phase-code"),
+    "random_phase": (bool, "Scenes: a magnetron, whose samples carry each pulse's random phase."),
+    "ldr": (bool, "Scenes: send H alone, and receive the cross-polar echo too."),
     "fixed_angles_deg": (list[str], "Scenes: each sweep's elevation, or an RHI's azimuth, as in 0.5,1.5."),
     "sweep_limits_deg": (list[str], "Scenes: where a sector or an RHI starts and ends, as in 20,140."),
     "slew_deg_s": (float, "Scenes: the antenna moves between sweeps at this speed. Default: it jumps."),

@@ -1,8 +1,9 @@
-"""Fitting samples of any size into `rvp16`, whose words span ±4 in steps of at least 2⁻²⁴."""
+"""Fitting samples of any size into 16 bits: `int16`, or `rvp16`, which spans ±4 in steps of at least 2⁻²⁴."""
 
 import math
 
 import numpy as np
+from numpy.typing import NDArray
 
 from rvpsim.dsp.rvp16 import LARGEST, STEP
 from rvpsim.errors import InputError
@@ -14,6 +15,9 @@ _ROUNDING = STEP**2 / 6
 """The power that rounding I and Q adds to the weakest samples."""
 _UNSEEN, _BEARABLE = 1e-4, 1e-3
 """Shares of the noise power: what rounding may add before samples are scaled, and after."""
+_BEARABLE_IN_COUNTS = 1e-2
+"""The same for `int16`, which then holds samples up to 78 dB over the noise."""
+_MOST_COUNTS = 32767
 _PULSES_READ = 8
 _QUIET_SHARE = 50
 """The floor is the power that one gate in so many is under, leaving out those that are blanked."""
@@ -43,6 +47,31 @@ def scale_for(radial: Radial) -> float:
             "above it: send them as complex64"
         )
     return scale
+
+
+def as_counts(radial: Radial) -> tuple[list[NDArray[np.int16]], float]:
+    """Each channel as `int16`, and what one count is worth. A digitiser's own counts are sent as they are."""
+    channels = [(x, n) for x, n in ((radial.h, radial.noise_h), (radial.v, radial.noise_v)) if x is not None]
+    parts, powers = [samples.view(np.float32) for samples, _ in channels], np.zeros((2, radial.gates))
+    peaks = [_survey(each, 0.0, row)[0] for each, row in zip(parts, powers, strict=False)]
+    if not np.isfinite(peaks).all():
+        raise InputError("int16 cannot hold NaN, masked or infinite samples: send them as complex64")
+    peak, own = max(peaks), np.float32(radial.sample_scale)
+    if peak <= (_MOST_COUNTS + 1) * radial.sample_scale:
+        counts = [np.rint(each / own).astype("<i2") for each in parts]
+        pairs = zip(counts, parts, strict=True)
+        if all(np.allclose(whole * own, each, rtol=1e-6, atol=0) for whole, each in pairs):
+            return counts, radial.sample_scale
+    scale, (smallest, largest) = peak / _MOST_COUNTS, LIMITS["sample_scale"]
+    if not smallest <= scale <= largest:
+        raise InputError(f"int16 cannot hold samples that peak at {peak:.3g}: send them as complex64")
+    noise = min(supplied or _floor(row) for (_, supplied), row in zip(channels, powers, strict=False))
+    if noise * _BEARABLE_IN_COUNTS < scale**2 / 6:
+        raise InputError(
+            f"int16 cannot hold both the noise and samples {10 * math.log10(peak**2 / noise):.0f} dB "
+            "above it: send them as rvp16"
+        )
+    return [np.rint(each / np.float32(scale)).astype("<i2") for each in parts], scale
 
 
 def _floor(powers: Doubles) -> float:

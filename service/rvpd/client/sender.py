@@ -5,7 +5,7 @@ import time
 from collections.abc import Sequence
 from functools import partial
 from types import TracebackType
-from typing import Any
+from typing import Any, get_args
 
 import msgpack
 import zmq
@@ -42,6 +42,10 @@ def encode(radial: Radial, encoding: Encoding | None = None) -> list[Any]:
 
         scale = scale_for(radial)
         channels = [pack(samples if scale == 1 else samples * (1 / scale)) for samples in channels]
+    elif header["encoding"] == "int16":
+        from rvpd.client.scaling import as_counts
+
+        channels, scale = as_counts(radial)
     if scale != radial.sample_scale:  # The version follows it.
         header["sample_scale"] = scale
         header = RadialInfo(**header).header()
@@ -61,8 +65,8 @@ class Sender(Link):
     `send` waits while the daemon is busy or restarting. It raises TimeoutError only if no daemon has ever
     answered within `timeout_s`, which is also how long `close` waits for what is still queued.
 
-    With `rvp16`, samples that would clip or lose their noise are scaled to fit. A daemon does not answer its
-    sources: a radial that it refuses or drops is counted in `Subscriber.lost`.
+    With `rvp16` or `int16`, samples are scaled so that none clips and their noise is kept. A daemon does not
+    answer its sources: a radial that it refuses or drops is counted in `Subscriber.lost`.
     """
 
     def __init__(
@@ -73,8 +77,8 @@ class Sender(Link):
         server_key: KeyFile | None = None,
         timeout_s: float = 15.0,
     ) -> None:
-        if encoding not in (None, "complex64", "rvp16"):
-            raise unknown("encoding", encoding, ("complex64", "rvp16"))
+        if encoding not in (None, *get_args(Encoding)):
+            raise unknown("encoding", encoding, get_args(Encoding))
         options: dict[int, int | bytes] = {zmq.SNDHWM: QUEUE_RADIALS, zmq.SNDTIMEO: round(1000 * PATIENCE_S)}
         super().__init__(zmq.PUSH, endpoint, key, server_key, options)
         self._send = partial(zmq.backend.Socket.send, self._socket)  # Without pyzmq's wrapper in Python.

@@ -132,3 +132,5 @@ def _samples() -> Iterator[Radial]:
     yield radial.with_samples(h, v, prt_mode="staggered", other_prt_s=1.5e-3)
     yield radial.with_samples(h, v, polarization="hv_alt")
     yield radial.with_samples(h, v, waveform="doppler", tx_phases_deg=(0.0,) * (32 + EARLIER_PHASES))
+    phases_deg = np.random.default_rng(0).uniform(0, 360, 32 + EARLIER_PHASES)
+    yield radial.with_samples(h, v, tx_phases_deg=phases_deg, polarization="ldr")

@@ -13,6 +13,7 @@ from rvpsim.model.options import Options
 from rvpsim.model.radial import MAX_GATES, MIN_PULSES, RadialInfo
 from rvpsim.model.spectra import gates_between
 from rvpsim.pipeline.plugins import field_rows, profile_names
+from rvpsim.pipeline.sampling import Sampling
 from rvpsim.settings.tables import TableSettings
 
 
@@ -53,21 +54,24 @@ class Plans:
         self.crew_options: list[Options] = tables.distinct_options
         if earlier and all(map(earlier._is_loaded, tables.distinct_options)):
             self.crew, self.crew_options = earlier.crew, earlier.crew_options
-        self._plans = {table: self._plan(table) for table in tables}
+        self._plans = {table: self._plan(table, ()) for table in tables}
+        self._ldr_plans = {table: self._plan(table, ("LDR",)) for table in tables}
+        """A radial in LDR mode has more fields."""
         self.history_keys = {table.history_key for table in tables}
 
     def select(self, info: RadialInfo) -> JobPlan:
-        return self._plans[self._tables.select(info)]
+        plans = self._ldr_plans if info.polarization == "ldr" else self._plans
+        return plans[self._tables.select(info)]
 
     def _is_loaded(self, options: Options) -> bool:
         """Whether the workers can serve these options. A file that they name may have changed since."""
         return options in self.crew_options and not any(isinstance(v, Path) for v in vars(options).values())
 
-    def _plan(self, table: TableSettings) -> JobPlan:
+    def _plan(self, table: TableSettings, sampling: Sampling) -> JobPlan:
         options = table.options
         if profiles := profile_names(options):
             raise InputError(f"the daemon cannot publish {', '.join(profiles)}, which has a second axis")
-        extra_fields = field_rows(options).extra
+        extra_fields = field_rows(options, sampling).extra
         self._check_buffer(len(extra_fields), options.spectra)
         defaults = vars(Options())
         published = {

@@ -30,4 +30,8 @@ class SampleReader:
             self._unpacked = np.empty((2, pulses * gates), np.complex64)
         words: Any = np.ndarray((pulses, 2 * gates), np.uint16, self._memory, at)
         out = self._unpacked[channel, : pulses * gates].reshape(pulses, gates)
-        return unpack(words, out, header.get("sample_scale", 1.0))
+        scale = header.get("sample_scale", 1.0)
+        if header["encoding"] == "rvp16":
+            return unpack(words, out, scale)
+        np.multiply(words.view(np.int16), np.float32(scale), out=out.view(np.float32))
+        return out

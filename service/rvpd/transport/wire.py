@@ -22,7 +22,7 @@ STATUS = b"status/"
 MAX_HEADER_BYTES = 16 * 1024
 MAX_SAMPLES = 2**24
 """The most pulses × gates that `max_samples` may allow."""
-SAMPLE_BYTES = {"complex64": 8, "rvp16": 4}
+SAMPLE_BYTES = {"complex64": 8, "rvp16": 4, "int16": 4}
 BYTES_PER_GATE = 4 * len(MOMENTS) + 1
 
 REJECTIONS = ("header", "version", "value", "limit", "frames", "size", "radars", "unprocessable")

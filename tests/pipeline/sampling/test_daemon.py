@@ -1,7 +1,8 @@
 """Every mode over real sockets, through a daemon with several workers."""
 
 import numpy as np
-from echoes import Echo, alternating, by_turns, clutter, coded, even, staggered
+import pytest
+from echoes import Echo, alternating, by_turns, clutter, coded, depolarised, even, magnetron, staggered
 
 from daemons import daemon_with, same, take, until
 from rvpd import Sender
@@ -56,6 +57,25 @@ def test_operational_workers_give_the_results_of_the_library_history_included():
     sz2, *others = (message.fields["VRADH"] for message in messages[-5:])
     found = [np.nanmedian(velocity[:120]) for velocity in (sz2, sz2[GATES:], *others)]
     assert np.allclose(found, [5, -9, 40, 20, 20, 40], atol=0.5)
+
+
+def test_a_magnetrons_counts_and_ldr_mode_share_a_daemon():
+    rng, flags = np.random.default_rng(3), ("--second-trip", "recover")
+    raw = magnetron(rng, [[Echo(patch(30), -4, 1)], [Echo(patch(20))]], GATES, radar="magnetron")
+    h, v = (np.round(4 * samples) / 4 for samples in (raw.h, raw.v))
+    radials = [
+        raw.with_samples(h, v, encoding="int16", sample_scale=0.25),
+        depolarised(rng, [Echo(patch(40))], [-20], 64, GATES, radar="cloud"),
+        even(rng, [Echo(patch(20))], 64, GATES, 1e-3, radar="cloud", seq=1),
+    ]
+    with daemon_with(flags=flags) as daemon:
+        messages = through(daemon, radials)
+    for message, result in zip(messages, map(Processor(second_trip="recover").process, radials), strict=True):
+        assert same(message, result)
+    assert [message.header["version"] for message in messages] == [3, 3, 1]
+    assert np.nanmedian(messages[0].fields["VRADH"][GATES:]) == pytest.approx(5, abs=0.2)
+    assert np.nanmedian(messages[1].result().fields["LDR"]) == pytest.approx(-20, abs=0.5)
+    assert "LDR" not in messages[2].fields
 
 
 def test_thresholds_that_do_not_ship_are_solved_in_the_background(tmp_path, monkeypatch):

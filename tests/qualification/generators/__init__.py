@@ -31,6 +31,7 @@ NUISANCES = (
     interference.OtherRadar,
     trips.SecondTrip,
     trips.MagnetronTrip,
+    trips.RecoveredTrip,
 )
 
 FLAWS = (

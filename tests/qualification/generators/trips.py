@@ -52,6 +52,21 @@ class SecondTrip(Ingredient):
 
 
 @dataclass(frozen=True)
+class RecoveredTrip(SecondTrip):
+    """A second trip under random phase, with `second_trip = "recover"`."""
+
+    name = "recovered_trip"
+    weight = 8
+
+    @classmethod
+    def suits(cls, radar):
+        return radar.mode == "random_phase"
+
+    def options(self):
+        return {"second_trip": "recover"}
+
+
+@dataclass(frozen=True)
 class MagnetronTrip(SecondTrip):
     """A magnetron's second trip, which is white from pulse to pulse. No phases are recorded."""
 
