@@ -9,7 +9,7 @@ from rvpsim.formats.byte_stream import open_stream
 from rvpsim.formats.complaints import Complaints
 
 COMPRESSED_SUFFIXES = (".gz", ".bz2")
-TIME_SERIES_SUFFIXES = (".ts", ".iwrf_ts", ".iwrf", ".rvp8")
+TIME_SERIES_SUFFIXES = (".ts", ".iwrf_ts", ".iwrf", ".rvp8", ".rkc", ".rkr")
 ARRAY_SUFFIXES = (".mat", ".npy", ".npz", ".h5", ".hdf5", ".nc")
 
 

@@ -22,7 +22,9 @@ _FORMATS_BY_SUFFIX: dict[str, tuple[str, ...]] = {
     **dict.fromkeys((".ts", ".rvp8"), ("rvp8",)),
     **dict.fromkeys((".nc", ".nc4"), ("cfradial", "cfradial2")),
     **dict.fromkeys((".h5", ".hdf5", ".hdf", ".odim"), ("odim",)),
-    **dict.fromkeys((".mat", ".npy", ".npz", ".gz", ".bz2", ".zip", ".zarr", ".csv", ".png", ".uf"), ()),
+    **dict.fromkeys(
+        (".mat", ".npy", ".npz", ".gz", ".bz2", ".zip", ".zarr", ".csv", ".png", ".uf", ".rkc"), ()
+    ),
 }
 """The formats of ours that a name's ending fits."""
 

@@ -23,6 +23,7 @@ from rvpsim.formats.iwrf import reader as iwrf
 from rvpsim.formats.iwrf import writer as iwrf_writer
 from rvpsim.formats.output_files import atomic, warn_if_misnamed
 from rvpsim.formats.pulses import Pulse
+from rvpsim.formats.radarkit import reader as radarkit
 from rvpsim.formats.read_options import ReadOptions, flag_of
 from rvpsim.formats.rvp8 import reader as rvp8
 from rvpsim.formats.rvp8 import writer as rvp8_writer
@@ -49,14 +50,15 @@ log = logging.getLogger(__name__)
 class Format(NamedTuple):
     recognises: Callable[[bytes], bool]
     read_pulses: Callable[[Stream, Complaints], Iterator[Pulse]]
-    write_bytes: Callable[[Iterable[Radial], str, Complaints, Iterable[str]], Iterator[bytes]]
-    encodings: tuple[str, ...]
+    write_bytes: Callable[[Iterable[Radial], str, Complaints, Iterable[str]], Iterator[bytes]] | None = None
+    encodings: tuple[str, ...] = ()
     """The first is the default."""
 
 
 FORMATS = {
     "rvp8": Format(rvp8.recognises, rvp8.read_pulses, rvp8_writer.write_bytes, rvp8_writer.ENCODINGS),
     "iwrf": Format(iwrf.recognises, iwrf.read_pulses, iwrf_writer.write_bytes, iwrf_writer.ENCODINGS),
+    "rkc": Format(radarkit.recognises, radarkit.read_pulses),
 }
 
 
@@ -68,7 +70,7 @@ def read_radials(
     origins: dict[str, str] | None = None,
     **options: Any,
 ) -> Iterator[Radial]:
-    """The radials of an RVP8, IWRF or array file, plain or in gzip or bzip2, read as they are asked for.
+    """The radials of an RVP8, IWRF, RadarKit or array file, plain or in gzip or bzip2, read on demand.
 
     A file may be a path or be open for binary reading. Several, or those of a folder, are read as one
     recording, in the order of their first times. Samples are in √mW and noise in mW. `options` are the fields
@@ -89,7 +91,7 @@ def read_radials(
 def recordings_in(
     folder: Path, arrays: bool, warn: Callable[[str], None], ignore: Callable[[Path], bool] | None = None
 ) -> list[Path]:
-    """The RVP8 and IWRF files under a folder, or its array files. `warn` is told how many others there are.
+    """The time series under a folder, or its array files. `warn` is told how many others there are.
 
     A file that cannot be read, or has only the name of a recording, is kept, so that its fault is reported.
     """
@@ -106,7 +108,7 @@ def recordings_in(
     for path in files_in(folder):
         if not (ignore and ignore(path)):
             found[is_recording(path)].append(path)
-    recordings, others, kind = found[True], found[False], "array" if arrays else "RVP8 or IWRF"
+    recordings, others, kind = found[True], found[False], "array" if arrays else "RVP8, IWRF or RadarKit"
     if not recordings:
         raise InputError(f"{folder}: holds no {kind} file{'' if arrays else ', and array files need --axes'}")
     if others:
@@ -128,7 +130,8 @@ def write_timeseries(
     IWRF's `encoding` is float32 (the default), scaled16, dbm-phase, packed16 or scaled32.
     `omit` names fields to leave out, as other producers do: see `rvpsim.formats.writer_omissions`.
     """
-    chosen = FORMATS[choice("format", format, list(FORMATS))]
+    chosen = FORMATS[choice("format", format, [name for name in FORMATS if FORMATS[name].write_bytes])]
+    assert chosen.write_bytes
     encoding = (
         chosen.encodings[0] if encoding is None else choice(f"{format} encoding", encoding, chosen.encodings)
     )
@@ -223,7 +226,9 @@ def _contents(
             if start.startswith(signature, at):
                 raise complaints.error(cause)
         if not is_array_file(start, _name(source)):
-            raise complaints.error("is not an RVP8 or IWRF time series" if start else "is empty")
+            raise complaints.error(
+                "is not an RVP8 or IWRF time series, nor RadarKit's" if start else "is empty"
+            )
         with plain_file(source, stream, complaints) as path:
             yield from array_radials(path, start, options, complaints, progress if path is source else None)
 

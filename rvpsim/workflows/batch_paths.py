@@ -24,7 +24,7 @@ def planned(
 ) -> list[tuple[tuple[Path, ...], Path]]:
     """The sources of each output, and its path. An input is a file, a folder or a pattern.
 
-    A folder gives its RVP8 and IWRF files, or with `arrays` its array files, and `out` gets the same tree.
+    A folder gives its time series, or with `arrays` its array files, and `out` gets the same tree.
     Among several inputs, that tree starts with the folder's own name. With `join`, all have one output.
     """
     given = [path for one in inputs for path in _matches(Path(one))]

@@ -34,7 +34,7 @@ def process(
     flags: Given,
     files: Annotated[
         list[Path],
-        typer.Argument(metavar="FILE", help="RVP8, IWRF or array files, or folders of them."),
+        typer.Argument(metavar="FILE", help="RVP8, IWRF, RadarKit or array files, or folders of them."),
     ],
     out: Annotated[str, typer.Option(help="A file for one input, or a folder for many.")],
     config: ConfigOption = None,
