@@ -3,7 +3,7 @@
 import math
 from typing import Any
 
-from rvpsim.model.radial import RadialInfo
+from rvpsim.model.radial import MAX_GATES, RadialInfo
 
 TRACE = "velocities"
 """A signed byte a gate: `STEPS` to the radial's own Nyquist velocity, and `NO_VELOCITY` for none."""
@@ -25,7 +25,10 @@ class LastVelocities:
         return {TRACE: self._last[1][: self.most_bytes(info)]}
 
     def most_bytes(self, info: RadialInfo) -> int:
-        return _BYTES_A_GATE * info.gates if self.follows(info) else 0
+        if not self.follows(info):
+            return 0
+        # A recovered second trip starts at the unambiguous range, however few gates were sampled.
+        return MAX_GATES if info.tx_phases_deg else _BYTES_A_GATE * info.gates
 
     def remember(self, info: RadialInfo, traces: dict[str, Any]) -> None:
         if TRACE in traces:

@@ -138,6 +138,15 @@ def test_dual_prf_unfolds_the_velocity_of_both_trips(rng):
         assert result.significant.sum() <= 202
 
 
+def test_dual_prf_unfolds_a_second_trip_far_beyond_the_last_sampled_gate(rng):
+    subject = Processor(second_trip="recover")
+    for own_s, other_s in [(1e-3, 1.25e-3), (1.25e-3, 1e-3)]:
+        prts = {"prt_s": own_s, "other_prt_s": other_s, "prt_mode": "dual"}
+        gates = 200 if own_s < other_s else 40
+        result = subject.process(magnetron(rng, [[], [Echo(25, 30, 1)]], gates, gate_spacing_m=250, **prts))
+    assert np.median(result.fields["VRADH"][750:]) == pytest.approx(30, abs=0.5)
+
+
 def test_a_surveillance_radial_places_the_strongest_trip_unasked(rng):
     subject, spacing_m = Processor(), LIGHT_M_S * 1e-3 / 2 / GATES
     far = Echo(np.where(np.arange(3 * GATES) >= 2 * GATES, 25, -99))
