@@ -46,7 +46,7 @@ _MOST_WIDTH_NATS = 2.5
 """High above the ground, weather loses no more than this for being narrow. Its polarisation outweighs it."""
 _ONE_CHANNEL_CHANGE = 0.25
 """With no polarisation to speak for it, weather must be wider still."""
-_ONE_CHANNEL_NATS = 0.2
+_ONE_CHANNEL_NATS = 0.5
 """And it pays this price."""
 _ALOFT_NATS = 0.5
 """What each gate says for weather where the main beam is surely clear of the ground."""

@@ -27,10 +27,28 @@ KNOWN = (
         lambda case: case.has("real_scene") and (_says_little(case) or has_ground(case)),
     ),
     Known(
+        "between_turbines",
+        "Between the masts of a wind farm, up to an eighth of the weather near zero velocity is filtered.",
+        ("lost", "halved"),
+        lambda case: case.has("turbines") and is_near_notch(case),
+    ),
+    Known(
         "kdp_beside_clutter",
         "Where the filter leaves little of still weather, PHIDP is noisy, and so is KDP just beyond it.",
         ("KDP",),
         lambda case: has_ground(case) and is_near_notch(case),
+    ),
+    Known(
+        "weak_ground_in_one_channel",
+        "With one channel and a dwell whose spectral lines are over 3 m/s apart, ground under 25 dB can be "
+        "published where it lies among weather.",
+        ("clutter",),
+        lambda case: (
+            has_ground(case)
+            and case.nuisance.cnr_db < 25
+            and case.radar.channels == 1
+            and case.radar.resolution_m_s > 3
+        ),
     ),
     Known(
         "gale_in_one_channel",
