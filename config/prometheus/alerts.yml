@@ -225,3 +225,13 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: "Radar {{ $labels.radar }}: H and V share their noise, as under a jammer"
+
+      # A cohered magnetron has this on the radials whose only echo is a second trip, so the limit is higher.
+      - alert: RvpsimNotCohered
+        expr: |
+          rate(rvpsim_radar_faults_total{kind="not_cohered"}[2m])
+          / ignoring (kind) rate(rvpsim_radar_radials_total[2m]) > 0.25
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "Radar {{ $labels.radar }}: the samples are not cohered, so velocities mean nothing"

@@ -16,7 +16,7 @@ from rvpsim.model.spectra import Spectra
 
 NoiseSource = Literal["estimate", "recent", "supplied", "bound"]
 
-FAULTS = ("dead_h", "dead_v", "blanked", "clipped", "dc_offset", "bad_noise", "common_noise")
+FAULTS = ("dead_h", "dead_v", "blanked", "clipped", "dc_offset", "bad_noise", "common_noise", "not_cohered")
 """What the receiver checks can find."""
 
 

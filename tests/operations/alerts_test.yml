@@ -307,6 +307,21 @@ tests:
           - exp_labels: {severity: warning, radar: KOUN}
             exp_annotations: {summary: "Radar KOUN: H and V share their noise, as under a jammer"}
 
+  - name: samples that are not cohered are reported, and a few second trips are not
+    interval: 15s
+    input_series:
+      - {series: 'rvpsim_radar_radials_total{radar="KOUN"}', values: 0+300x40}
+      - {series: 'rvpsim_radar_radials_total{radar="KTLX"}', values: 0+300x40}
+      - {series: 'rvpsim_radar_faults_total{radar="KOUN",kind="not_cohered"}', values: 0+150x40}
+      - {series: 'rvpsim_radar_faults_total{radar="KTLX",kind="not_cohered"}', values: 0+30x40}
+    alert_rule_test:
+      - {alertname: RvpsimNotCohered, eval_time: 4m}
+      - alertname: RvpsimNotCohered
+        eval_time: 7m
+        exp_alerts:
+          - exp_labels: {severity: warning, radar: KOUN}
+            exp_annotations: {summary: "Radar KOUN: the samples are not cohered, so velocities mean nothing"}
+
   - name: a refused reload, a shared name and a gap in the recording are reported at once
     interval: 15s
     input_series:

@@ -89,7 +89,7 @@ def check_receiver(
     ):
         look.found("dc_offset")
     if suspicions & quick_look.RANDOM_PHASE and info.tx_phases_deg is None:  # A code makes other trips so.
-        report.note(_NOT_COHERED)
+        look.found("not_cohered", _NOT_COHERED)
     if (suspicions & quick_look.COMMON or jammer) and look.series.v is not None and series.simultaneous:
         look.check_common_noise(options.interference != "off", jammer)
     return (look.series, lags, look.receiver) if look.receiver.faults else None

@@ -15,7 +15,7 @@ def storm(rng, pulses, first, last, width=2.0, is_cohered=True):
 
 
 def is_named(samples, **info):
-    return "not_cohered" in Processor().process(radial(*samples, **info), Context()).note_codes
+    return "not_cohered" in Processor().process(radial(*samples, **info), Context()).faults
 
 
 @pytest.mark.parametrize("pulses", [17, 52, 256])

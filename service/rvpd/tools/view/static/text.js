@@ -8,8 +8,9 @@ const FAULT_NAMES = {
   blanked: "Blanked samples",
   clipped: "Clipping",
   dc_offset: "DC offset",
-  bad_noise: "Noise impulsive or over the header's",
+  bad_noise: "Noise impulsive, in bursts or over the header's",
   common_noise: "Noise common to H and V",
+  not_cohered: "Samples not cohered",
 };
 const DECIMALS = { RHOHV: 3, SQIH: 2, KDP: 2 };
 
