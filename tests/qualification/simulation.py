@@ -54,10 +54,14 @@ def _add(samples, part, gates):
 
 
 def _filter_along_range(samples, weights):
-    """The first gates take their earlier neighbours from the last, so the noise is even."""
+    """The first gates have fewer earlier neighbours, so they are scaled up to keep the noise even."""
     if len(weights) == 1:
         return samples
-    return sum(np.float32(weight) * np.roll(samples, lag, -1) for lag, weight in enumerate(weights))
+    filtered, energy = np.zeros_like(samples), np.zeros(samples.shape[-1], np.float32)
+    for lag, weight in enumerate(weights):
+        filtered[..., lag:] += np.float32(weight) * samples[..., : samples.shape[-1] - lag]
+        energy[lag:] += weight**2
+    return filtered * np.sqrt(energy[-1] / energy)
 
 
 def _noise_power(case, gates, number):

@@ -12,13 +12,6 @@ KNOWN = (
         lambda case: case.has("wlan") and case.nuisance.duty > 0.25,
     ),
     Known(
-        "wrapped_wlan",
-        "The simulated receiver's filter wraps WLAN from the last gates into the first, where it is too "
-        "short to be seen as a burst.",
-        ("flood",),
-        lambda case: case.has("wlan") and case.has("correlated_gates"),
-    ),
-    Known(
         "weak_jammer",
         "With 8 pulses, a jammer that is weaker than the noise is missed on some radials.",
         FLOODS,
