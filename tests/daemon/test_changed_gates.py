@@ -58,6 +58,7 @@ def test_a_daemon_publishes_the_gates_and_the_calibration_of_the_result():
             assert message.header[key] == getattr(result.info, key)
     assert [each["start_gate"] for each in messages[-1].header["sections"]] == [0, 41]
     assert messages[-1].header["version"] == 3
+    assert messages[-1].result().info.sections == results[-1].info.sections
 
 
 @pytest.mark.parametrize("file_format", ["iwrf", "rvp8"])

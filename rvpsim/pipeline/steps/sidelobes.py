@@ -11,7 +11,7 @@ from rvpsim.bounded_cache import bounded_cache
 from rvpsim.dsp.clutter.regression import fit
 from rvpsim.dsp.compression import Sidelobes, pulse_filter, sidelobes
 from rvpsim.dsp.core_functions import PH, core_functions
-from rvpsim.model.arrays import Doubles, Mask, Samples
+from rvpsim.model.arrays import Doubles, Mask
 from rvpsim.model.fields import Detection
 from rvpsim.model.notes import Note
 from rvpsim.model.options import Options
@@ -73,7 +73,7 @@ def find_sidelobe_gates(
 ) -> FadeTogether:
     """The sidelobes of a small echo fade with it over two pulse lengths, which looks like interference."""
     unfiltered = np.zeros(series.info.gates, np.int8)
-    power, leak, _ = _levels(options, compressed, series, lags, noise, None, unfiltered, report)
+    power, leak, _ = _levels(options, compressed, series, lags, noise, unfiltered, report)
     return FadeTogether(leak > _SHARE_THAT_SHOWS * power)
 
 
@@ -102,8 +102,10 @@ def censor_sidelobes(
     response, fading = _response(options, compressed.info), math.log(1 / options.sidelobe_pfa)
     if fading * response.shares.sum() > _MOST_OWN_LEAK:
         report.note(_TOO_HIGH)
+    if hits is not None and compressed.info.prt_mode != "staggered":  # There the mask has half the pulses.
+        _blank_hits(options, compressed, hits)
     terms = np.zeros(len(echo), np.int8) if clutter is None else clutter.terms * echo
-    power, leak, margin = _levels(options, compressed, series, lags, noise, hits, terms, report)
+    power, leak, margin = _levels(options, compressed, series, lags, noise, terms, report)
     if levelling is not None and not compressed.info.sections:  # The noise along range was measured.
         leak /= 10 ** (levelling.reflectivity_db / 10)
     explained = power - 1 < fading * leak + np.minimum(margin, _MARGIN_PER_LEAK * leak)
@@ -119,7 +121,6 @@ def _levels(
     series: TimeSeries,
     lags: Lags,
     noise: Noise,
-    hits: Hits | None,
     terms: NDArray[np.int8],
     report: Report,
 ) -> _Levels:
@@ -127,7 +128,7 @@ def _levels(
     noises = [noise.h] if noise.v is None or series.v is None else [noise.h, noise.v]
     margin, response = _noise_margin(len(series.h) * len(noises)), _response(options, compressed.info)
     counts, leak = np.flatnonzero(np.bincount(terms)), np.zeros(len(terms))
-    powers = _powers_by_filter(options, compressed, noises, hits, counts)
+    powers = _powers_by_filter(compressed, noises, counts)
     for count, at_samples in zip(counts, _leaks(options, compressed, powers, margin, response), strict=True):
         np.copyto(leak, _at_gates(at_samples, options.oversampling), where=terms == count)
     report.flops += 2 * len(response.shares) * powers.size
@@ -149,9 +150,7 @@ def _noise_margin(samples: int) -> float:
     return float(gammainccinv(samples, _NOISE_RATE)) / samples - 1
 
 
-def _powers_by_filter(
-    options: Options, compressed: Compressed, noises: list[float], hits: Hits | None, counts: NDArray[np.intp]
-) -> Doubles:
+def _powers_by_filter(compressed: Compressed, noises: list[float], counts: NDArray[np.intp]) -> Doubles:
     """For each number of terms, every column's power over the noise once the clutter filter has taken those.
 
     The filter is linear, so it takes from a sidelobe just what it would take from the echo that casts it.
@@ -159,7 +158,7 @@ def _powers_by_filter(
     taken = (np.arange(counts[-1]) < counts[:, None]).astype(np.float32)
     powers = np.zeros((len(counts), compressed.channels[0].shape[1]))
     for whole, noise in zip(compressed.channels, noises, strict=False):
-        samples = _without_hits(options, compressed, whole[pulses_with_every_gate(compressed.info)], hits)
+        samples = np.ascontiguousarray(whole[pulses_with_every_gate(compressed.info)])
         total = core_functions(samples, None)[PH]
         if np.isnan(total).any():  # One bad sample must not hide an echo that the other pulses show.
             samples = np.where(np.isnan(samples), 0, samples)
@@ -171,15 +170,14 @@ def _powers_by_filter(
     return powers
 
 
-def _without_hits(options: Options, compressed: Compressed, samples: Samples, hits: Hits | None) -> Samples:
+def _blank_hits(options: Options, compressed: Compressed, hits: Hits) -> None:
     """Interference casts no sidelobes beyond the samples that were blanked for it."""
-    if hits is None or compressed.info.prt_mode == "staggered":
-        return np.ascontiguousarray(samples)
-    mask = hits.mask.repeat(options.oversampling, axis=1) if options.oversampling > 1 else hits.mask
-    mask = mask[:, compressed.first_gate :]
-    samples = samples.copy()
-    samples[:, options.replica_samples - 1 :][:, : mask.shape[1]][mask] = 0
-    return samples
+    pulses, gates = np.divmod(np.flatnonzero(hits.mask), hits.mask.shape[1])
+    for sample in (gates * options.oversampling + each for each in range(options.oversampling)):
+        is_long = sample >= compressed.first_gate
+        columns = sample[is_long] - compressed.first_gate + options.replica_samples - 1
+        for whole in compressed.channels:
+            whole[pulses[is_long], columns] = 0
 
 
 def _leaks(
