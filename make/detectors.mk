@@ -17,10 +17,11 @@ detectors: .venv/.all
 	$(if $(LEVEL2),$(BIN)/rvpsim evaluate doubling $(LEVEL2) --out build/level2)
 	$(BIN)/rvpsim budget
 
-# Those of the guide in docs/detectors.md, and the picture of docs/spectra.md.
+# Those of the guide in docs/detectors.md, and the picture and times of docs/spectra.md.
 spectra: .venv/.all .venv/.dev
 	mkdir -p build
 	$(FIGURES).spectra build
+	$(FIGURES).spectra_speed
 
 # Those of pooled, and the README's picture. Real noise needs RVPSIM_TEST_DATA.
 pooled: .venv/.all .venv/.dev

@@ -79,8 +79,21 @@ class Spectra:
         signal_h, signal_v, cross = self._averaged(bins)
         return np.asarray(abs(cross) / np.sqrt(signal_h * signal_v), np.float32)
 
+    def ldr_db(self, bins: int | None = None) -> Floats:
+        """In LDR mode, the cross-polar signal over the co-polar one, from the same means as `zdr_db`."""
+        co_polar, cross_polar, _ = self._averaged(bins, of_ldr_mode=True)
+        return np.asarray(10 * np.log10(cross_polar / co_polar) + self.info.ldr_offset_db, np.float32)
+
+    def ratios(self) -> dict[str, Floats]:
+        """Whichever of ZDR, RHOHV and LDR the radial's polarisation gives."""
+        if self.v is None:
+            return {}
+        if self.info.polarization == "ldr":
+            return {"LDR": self.ldr_db()}
+        return {"ZDR": self.zdr_db(), "RHOHV": self.rhohv()}
+
     def to_xarray(self) -> "xarray.Dataset":
-        """A dataset along `range` and `velocity`, with the noise, and with two channels ZDR and RHOHV."""
+        """A dataset along `range` and `velocity`, with the noise and the `ratios`."""
         both, info = ("range", "velocity"), self.info
         variables: dict[str, Any] = {
             name: (both, values, {"long_name": SPECTRUM_VARIABLES[name]})
@@ -89,8 +102,9 @@ class Spectra:
         variables["noise_h"] = "range", self.noise_h, {"long_name": "Noise power over all bins, H"}
         if self.v is not None:
             variables["noise_v"] = "range", self.noise_v, {"long_name": "Noise power over all bins, V"}
-            variables["SPECTRUM_ZDR"] = both, self.zdr_db(), {"long_name": "Spectral ZDR", "units": "dB"}
-            variables["SPECTRUM_RHOHV"] = both, self.rhohv(), {"long_name": "Spectral RHOHV", "units": "1"}
+        for name, values in self.ratios().items():
+            about = {"long_name": f"Spectral {name}", "units": "1" if name == "RHOHV" else "dB"}
+            variables[f"SPECTRUM_{name}"] = both, values, about
         coordinates = {
             "range": ("range", self.ranges_m, {"units": "m"}),
             "velocity": ("velocity", self.velocity_m_s, {"units": "m/s", "long_name": "Velocity away"}),
@@ -102,10 +116,14 @@ class Spectra:
         dataset: xarray.Dataset = require("xarray", "xarray").Dataset(variables, coordinates, attributes)
         return dataset
 
-    def _averaged(self, bins: int | None) -> tuple[Doubles, Doubles, NDArray[np.complex128]]:
+    def _averaged(
+        self, bins: int | None, of_ldr_mode: bool = False
+    ) -> tuple[Doubles, Doubles, NDArray[np.complex128]]:
         """The signal in H and in V, and the cross-spectrum, as running means round the circle of bins."""
         if self.v is None or self.cross is None or self.noise_v is None:
-            raise InputError("spectral ZDR and RHOHV need two channels, and this radial has one")
+            raise InputError("spectral ZDR, RHOHV and LDR need two channels, and this radial has one")
+        if of_ldr_mode != (self.info.polarization == "ldr"):
+            raise InputError("a radial with polarization ldr gives LDR, and any other gives ZDR and RHOHV")
         size = len(self.velocity_m_s)
         if bins is None:
             bins = min(_VALUES_AVERAGED // self.segments | 1, size)

@@ -10,7 +10,9 @@ from rvpsim.pipeline.step import Phase, step
 
 _STAGGERED = Note("spectra_staggered", "a staggered PRT has no plain spectrum: this radial has no spectra")
 _NO_GATES = Note("spectra_no_gates", "no gate lies from spectra_start_m to spectra_range_m: no spectra")
-_CODED = Note("spectra_first_trip", "the spectra are the first trip's: the phase code spreads other trips")
+_CODED = Note(
+    "spectra_first_trip", "the spectra are the first trip's: the transmitted phases spread other trips"
+)
 _ALTERNATING = Note(
     "spectra_half_nyquist", "with alternating H and V, the spectra fold at half the Nyquist velocity"
 )
@@ -30,7 +32,7 @@ def keep_spectra(options: Options, radial: Radial, report: Report) -> None:
     segments = min(options.spectra_segments, radial.pulses // MIN_PULSES)
     if segments < options.spectra_segments:
         report.note(_FEWER_SEGMENTS)
-    if radial.tx_phases_deg is not None:
+    if radial.tx_phases_deg is not None or radial.random_phase:
         report.note(_CODED)
     if radial.polarization == "hv_alt":
         report.note(_ALTERNATING)

@@ -126,8 +126,9 @@ def search_spectra(
     searched = Searched(products, scales, noise, dual, notch, depths, usable, correlation, bands)
 
     # The phase noise of clutter, other trips of a phase code and interference raise the whole of a spectrum.
+    has_phase_code = series.info.tx_phases_deg is not None or series.info.random_phase
     in_doubt = receiver is not None and receiver.in_doubt
-    needs_a_peak = (notch > 0) | (series.info.tx_phases_deg is not None or in_doubt)
+    needs_a_peak = (notch > 0) | (has_phase_code or in_doubt)
     alone = _search_alone(searched, weak, needs_a_peak, LENIENT, detector.block_rate(pulses), bands)
     signal = lags.power_h - noise.for_censor[0]
     by_power = signal >= noise.for_censor[0] * 10 ** (series.info.threshold_db / 10)

@@ -13,13 +13,13 @@ BLOCK = 64 * 1024
 _M_TRIM_THRESHOLD, _M_TOP_PAD, _M_MMAP_THRESHOLD = -1, -2, -3
 
 
-def keep_freed_memory() -> None:
+def keep_freed_memory(most_mb: int = 32) -> None:
     """Stop glibc from handing freed memory back to the kernel, only to fault it in for the next radial.
 
     That takes a quarter of the time of a process that allocates each radial's samples.
     """
     if mallopt := getattr(ctypes.CDLL(None), "mallopt", None):
-        for setting, megabytes in ((_M_MMAP_THRESHOLD, 16), (_M_TRIM_THRESHOLD, 32), (_M_TOP_PAD, 16)):
+        for setting, megabytes in ((_M_MMAP_THRESHOLD, 16), (_M_TRIM_THRESHOLD, most_mb), (_M_TOP_PAD, 16)):
             mallopt(setting, megabytes << 20)
 
 

@@ -14,7 +14,7 @@ import msgpack
 import numpy as np
 
 from rvpd.daemon import children
-from rvpd.daemon.arena import attach
+from rvpd.daemon.arena import attach, keep_freed_memory
 from rvpd.daemon.choices import Choices
 from rvpd.daemon.drift import MEASURE_EVERY
 from rvpd.daemon.jobs import (
@@ -36,6 +36,7 @@ from rvpsim.dsp.moments import count_classes
 from rvpsim.dsp.rvp16 import unpack
 from rvpsim.errors import InputError
 from rvpsim.jit.kernels import kernels_reached, prepare
+from rvpsim.model.options import SPECTRAL
 from rvpsim.model.result import summary_values
 from rvpsim.pipeline.history.radar_memory import keepsake
 from rvpsim.thresholds.store import Case
@@ -45,6 +46,9 @@ HOLD_S = 0.001
 
 LOADING_NICENESS = 5
 """Workers that start beside a crew that is working load their kernels at this lower priority."""
+
+_SPECTRA_SCRATCH_MB = 96
+"""The transforms of a cloud radar's radial allocate and free about half of this."""
 
 log = logging.getLogger("rvpd.worker")
 
@@ -132,6 +136,8 @@ def _load_giving_way(setup: dict[str, Any], answer: Callable[..., None]) -> Work
 
 def main() -> None:
     setup, answers = children.settle()
+    if any(options["spectra"] or options["detector"] in SPECTRAL for options in setup["options"]):
+        keep_freed_memory(_SPECTRA_SCRATCH_MB)
     packer = msgpack.Packer(default=lambda number: number.item(), autoreset=False)
 
     def answer(*items: object) -> None:

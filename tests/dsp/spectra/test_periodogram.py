@@ -97,6 +97,17 @@ def test_two_peaks_each_have_their_own_zdr_and_rhohv_also_in_xarray():
     np.testing.assert_allclose(found.SPECTRUM_RHOHV, [0.9, 0.99, np.nan], atol=0.02)
 
 
+def test_ldr_mode_gives_a_spectral_ldr_and_no_zdr():
+    rng = np.random.default_rng(6)
+    spectra = doppler_spectra(in_noise(rng, peak(rng, 256, 60, 30, 2, 0.5, 20, 0), polarization="ldr"))
+    assert list(spectra.ratios()) == ["LDR"]
+    assert np.nanmedian(spectra.ldr_db()[:, abs(spectra.velocity_m_s - 2) < 0.5]) == pytest.approx(
+        -20, abs=0.7
+    )
+    with pytest.raises(InputError, match="gives LDR"):
+        spectra.zdr_db()
+
+
 def test_the_setting_keeps_the_spectra_of_a_range_of_gates_and_changes_no_moment():
     radial = in_noise(rng := np.random.default_rng(4), peak(rng, 64, 40, 5))
     result = Processor(spectra=True, spectra_start_m=1000, spectra_range_m=2125).process(radial)
