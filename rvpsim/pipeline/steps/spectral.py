@@ -60,6 +60,7 @@ NO_VELOCITY = Note(
 )
 
 _NOTED_FLOOR = 2.0
+"""A floor that is raised so many times could hide an echo, so the radial says so."""
 _PEAK_SHARE = 0.1
 """A peak gives a gate its velocity too. That adds this share to `velocity_pfa`."""
 _NOTCH_BINS = 1 / math.pi
@@ -167,10 +168,8 @@ def _search_alone(
 ) -> Mask:
     """The `tried` gates that pass on their own. It marks their `bands`."""
     pulses = bands.shape[1]
-    levels, free = (
-        block_levels(pulses, searched.dual, rate),
-        needs_a_peak * (np.int64(pulses) - searched.notch),
-    )
+    levels = block_levels(pulses, searched.dual, rate)
+    free = needs_a_peak * (np.int64(pulses) - searched.notch)
     find_peaks(searched.products, np.flatnonzero(tried), free, sigmas, block_sizes(pulses), levels, bands)
     return np.asarray(tried & bands.any(axis=1))
 
@@ -246,10 +245,8 @@ def estimate_from_spectra(
 def _mean_nearby(core: Floats, gates: Gates) -> Floats:
     """The mean of each column and those of the `gates` that are within a ring's reach of its own."""
     sums = np.concatenate([np.zeros((len(core), 1)), core.cumsum(axis=1)], axis=1)
-    first, stop = (
-        np.searchsorted(gates, gates - RING_SIDE),
-        np.searchsorted(gates, gates + RING_SIDE, "right"),
-    )
+    first = np.searchsorted(gates, gates - RING_SIDE)
+    stop = np.searchsorted(gates, gates + RING_SIDE, "right")
     return np.asarray((sums[:, stop] - sums[:, first]) / (stop - first))
 
 

@@ -27,9 +27,7 @@ def measure(detector, radial):
             times_s.append((in_daemon_s, time.monotonic() - sent_s))
             time.sleep(max(sent_s + radial.dwell_s - time.monotonic(), 0))
     in_daemon_ms, whole_ms = 1000 * np.median(times_s, axis=0)
-    print(
-        f"{detector}: {in_daemon_ms:.0f} ms in the daemon; {whole_ms:.0f} ms from sender to subscriber"
-    )
+    print(f"{detector}: {in_daemon_ms:.0f} ms in the daemon; {whole_ms:.0f} ms from sender to subscriber")
 
 
 if __name__ == "__main__":
