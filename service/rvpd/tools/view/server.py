@@ -14,7 +14,7 @@ from rvpd.tools.view.recent import Recent
 from rvpd.transport.endpoints import is_local
 from rvpd.transport.web import TEXT, Answer, WebServer
 from rvpsim.errors import InputError
-from rvpsim.model.fields import EXTRA_FIELDS, FIELDS, MOMENTS, Detection
+from rvpsim.model.fields import EXTRA_FIELDS, FIELDS, LDR_FIELDS, MOMENTS, Detection
 
 _JSON = "application/json"
 _STATIC_TYPES = {".js": "text/javascript; charset=utf-8", ".css": "text/css; charset=utf-8"}
@@ -86,7 +86,7 @@ def _page(source: str) -> bytes:
         "source": source,
         "fields": {name: asdict(field) for name, field in FIELDS.items()},
         "moments": list(MOMENTS),
-        "extra_fields": list(EXTRA_FIELDS),
+        "extra_fields": [name for name in EXTRA_FIELDS if name not in LDR_FIELDS],
         "classes": {kind.name: kind.value for kind in Detection},
         "limits": {
             "radials": cuts.MAX_RADIALS,
