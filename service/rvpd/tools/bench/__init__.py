@@ -1,12 +1,13 @@
 """Speed on this machine, as ratios within one interleaved run (docs/performance.md)."""
 
 from importlib import import_module
+from pathlib import Path
 from typing import Any
 
 Rows = list[dict[str, Any]]
 
 QUICK = {
-    "kernel": ("library", "Processor.process, every gate significant, beside NumPy's five core functions"),
+    "kernel": ("library", "Processor.process, on radials full of echo, beside NumPy's five core functions"),
     "cold": ("library", "The same from main memory, beside reading the samples once"),
     "options": ("library", "What each option and detector costs, on the storm scene"),
     "decode": ("files", "Decoding samples and files"),
@@ -23,6 +24,8 @@ SECTIONS = QUICK | {
 """Each section is the function of that name in a module of this package, and has a title."""
 
 
-def run_section(name: str) -> Rows:
-    rows: Rows = getattr(import_module(f"{__name__}.{SECTIONS[name][0]}"), name)()
+def run_section(name: str, recording: Path | None = None) -> Rows:
+    """`recording` is the Level II file whose weather the section `operational` takes."""
+    section = getattr(import_module(f"{__name__}.{SECTIONS[name][0]}"), name)
+    rows: Rows = section(recording) if name == "operational" else section()
     return rows

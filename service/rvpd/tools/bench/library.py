@@ -1,15 +1,17 @@
 """The speed of `Processor.process`."""
 
+import json
 from functools import partial
 from itertools import cycle
+from statistics import mean
 from typing import Any
 
 import numpy as np
 
 from rvpd.tools.bench import Rows
-from rvpd.tools.bench.timing import interleaved, on_next
-from rvpsim.emulator import Emulator, Impairments, load_scene
-from rvpsim.emulator.synthesis import noise_samples
+from rvpd.tools.bench.radials import CLUTTER, filled_radials, first_sweeps
+from rvpd.tools.bench.timing import interleaved, mean_over, on_next
+from rvpsim.emulator import Emulator, load_scene
 from rvpsim.model.radial import Radial
 from rvpsim.pipeline.processor import Processor
 
@@ -30,15 +32,6 @@ COLD_BYTES = 600e6
 """Samples are cycled through this much memory, which is more than any cache holds."""
 
 
-def strong_radial(pulses: int, gates: int) -> Radial:
-    """A radial whose gates are all significant: an echo at one velocity, 20 dB over the noise."""
-    rng = np.random.default_rng(0)
-    phases = rng.uniform(-np.pi, np.pi, gates) + np.arange(pulses)[:, None]
-    echo = (10 * np.exp(1j * phases)).astype(np.complex64)
-    h, v = (noise_samples(rng, pulses, gates) + echo for _ in "hv")
-    return Radial(h=h, v=v, prt_s=1e-3, wavelength_m=0.1108, noise_h=1.0, noise_v=0.83)
-
-
 def numpy_core_functions(radial: Radial) -> tuple[Any, ...]:
     """Ph, Pv, Rh, Rv and Rhv as one would write them, in single precision."""
     h, v = radial.h, radial.v
@@ -55,15 +48,18 @@ def numpy_core_functions(radial: Radial) -> tuple[Any, ...]:
 def kernel() -> Rows:
     rows = []
     for pulses, gates in SHAPES:
-        radial, processor = strong_radial(pulses, gates), Processor()
-        given = {key: getattr(radial, key) for key in _USUAL_KEYS}
-        calls = (
-            partial(processor.process, radial),
-            partial(numpy_core_functions, radial),
-            partial(Radial, **given),
+        radials, processor, unchecked = (
+            filled_radials(pulses, gates),
+            Processor(),
+            Processor(receiver_checks=False),
         )
-        ours, numpy, build = interleaved(*calls)
-        result = processor.process(radial)
+        ours, without_checks, numpy = mean_over(
+            radials, processor.process, unchecked.process, numpy_core_functions
+        )
+        (build,) = interleaved(
+            partial(Radial, **{key: getattr(radials[0], key) for key in _USUAL_KEYS}), rounds=5
+        )
+        result = processor.process(radials[0])
         rows.append(
             {
                 "shape": f"{pulses} x {gates}",
@@ -71,6 +67,7 @@ def kernel() -> Rows:
                 "process_us": 1e6 * ours,
                 "numpy_us": 1e6 * numpy,
                 "times_faster": numpy / ours,
+                "over_checks_off": ours / without_checks,
                 "gflops": result.flops / ours / 1e9,
                 "build_radial_us": 1e6 * build,
             }
@@ -86,9 +83,10 @@ def cold() -> Rows:
 
     rows = []
     for pulses, gates in SHAPES[:2]:
-        one = strong_radial(pulses, gates)
-        copies = np.tile(np.stack([one.h, np.asarray(one.v)]), (int(COLD_BYTES / 2 / one.h.nbytes), 1, 1, 1))
-        radials = cycle([one.with_samples(h, v) for h, v in copies])
+        different = filled_radials(pulses, gates)
+        samples = np.array([[radial.h, radial.v] for radial in different])
+        copies = np.tile(samples, (int(COLD_BYTES / samples.nbytes), 1, 1, 1))
+        radials = cycle([different[0].with_samples(h, v) for h, v in copies])
         calls = Processor().process, numpy_core_functions, read_once
         ours, numpy, read = interleaved(*(partial(on_next, call, radials) for call in calls))
         rows.append(
@@ -104,45 +102,39 @@ def cold() -> Rows:
     return rows
 
 
+_OPTIONS: tuple[dict[str, Any], ...] = (
+    {"receiver_checks": False},
+    {"noise": "estimate"},
+    {"noise_tails": "limit"},
+    {"interference": "filter"},
+    {"clutter": "auto"},
+    {"clutter": "range"},
+    {"detector": "pooled"},
+    {"detector": "matched"},
+    {"estimators": "multi-lag"},
+    {"velocity_pfa": 0.01},
+    {"extra_fields": ["KDP"]},
+    {"despeckle": True},
+)
+
+
 def options() -> Rows:
-    emulator = Emulator(load_scene("storm"), impairments=Impairments(clutter_db=40))
-    # Two radials take turns, so that the estimated noise changes each time, as on a radar.
-    surveillance, doppler = ([emulator.radial(index), emulator.radial(index + 1)] for index in (40, 400))
-    cases: list[tuple[str, list[Radial], dict[str, Any]]] = [
-        ("receiver checks", surveillance, {"receiver_checks": True}),
-        ("receiver checks", doppler, {"receiver_checks": True}),
-        ("noise estimate", surveillance, {"noise": "estimate"}),
-        ("despeckle", surveillance, {"despeckle": True}),
-        ("interference", surveillance, {"interference": "filter"}),
-        ("pooled", surveillance, {"detector": "pooled"}),
-        ("matched", surveillance, {"detector": "matched"}),
-        ("unfold", doppler, {"unfold": True}),
-        ("clutter auto", doppler, {"clutter": "auto"}),
-        ("clutter at all ranges", doppler, {"clutter": "range"}),
-        ("interference", doppler, {"interference": "filter"}),
-        ("pooled", doppler, {"detector": "pooled"}),
-        ("matched", doppler, {"detector": "matched"}),
+    radials = [
+        radial
+        for sweep in first_sweeps(Emulator(load_scene("storm"), impairments=CLUTTER))
+        for radial in sweep
     ]
+    dwell_s = mean(radial.dwell_s for radial in radials)
     rows = []
-    for name, radials, chosen in cases:
-        # A surveillance radial is remembered for unfolding by default, and so it is here on both sides.
-        common: dict[str, Any] = {
-            "unfold": radials is surveillance,
-            "receiver_checks": "receiver_checks" not in chosen,
-        }
-        plain, changed = Processor(**common), Processor(**common | chosen)
-        for radial in (*surveillance, *radials):
-            changed.process(radial)
-        turns = (partial(on_next, processor.process, cycle(radials)) for processor in (plain, changed))
-        plain_s, changed_s = interleaved(*turns)
+    for chosen in _OPTIONS:
+        plain_s, changed_s = mean_over(radials, Processor().process, Processor(**chosen).process)
         rows.append(
             {
-                "option": name,
-                "shape": f"{radial.pulses} x {radial.gates}",
+                "option": ", ".join(f"{key} = {json.dumps(value)}" for key, value in chosen.items()),
                 "without_us": 1e6 * plain_s,
                 "with_us": 1e6 * changed_s,
                 "added_percent": 100 * (changed_s / plain_s - 1),
-                "dwell_percent": 100 * changed_s / radial.dwell_s,
+                "dwell_percent": 100 * changed_s / dwell_s,
             }
         )
     return rows
@@ -150,28 +142,24 @@ def options() -> Rows:
 
 def modes() -> Rows:
     rows = []
-    for mode, first in (
-        ("sz2", 400),
-        ("dual-prf", 40),
-        ("staggered", 40),
-        ("alternating", 40),
-        ("window", 40),
-    ):
-        emulator = Emulator(load_scene("storm") if mode == "window" else load_scene("storm", mode=mode))
-        radials = [emulator.radial(index) for index in (40, 41, first, first + 1)]
-        if mode == "window":
+    for mode in ("sz2", "dual-prf", "staggered", "alternating", "window"):
+        sweeps = first_sweeps(
+            Emulator(load_scene("storm") if mode == "window" else load_scene("storm", mode=mode))
+        )
+        radials, processor = sweeps[0], Processor()
+        if mode == "sz2":  # The phase code is on the second sweep, which needs the first to place its trips.
+            for radial in sweeps[0]:
+                processor.process(radial)
+            radials = sweeps[1]
+        elif mode == "window":
             radials = [radial.with_samples(radial.h, radial.v, window="hann") for radial in radials]
-        processor = Processor()
-        for radial in radials:
-            processor.process(radial)
-        (taken_s,) = interleaved(partial(on_next, processor.process, cycle(radials[2:])))
-        shape = f"{radial.pulses} x {radial.gates}"
+        (taken_s,) = mean_over(radials, processor.process)
         rows.append(
             {
                 "mode": mode,
-                "shape": shape,
+                "shape": f"{radials[0].pulses} x {radials[0].gates}",
                 "process_us": 1e6 * taken_s,
-                "dwell_percent": 100 * taken_s / radial.dwell_s,
+                "dwell_percent": 100 * taken_s / radials[0].dwell_s,
             }
         )
     return rows

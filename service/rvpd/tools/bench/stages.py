@@ -4,19 +4,18 @@ import time
 from collections import Counter
 from collections.abc import Callable
 from functools import partial
-from itertools import cycle
+from pathlib import Path
 from statistics import mean
 from typing import Any
 
-from rvpd.settings import OPERATIONAL, load_settings
 from rvpd.tools.bench import Rows
-from rvpd.tools.bench.timing import interleaved, on_next
-from rvpsim.emulator import Emulator, Impairments, load_scene
+from rvpd.tools.bench.library import numpy_core_functions
+from rvpd.tools.bench.radials import first_sweeps, storm_with_clutter
+from rvpd.tools.bench.timing import mean_over
 from rvpsim.pipeline.processor import Processor
 from rvpsim.pipeline.step import Step
 
-AZIMUTHS = range(10, 360, 30)
-_ROUNDS = 100
+_ROUNDS = 30
 
 
 def _timed(step: Step, seconds: Counter[str]) -> Callable[..., Any]:
@@ -29,27 +28,29 @@ def _timed(step: Step, seconds: Counter[str]) -> Callable[..., Any]:
     return run
 
 
-def operational() -> Rows:
-    emulator = Emulator(load_scene("storm"), impairments=Impairments(clutter_db=40))
-    cuts = {"surveillance": 0, "doppler": 360}
-    default, live = Processor(), Processor(**load_settings(OPERATIONAL).processing())
-    timed, seconds = Processor(**vars(live.options)), Counter[str]()
+def operational(recording: Path | None = None) -> Rows:
+    scene, emulator = storm_with_clutter(recording)
+    default, live = Processor(), Processor.from_settings("operational")
+    timed, seconds = Processor.from_settings("operational"), Counter[str]()
     timed.plan().wrap_steps(partial(_timed, seconds=seconds))
     columns: dict[str, dict[str, float]] = {}
-    for name, first in cuts.items():
-        radials = [emulator.radial(first + azimuth) for azimuth in AZIMUTHS]
-        for processor in (default, live, timed):
-            for radial in radials:
-                processor.process(radial)
+    for radials in first_sweeps(emulator):
+        for radial in radials:
+            timed.process(radial)
         seconds.clear()
         for radial in radials * _ROUNDS:
             timed.process(radial)
-        default_s, live_s = interleaved(
-            *(partial(on_next, p.process, cycle(radials)) for p in (default, live))
-        )
-        column = {f"{stage} us": 1e6 * total / _ROUNDS / len(radials) for stage, total in seconds.items()}
-        columns[name] = column | {"whole call us": 1e6 * live_s, "default call us": 1e6 * default_s}
-    columns["mean"] = {row: mean(each[row] for each in columns.values()) for row in columns["doppler"]}
+        live_s, default_s, numpy_s = mean_over(radials, live.process, default.process, numpy_core_functions)
+        means_s = {name: total / _ROUNDS / len(radials) for name, total in seconds.items()}
+        means_s |= {"whole call": live_s, "default call": default_s, "numpy": numpy_s}
+        title = f"sweep {radial.sweep}: {radial.pulses} x {radial.gates}"
+        columns[title] = {f"{name} us": 1e6 * each for name, each in means_s.items()}
+    names = dict.fromkeys(name for column in columns.values() for name in column)
+    columns["mean"] = {name: mean(column.get(name, 0.0) for column in columns.values()) for name in names}
     for column in columns.values():
         column["times the default"] = column["whole call us"] / column["default call us"]
-    return [{"stage": row} | {name: each[row] for name, each in columns.items()} for row in columns["mean"]]
+        column["times numpy"] = column["whole call us"] / column["numpy us"]
+    return [
+        {"stage": name} | {title: column.get(name, 0.0) for title, column in columns.items()}
+        for name in columns["mean"]
+    ] + [{"stage": "scene"} | dict.fromkeys(columns, "") | {"mean": scene}]

@@ -2,7 +2,8 @@
 
 import statistics
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from typing import Any
 
 
@@ -14,8 +15,19 @@ def interleaved(*rivals: Callable[[], object], rounds: int = 25, turn_s: float =
     return [statistics.median(column) for column in zip(*turns, strict=True)]
 
 
+def mean_over(items: Sequence[Any], *rivals: Callable[[Any], object]) -> list[float]:
+    """The seconds that each rival takes for one item. Every turn goes through all the items."""
+    seconds = interleaved(*(partial(_on_each, rival, items) for rival in rivals))
+    return [total / len(items) for total in seconds]
+
+
 def on_next(call: Callable[[Any], object], items: Iterator[Any]) -> None:
     call(next(items))
+
+
+def _on_each(call: Callable[[Any], object], items: Sequence[Any]) -> None:
+    for item in items:
+        call(item)
 
 
 def _mean_s(call: Callable[[], object], turn_s: float) -> float:
