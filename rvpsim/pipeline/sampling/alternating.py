@@ -4,6 +4,8 @@ Noise is as it is in simultaneous mode, so the usual steps and thresholds hold f
 whose Rhv is the correlation across one PRT. Velocity, width, PHIDP and RHOHV need formulas of their own.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy import fft
 
@@ -19,7 +21,7 @@ from rvpsim.model.radial import Radial, RadialInfo
 from rvpsim.model.result import is_significant
 from rvpsim.pipeline.filter_effect import filter_response
 from rvpsim.pipeline.records import Clutter, Estimates, Lags, Noise, Report, TimeSeries, Verdict
-from rvpsim.pipeline.sampling.formulas import pool_weak, width_m_s
+from rvpsim.pipeline.sampling.formulas import is_pooled, pool_weak, width_m_s
 from rvpsim.pipeline.sampling.strategy import WINDOW_NOT_APPLIED, at_doubled_prt, evenly_spaced
 from rvpsim.pipeline.step import Phase, step
 from rvpsim.pipeline.steps.velocity_quality import tests_velocity, whiteness
@@ -54,11 +56,40 @@ def select_at_twice_the_prt(options: Options, radial: Radial, report: Report) ->
     return TimeSeries(_describe_series(radial, options), radial.h, radial.v, simultaneous=False)
 
 
+class ChannelLags(NamedTuple):
+    """The correlations between the two channels, one PRT apart."""
+
+    within: Samples
+    """From the channel that is sent first to the other."""
+    across: Samples
+    """From that other one to the first channel's next pulse."""
+
+
+def _in_order(radial: Radial, h: Samples, v: Samples) -> tuple[Samples, Samples]:
+    return (v, h) if radial.v_first else (h, v)
+
+
+@step(Phase.ESTIMATE)
+@np.errstate(all="ignore")
+def correlate_channels(radial: Radial, series: TimeSeries) -> ChannelLags | None:
+    if series.v is None:
+        return None
+    first, second = _in_order(radial, series.h, series.v)
+    within, across = summed(first, second), summed(second[:-1], first[1:])
+    return ChannelLags(within / radial.pulses, across / (radial.pulses - 1))
+
+
+@step(Phase.ESTIMATE, wanted=is_pooled)
+def pool_channel_lags(between: ChannelLags | None, lags: Lags, verdict: Verdict) -> ChannelLags | None:
+    return None if between is None else ChannelLags(*(pool_weak(lags, verdict, each) for each in between))
+
+
 @step(Phase.ESTIMATE)
 @np.errstate(all="ignore")
 def estimate_alternating(
     radial: Radial,
     series: TimeSeries,
+    between: ChannelLags | None,
     lags: Lags,
     noise: Noise,
     verdict: Verdict,
@@ -68,13 +99,11 @@ def estimate_alternating(
 ) -> Estimates:
     """The usual width and ZDR hold at twice the PRT, so those of the multi-lag step stay if it has run."""
     signal_h, echo = lags.power_h - noise.h, is_significant(verdict.detection)
-    if series.v is None or noise.v is None:
+    if between is None or series.v is None or noise.v is None:
         report.note(_ONE_CHANNEL)
         width = width_m_s(signal_h, abs(lags.lag_one_h), series.info.nyquist_m_s)
         return Estimates(WRADH=estimates.get("WRADH", width), VRADH=np.full(radial.gates, np.nan, np.float32))
-    first, second = (series.v, series.h) if radial.v_first else (series.h, series.v)
-    within = pool_weak(lags, verdict, summed(first, second) / radial.pulses)
-    across = pool_weak(lags, verdict, summed(second[:-1], first[1:]) / (radial.pulses - 1))
+    within, across = between
     # The core's Rhv is the first of these as the usual steps corrected it, so the second gets the same gain.
     cross = abs(lags.cross) * (1 + abs(across) / abs(within)) / 2
     power = lags.power_h + lags.power_v
@@ -96,7 +125,8 @@ def estimate_alternating(
         filtered = np.flatnonzero(echo & (clutter.notch > 0) & (verdict.detection != Detection.POOLED.value))
         if len(filtered):
             noises = (noise.v, noise.h) if radial.v_first else (noise.h, noise.v)
-            rhohv[filtered] = _aligned_rhohv((first, second), noises, filtered, doppler, clutter.notch)
+            channels = _in_order(radial, series.h, series.v)
+            rhohv[filtered] = _aligned_rhohv(channels, noises, filtered, doppler, clutter.notch)
 
     clear = echo & (signal_h > _CLEAR_SNR * noise.h)
     if _is_too_wide((abs(lag) / power)[clear], radial.pulses):
@@ -126,13 +156,21 @@ def find_white_across_channels(
     if series.v is None:
         kinds = [PulsePairs.successive([series.h])]
     else:
-        first, second = ([series.v], [series.h]) if radial.v_first else ([series.h], [series.v])
-        kinds = [PulsePairs(first, second, 0), PulsePairs(second, first, 1)]
+        first, second = _in_order(radial, series.h, series.v)
+        kinds = [PulsePairs([first], [second], 0), PulsePairs([second], [first], 1)]
     return whiteness(kinds, options, noise, verdict, clutter, report)
 
 
 STRATEGY = at_doubled_prt(
-    _NAME, [select_at_twice_the_prt, find_white_across_channels, estimate_alternating], _describe_series
+    _NAME,
+    [
+        select_at_twice_the_prt,
+        find_white_across_channels,
+        correlate_channels,
+        pool_channel_lags,
+        estimate_alternating,
+    ],
+    _describe_series,
 )
 
 

@@ -8,7 +8,12 @@ from numpy.typing import NDArray
 from rvpsim.dsp.pooling import pool_rows
 from rvpsim.model.arrays import Floats
 from rvpsim.model.fields import Detection
+from rvpsim.model.options import Options
 from rvpsim.pipeline.records import Lags, Verdict, complex_row
+
+
+def is_pooled(options: Options) -> bool:
+    return options.detector == "pooled"
 
 
 def pool_weak(lags: Lags, verdict: Verdict, values: NDArray[Any]) -> NDArray[Any]:

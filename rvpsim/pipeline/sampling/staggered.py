@@ -7,24 +7,25 @@ between, which nothing folds into. The multi-lag estimators also look for near g
 """
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from rvpsim.bounded_cache import bounded_cache
 from rvpsim.censor import Detector
 from rvpsim.dsp.core_functions import PH, PV
 from rvpsim.dsp.moments import moments
 from rvpsim.dsp.multilag import clear_fall
-from rvpsim.model.arrays import Floats, Mask
+from rvpsim.model.arrays import Floats, Mask, Samples
 from rvpsim.model.fields import ROWS, Detection
 from rvpsim.model.notes import Note
 from rvpsim.model.options import Options
 from rvpsim.model.radial import Radial, RadialInfo
 from rvpsim.model.result import is_significant
 from rvpsim.pipeline.records import Clutter, Estimates, Lags, Noise, Report, TimeSeries, Verdict
-from rvpsim.pipeline.sampling import two_prts
-from rvpsim.pipeline.sampling.formulas import pool_weak, width_m_s
-from rvpsim.pipeline.sampling.staggered_pairs import Pairs, Timing, correlate_pairs
+from rvpsim.pipeline.sampling import staggered_pairs, two_prts
+from rvpsim.pipeline.sampling.formulas import is_pooled, pool_weak, width_m_s
+from rvpsim.pipeline.sampling.staggered_pairs import Pairs, Timing
 from rvpsim.pipeline.sampling.strategy import WINDOW_NOT_APPLIED, at_doubled_prt, evenly_spaced
 from rvpsim.pipeline.step import Dwell, Phase, step
 from rvpsim.pipeline.steps.multilag import uses_later_lags
@@ -53,12 +54,16 @@ _HALF_ONLY = Note(
 )
 
 
-def _describe_series(info: RadialInfo, options: Options) -> RadialInfo:
+@bounded_cache
+def _half_threshold_db(pulses: int, threshold_db: float, pfa: float | None) -> float:
     """Half the pulses need a higher SNR threshold if the power test is not to pass more noise."""
+    least = power_snr(pulses // 2, max(power_pfa(pulses, threshold_db), pfa or default_pfa(pulses // 2)))
+    return max(threshold_db, 10 * math.log10(least)) if least > 0 else threshold_db
+
+
+def _describe_series(info: RadialInfo, options: Options) -> RadialInfo:
     timing, half = Timing(info), info.pulses // 2
-    rate = max(power_pfa(info.pulses, info.threshold_db), options.pfa or default_pfa(half))
-    least = power_snr(half, rate)
-    threshold_db = max(info.threshold_db, 10 * math.log10(least)) if least > 0 else info.threshold_db
+    threshold_db = _half_threshold_db(info.pulses, info.threshold_db, options.pfa)
     return evenly_spaced(info, timing.short_s + timing.long_s, pulses=half, snr_threshold_db=threshold_db)
 
 
@@ -103,22 +108,52 @@ def judge_every_pulse(
     return lags, verdict
 
 
+class OwnEcho(NamedTuple):
+    """What velocity and width rest on in the near gates, of H plus V."""
+
+    short: Samples
+    long: Samples
+    """The correlations across each interval."""
+    signal: Floats
+    """The signal power, without any folded echo."""
+    lost: Mask
+    """Where a folded echo is too strong for a velocity."""
+
+
+@step(Phase.ESTIMATE)
+@np.errstate(all="ignore")
+def find_own_echo(
+    radial: Radial, timing: Timing, pairs: Pairs, noise: Noise, verdict: Verdict, clutter: Clutter | None
+) -> OwnEcho:
+    kept = 1.0 if clutter is None else 1 - clutter.notch[: timing.near] / np.float32(radial.pulses // 2)
+    own = pairs.clean_power - (noise.h + (noise.v or 0.0)) * kept
+    folded = pairs.other_power - pairs.clean_power
+    seen = _has_folded_echo(radial, timing, pairs, verdict)
+    signal, lost = np.where(seen, own, own + folded / 2), seen & (folded > _MOST_OVERLAY * own)
+    return OwnEcho(pairs.short, pairs.long, signal, lost)
+
+
+@step(Phase.ESTIMATE, wanted=is_pooled)
+def pool_own_echo(echo: OwnEcho, lags: Lags, verdict: Verdict) -> OwnEcho:
+    short, long, signal = (pool_weak(lags, verdict, each) for each in (echo.short, echo.long, echo.signal))
+    return OwnEcho(short, long, signal, echo.lost)
+
+
 @step(Phase.ESTIMATE)
 @np.errstate(all="ignore")
 def estimate_staggered(
     radial: Radial,
     timing: Timing,
     pairs: Pairs,
+    echo: OwnEcho,
     lags: Lags,
     noise: Noise,
-    verdict: Verdict,
     clutter: Clutter | None,
     estimates: Estimates,
     report: Report,
 ) -> Estimates:
     """Velocity, width and SQIH of the near gates, from the pairs across each interval."""
-    short, long = pool_weak(lags, verdict, pairs.short), pool_weak(lags, verdict, pairs.long)
-    signal, lost = _own_signal(radial, timing, pairs, noise, verdict, clutter)
+    short, long, signal, lost = echo
     nyquist_m_s = radial.wavelength_m / (4 * timing.short_s)
     limit_m_s = two_prts.extended_nyquist_m_s(radial)
     velocity, other = -np.angle(short) / np.pi, -np.angle(long) / np.pi
@@ -128,7 +163,6 @@ def estimate_staggered(
     else:
         velocity = two_prts.unfolded(velocity, other, timing.short_s, timing.long_s, radial.wavelength_m)
     report.extended_nyquist_m_s = limit_m_s
-    signal = pool_weak(lags, verdict, signal)
     half_nyquist_m_s = radial.wavelength_m / (4 * (timing.short_s + timing.long_s))
     width = width_m_s(signal, abs(short), nyquist_m_s)
     if clutter is not None:
@@ -189,9 +223,11 @@ STRATEGY = at_doubled_prt(
     _NAME,
     [
         select_every_other_pulse,
-        correlate_pairs,
+        *staggered_pairs.STEPS,
         judge_every_pulse,
         find_white_across_intervals,
+        find_own_echo,
+        pool_own_echo,
         estimate_staggered,
         estimate_from_every_pulse,
     ],
@@ -215,17 +251,6 @@ def _take_restored(
     moved = velocity - np.angle(lag * np.exp(1j * np.pi / nyquist_m_s * velocity)) * nyquist_m_s / np.pi
     np.copyto(velocity, moved.clip(-limit_m_s, limit_m_s), where=narrow)
     np.copyto(width, width_m_s(signal, abs(lag), nyquist_m_s), where=narrow)
-
-
-def _own_signal(
-    radial: Radial, timing: Timing, pairs: Pairs, noise: Noise, verdict: Verdict, clutter: Clutter | None
-) -> tuple[Floats, Mask]:
-    """H plus V signal without any folded echo, and the gates where that echo is too strong for a velocity."""
-    kept = 1.0 if clutter is None else 1 - clutter.notch[: timing.near] / np.float32(radial.pulses // 2)
-    own = pairs.clean_power - (noise.h + (noise.v or 0.0)) * kept
-    folded = pairs.other_power - pairs.clean_power
-    seen = _has_folded_echo(radial, timing, pairs, verdict)
-    return np.where(seen, own, own + folded / 2), seen & (folded > _MOST_OVERLAY * own)
 
 
 def _has_folded_echo(radial: Radial, timing: Timing, pairs: Pairs, verdict: Verdict) -> Mask:

@@ -79,20 +79,23 @@ def judge_windowed(
     return verdict
 
 
-@step(Phase.ESTIMATE, before="estimate_from_lags")
+def _changes_samples(options: Options) -> bool:
+    return options.clutter != "off" or options.interference != "off"
+
+
+@step(Phase.ESTIMATE, before="estimate_from_lags", wanted=_changes_samples)
 @np.errstate(all="ignore")
-def take_windowed_lags(
+def correct_windowed_lags(
     options: Options,
     radial: Radial,
     windowed: Windowed,
-    lags: Lags,
     noise: Noise,
     verdict: Verdict,
     hits: Hits | None,
     clutter: Clutter | None,
     report: Report,
-) -> tuple[Lags, Clutter | None]:
-    """Allow for the clutter filter and for blanked samples in the windowed lags, and go on with those."""
+) -> tuple[Windowed, Clutter | None]:
+    """Allow for the clutter filter and for blanked samples in the windowed lags."""
     core, detection, filtered = windowed.core, verdict.detection, _by_terms(clutter, windowed.usable)
     window = hann(radial.pulses).astype(np.float32)
     if filtered:
@@ -108,12 +111,20 @@ def take_windowed_lags(
             weights = window[:, None] ** 2 * (True if hits is None else ~hits.mask[:, gates])
             powers = weights * abs(take(radial.h, gates)) ** 2
             clutter.unfiltered_power_h[gates] = powers.sum(axis=0) / weights.sum(axis=0).clip(1e-9)
+    return windowed, clutter
+
+
+@step(Phase.ESTIMATE, before="estimate_from_lags")
+def take_windowed_lags(windowed: Windowed, lags: Lags, verdict: Verdict) -> Lags:
+    """Go on with the windowed lags, except in gates that are pooled or unusable."""
+    detection = verdict.detection
     unwindowed = np.flatnonzero(~windowed.usable | (detection == _POOLED) | (detection == _UNUSABLE))
-    core[:, unwindowed] = lags.core[:, unwindowed]
-    return Lags(core), clutter
+    if len(unwindowed):
+        windowed.core[:, unwindowed] = lags.core[:, unwindowed]
+    return Lags(windowed.core)
 
 
-STRATEGY = Strategy([correlate_windowed, judge_windowed, take_windowed_lags])
+STRATEGY = Strategy([correlate_windowed, judge_windowed, correct_windowed_lags, take_windowed_lags])
 
 
 def _by_terms(clutter: Clutter | None, usable: Mask) -> dict[int, Gates]:
