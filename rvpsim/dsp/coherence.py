@@ -15,7 +15,7 @@ from scipy.special import gammainccinv, ndtri
 from rvpsim.bounded_cache import bounded_cache
 from rvpsim.dsp.clutter.design import polynomials_at
 from rvpsim.dsp.core_functions import widened
-from rvpsim.dsp.gate_subsets import BLOCK, Terms, u64
+from rvpsim.dsp.gate_subsets import BLOCK, Terms, most_terms, u64
 from rvpsim.dsp.higher_lags import Places, wanted_gates
 from rvpsim.dsp.moments import is_echo
 from rvpsim.dsp.pooling import SIDE, pool_rows
@@ -83,7 +83,7 @@ def _sum_pairs(
     pairs: PulsePairs, places: Places, classes: Classes, terms: Terms, noise: float, sums: Floats
 ) -> None:
     earlier, later, shift = pairs
-    corrections = _corrections(len(earlier[0]), len(later[0]), shift, earlier is later, int(terms.max()))
+    corrections = _corrections(len(earlier[0]), len(later[0]), shift, earlier is later, most_terms(terms))
     arrays = [earlier[0], later[0][shift:], earlier[-1], later[-1][shift:]]
     if earlier[0].shape[1] < BLOCK:
         arrays = [widened(each, BLOCK) for each in arrays]
@@ -103,18 +103,18 @@ def _thresholds(kinds: int, pfa: float) -> tuple[float, float, float]:
 
 
 @bounded_cache
-def _corrections(earlier: int, later: int, shift: int, one_series: bool, most_terms: int) -> Floats:
+def _corrections(earlier: int, later: int, shift: int, one_series: bool, deepest: int) -> Floats:
     """What undoes the clutter filter's effect on white samples, with a row for each number of terms.
 
     Within one series the notch gives z a negative mean, which is `_MEAN` times the power. It also changes the
     variances of the two parts of Σz, which the gains bring back to half of Σ|z|² each.
     """
-    table = np.tile(np.array([0, 1, 1], np.float32), (most_terms + 1, 1))
-    if not most_terms:
+    table = np.tile(np.array([0, 1, 1], np.float32), (deepest + 1, 1))
+    if not deepest:
         return table
     count = min(earlier, later - shift)
-    bases = [polynomials_at(np.arange(float(size)), min(most_terms, size)) for size in (earlier, later)]
-    for terms in range(1, min(most_terms, count - 1) + 1):
+    bases = [polynomials_at(np.arange(float(size)), min(deepest, size)) for size in (earlier, later)]
+    for terms in range(1, min(deepest, count - 1) + 1):
         # The traces of the filter's M × M matrices come from the polynomials, which are far smaller.
         first, second = bases[0][:terms, :count], bases[1][:terms, shift : shift + count]
         first_lost, second_lost = (first**2).sum(axis=0), (second**2).sum(axis=0)

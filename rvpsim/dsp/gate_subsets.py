@@ -23,9 +23,23 @@ u64: Any = np.uint64
 """An unsigned index needs no test for wrapping, which would stop a loop from being vectorised."""
 
 
-def nonzero(terms: Terms) -> Gates:
-    """The gates that lose any. NumPy finds them three times as fast among booleans."""
-    return terms.astype(np.bool_).nonzero()[0]
+@kernel
+def nonzero(terms: Reads[Terms]) -> Gates:
+    """The gates that lose any."""
+    gates, count = np.empty(len(terms), np.int64), 0
+    for g in range(len(terms)):
+        if terms[g]:
+            gates[u64(count)], count = g, count + 1
+    return gates[:count]
+
+
+@kernel
+def most_terms(terms: Reads[Terms]) -> int:
+    """`terms.max()`, which takes several times as long between other work."""
+    most = np.int8(0)
+    for g in range(len(terms)):
+        most = max(most, terms[g])
+    return int(most)
 
 
 def take(samples: Samples, gates: Gates) -> Samples:

@@ -7,6 +7,7 @@ import numpy as np
 
 from rvpsim.bounded_cache import bounded_cache
 from rvpsim.dsp.core_functions import PH, PV, RH_IM, RH_RE, RHV_IM, RHV_RE, RV_IM, RV_RE, widened
+from rvpsim.dsp.gate_subsets import Gates
 from rvpsim.jit.elementary import arctan2, f32, log
 from rvpsim.jit.gate_vectors import WIDTH, any_gate, get, put, where
 from rvpsim.jit.kernels import helper, kernel
@@ -102,6 +103,16 @@ def moment_flops(dual: bool) -> int:
 def is_echo(found: int) -> bool:
     """Whether a class is one of `rvpsim.model.fields.SIGNIFICANT`."""
     return (found == _POWER) | (found == _RECOVERED) | (found == _POOLED)
+
+
+@kernel
+def echoes_among(gates: Reads[Gates], detection: Reads[Classes]) -> Gates:
+    """Those of `gates` that are significant."""
+    echoes, count = np.empty(len(gates), np.int64), 0
+    for g in gates:
+        echoes[count] = g
+        count += is_echo(detection[g])
+    return echoes[:count]
 
 
 @kernel

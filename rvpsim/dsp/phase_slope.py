@@ -13,7 +13,7 @@ import numpy as np
 from rvpsim.jit.elementary import f32
 from rvpsim.jit.gate_vectors import WIDTH, any_gate, get, put, where
 from rvpsim.jit.kernels import helper, kernel
-from rvpsim.jit.signatures import Reads, Writes
+from rvpsim.jit.signatures import Reads
 from rvpsim.model.arrays import Floats
 
 _NEIGHBOURS = 4
@@ -36,18 +36,12 @@ _UNKNOWN_DEG = 360.0
 FLOPS_PER_TERM = 24
 
 
-def phase_slopes(phidp_deg: Floats, reaches: Floats, stride: int) -> Floats:
-    """The least-squares slope in degrees a gate, over each gate's reach to both sides.
-
-    A gate has one if it has a phase, over half of its window has one, and over a quarter is taken.
-    Phases that are `stride` gates apart must have independent errors.
-    """
-    gates, longest = len(phidp_deg), int(reaches.max())
-    margin = max(2 * longest + 1, _NEIGHBOURS * stride)
-    phases, padded_reaches, slopes = np.full((3, gates + 2 * margin + WIDTH), np.nan, np.float32)
-    phases[margin : margin + gates], padded_reaches[margin : margin + gates] = phidp_deg, reaches
-    _fit(phases, padded_reaches, margin, margin + gates, stride, slopes)
-    return np.asarray(slopes[margin : margin + gates])
+@helper
+def _padded(values: Floats, first: int, size: int) -> Floats:
+    padded = np.full(size, f32(math.nan), np.float32)
+    for g in range(len(values)):
+        padded[np.uint64(first + g)] = values[g]
+    return padded
 
 
 @helper
@@ -112,9 +106,19 @@ def _start(phases: Floats, spreads: Floats, g: int, stride: int) -> tuple[Any, A
 
 
 @kernel
-def _fit(
-    phases: Reads[Floats], reaches: Reads[Floats], first: int, end: int, stride: int, slopes: Writes[Floats]
-) -> None:
+def phase_slopes(phidp_deg: Reads[Floats], gate_reaches: Reads[Floats], stride: int) -> Floats:
+    """The least-squares slope in degrees a gate, over each gate's reach to both sides.
+
+    A gate has one if it has a phase, over half of its window has one, and over a quarter is taken.
+    Phases that are `stride` gates apart must have independent errors.
+    """
+    gates, longest = len(phidp_deg), np.int32(0)
+    for g in range(gates):
+        longest = max(longest, np.int32(gate_reaches[g]))
+    first = max(2 * int(longest) + 1, _NEIGHBOURS * stride)
+    end, size = first + gates, gates + 2 * first + WIDTH
+    phases, reaches = _padded(phidp_deg, first, size), _padded(gate_reaches, first, size)
+    slopes = np.full(size, f32(math.nan), np.float32)
     spreads, bends = _roughness(phases, first, end, stride)
     for g in range(first, end, WIDTH):
         own, reach = get(phases, g), get(reaches, g)
@@ -146,3 +150,4 @@ def _fit(
         slope = (n * xy - x * y) / (n * xx - x * x)
         enough = (present > reach) & (n + n > reach) & (n > 2)
         put(slopes, g, where(enough & (own == own), slope, f32(math.nan)))
+    return slopes[first:end]

@@ -7,6 +7,8 @@ from rvpsim.dsp.clutter.design import polynomials_at
 from rvpsim.dsp.clutter.fit_around_hits import Depths
 from rvpsim.dsp.clutter.notch_restoration import response, restore
 from rvpsim.dsp.gate_subsets import Gates, Terms
+from rvpsim.jit.kernels import kernel
+from rvpsim.jit.signatures import Reads
 from rvpsim.model.arrays import Floats
 from rvpsim.model.radial import RadialInfo
 from rvpsim.pipeline.records import Noise
@@ -34,8 +36,19 @@ def restore_gates(
     core: Floats, gates: Gates, terms: Terms | Depths, info: RadialInfo, noise: Noise, windowed: bool = False
 ) -> int:
     """Put back the weather in the notch of `gates`, which lost `terms` each. Returns the operations."""
-    flops = 0
+    flops, depths = 0, terms.astype(np.int16, copy=False)
     for count in set(terms.tolist()):
         table = filter_response(info.pulses, count, windowed)
-        flops += restore(core, gates[terms == count], table, noise.h, noise.v or 0.0, info.nyquist_m_s)
+        alike = _having(gates, depths, count)
+        flops += restore(core, alike, table, noise.h, noise.v or 0.0, info.nyquist_m_s)
     return flops
+
+
+@kernel
+def _having(gates: Reads[Gates], depths: Reads[Depths], depth: int) -> Gates:
+    """`gates[depths == depth]`."""
+    found, count = np.empty(len(gates), np.int64), 0
+    for i in range(len(gates)):
+        found[count] = gates[i]
+        count += depths[i] == depth
+    return found[:count]

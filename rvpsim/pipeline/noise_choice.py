@@ -132,16 +132,23 @@ def _raised_floor(
     if not sees_wide_echo and (info.nyquist_m_s < _WIDEST_NYQUIST_M_S or info.tx_phases_deg is not None):
         return Estimate()
     white = white_gates(core, pulses, noise_h, noise_v, span)
-    gates = np.flatnonzero(white.mask)
+    (gates,) = white.mask.nonzero()
     if len(gates) < 2 * BLOCK:
         return Estimate()
     logs = white.log_powers[gates]
-    gates = gates[logs < np.quantile(logs, 0.25) + 4 / math.sqrt(pulses)]
-    h, v = (float(core[row, gates].mean(dtype=np.float64)) for row in (PH, PV))
+    gates = gates[logs < _lower_quartile(logs) + 4 / math.sqrt(pulses)]
+    h, v = (math.fsum(core[row].take(gates).tolist()) / len(gates) for row in (PH, PV))
     error = math.sqrt(span / (len(gates) * pulses))
     if 1 - noise_h / h < max(_LEAST_RISE, 6 * error) or _has_quieter_gates(h, core[PH], pulses):
         return Estimate()
     return Estimate(h, v or None, len(gates) * pulses)
+
+
+def _lower_quartile(values: Floats) -> float:
+    """`np.quantile(values, 0.25)` of two or more, which takes as long as the rest of the noise estimate."""
+    below, quarters = divmod(len(values) - 1, 4)
+    low, high = np.sort(values)[below : below + 2].tolist()
+    return float(low + (high - low) * quarters / 4)
 
 
 def choose_noise(

@@ -61,10 +61,25 @@ def set_aside_cross_polar(
     return series._replace(v=None), lags, _co_polar(noise), tails, CrossPolar(series.v, noise)
 
 
+@step(Phase.CLEAN, wanted=lambda options: options.clutter != "off")
+def filter_cross_polar(
+    options: Options,
+    series: TimeSeries,
+    cross: CrossPolar | None,
+    hits: Hits | None,
+    clutter: Clutter,
+    notches: Notches,
+) -> CrossPolar | None:
+    """Give the cross-polar channel the clutter filter that the co-polar one got."""
+    if cross is None or not clutter.terms.any():
+        return None
+    basis, mask = design_of(options, series.info).basis, None if hits is None else hits.mask
+    return cross._replace(samples=filter_gates(basis, cross.samples, notches.depths, mask))
+
+
 @step(Phase.CLEAN)
 @np.errstate(all="ignore")
 def estimate_depolarisation(
-    options: Options,
     series: TimeSeries,
     cross: CrossPolar | None,
     hits: Hits | None,
@@ -84,8 +99,6 @@ def estimate_depolarisation(
         independent -= hits.mask.sum(axis=0)
     co_noise = independent * noise.h
     if clutter is not None and notches is not None and clutter.terms.any():
-        mask = None if hits is None else hits.mask
-        samples = filter_gates(design_of(options, info).basis, samples, notches.depths, mask)
         co_noise -= clutter.terms * noise.h
         independent = (independent - notches.depths).clip(0)
     co_energy, cross_energy = (sample_products.summed(x, x).real for x in (series.h, samples))
@@ -118,7 +131,13 @@ def report_cross_polar_noise(cross: CrossPolar | None) -> Noise | None:
 
 
 STRATEGY = Strategy(
-    [set_aside_cross_polar, estimate_depolarisation, blank_unmeasured_ldr, report_cross_polar_noise],
+    [
+        set_aside_cross_polar,
+        filter_cross_polar,
+        estimate_depolarisation,
+        blank_unmeasured_ldr,
+        report_cross_polar_noise,
+    ],
     lacks=("keep_jammed_polarimetry",),
 )
 

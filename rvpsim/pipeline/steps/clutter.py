@@ -15,6 +15,7 @@ from rvpsim.dsp.clutter.regression import refill_with_noise, remove_terms
 from rvpsim.dsp.core_functions import PH, PV, RH_RE, RV_RE, core_flops, core_functions
 from rvpsim.dsp.gate_subsets import Gates, Terms, copies, nonzero, put, take
 from rvpsim.dsp.interference.hidden_hits import find_hidden_hits
+from rvpsim.dsp.moments import echoes_among
 from rvpsim.jit.kernels import kernel
 from rvpsim.jit.signatures import Reads, Reads2D, Writes, Writes2D
 from rvpsim.model.arrays import Classes, Floats, Mask, Samples
@@ -22,7 +23,6 @@ from rvpsim.model.fields import SIGNIFICANT, Detection
 from rvpsim.model.notes import Note
 from rvpsim.model.options import Options
 from rvpsim.model.radial import RadialInfo
-from rvpsim.model.result import is_significant
 from rvpsim.pipeline.filter_effect import lost_noise
 from rvpsim.pipeline.records import Clutter, Hits, Lags, Noise, Receiver, Report, TimeSeries
 from rvpsim.pipeline.step import Dwell, Phase, step
@@ -91,7 +91,7 @@ def filter_clutter_gates(
     scope, mask = _scope(options, info, receiver), None if hits is None else hits.mask
     choice = choose_depths(design, series.h, series.v, noise.for_censor, lags.core, scope, mask)
     depths = choice.depths
-    terms = np.minimum(depths, design.ladder[-1] if design.ladder else 0).astype(np.int8)
+    terms = _capped(depths, design.ladder[-1] if design.ladder else 0)
     gates, unfiltered_power = nonzero(terms), lags.core[PH].copy()
     report.flops += choice_flops(design, dual, scope.reach, choice.tested_gates)
     if not len(gates):
@@ -114,7 +114,7 @@ def filter_clutter_gates(
     if choice.may_be_weather and not dual and not scope.everywhere:
         report.note(ONE_CHANNEL)
 
-    passed, most_terms = gates[is_significant(detection[gates])], design.ladder[-1]
+    passed, most_terms = echoes_among(gates, detection), design.ladder[-1]
     for _ in range(_MOST_SEARCHES if options.interference != "off" else 0):
         if not len(passed):
             break
@@ -126,11 +126,12 @@ def filter_clutter_gates(
         hits, terms[found] = Hits(mask), most_terms
         depths[found] = np.maximum(depths[found], design.calm_depth)
         report.flops += _filter(detector, design, series, lags, noise, clutter, depths, found, mask)
-        passed = passed[is_significant(detection[passed])]
-    if len(passed):
-        strongest = unfiltered_power[passed].max(initial=0, where=depths[passed] >= design.calm_depth)
-        if float(strongest) * design.residue > _SURE_RESIDUE * noise.h:
-            report.note(TOO_STRONG)
+        passed = echoes_among(passed, detection)
+    if (
+        _strongest(unfiltered_power, passed, depths, design.calm_depth) * design.residue
+        > _SURE_RESIDUE * noise.h
+    ):
+        report.note(TOO_STRONG)
     return series, lags, clutter, Notches(depths, choice.residues), hits
 
 
@@ -196,13 +197,14 @@ def _filter(
 ) -> int:
     """Filter `gates` in the series, and bring their lags and classes up to date. Returns the operations."""
     info, dual, pulses, terms = series.info, series.v is not None, len(series.h), clutter.terms
-    own_depths, most_terms = depths[gates], design.ladder[-1]
-    deepest = int(own_depths.max())
+    (deepest, all_terms), most_terms = _deepest_and_total(depths, gates), design.ladder[-1]
     left = remove_terms(design.basis[:deepest], depths, series.h, series.v, gates, hits)
     if deepest > most_terms:
         # One sample's bits are the seed, so that the same radial always gets the same noise.
         seed = int(left[0, pulses // 2, :1].view(np.uint64)[0])
-        refill_with_noise(design.basis[most_terms:], own_depths - most_terms, left, (noise.h, noise.v), seed)
+        refill_with_noise(
+            design.basis[most_terms:], depths[gates] - most_terms, left, (noise.h, noise.v), seed
+        )
         if hits is not None:
             left[:, :, : len(gates)] *= ~hits[:, gates]
         for samples, part in zip(series.channels, left, strict=False):
@@ -222,11 +224,37 @@ def _filter(
     lost = lost_noise(pulses, design.ladder[-1], 2)
     _merge(core, classes, terms, gates, lags.core, clutter.detection, noise.h, noise.v or 0.0, lost)
     # For each channel and term, 4 operations a sample to fit and 4 to subtract.
-    fit_flops = 8 * pulses * (1 + dual) * int(own_depths.sum())
+    fit_flops = 8 * pulses * (1 + dual) * all_terms
     return fit_flops + (core_flops(pulses, dual) + detector.flops(pulses, dual)) * len(gates)
 
 
 _filtered_threshold_db = bounded_cache(filtered_threshold_db)
+
+
+@kernel
+def _capped(depths: Reads[Depths], most: int) -> Terms:
+    terms = np.empty(len(depths), np.int8)
+    for g in range(len(depths)):
+        terms[g] = min(depths[g], most)
+    return terms
+
+
+@kernel
+def _deepest_and_total(depths: Reads[Depths], gates: Reads[Gates]) -> tuple[int, int]:
+    deepest = total = 0
+    for g in gates:
+        deepest, total = max(deepest, depths[g]), total + depths[g]
+    return deepest, total
+
+
+@kernel
+def _strongest(powers: Reads[Floats], gates: Reads[Gates], depths: Reads[Depths], least_depth: int) -> float:
+    """The greatest power among those of `gates` that have at least so deep a filter."""
+    strongest = 0.0
+    for g in gates:
+        if depths[g] >= least_depth:
+            strongest = max(strongest, powers[g])
+    return strongest
 
 
 @kernel

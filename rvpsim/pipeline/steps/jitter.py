@@ -34,7 +34,7 @@ def remove_jitter(
     part, basis = gather(series.h, series.v, sources), polynomials(info.pulses, design.calm_depth)
     if hits is not None:
         fill(design.basis, np.full(info.gates, design.calm_depth, np.int16), part, hits.mask, sources)
-    main_terms = int(np.count_nonzero(design.spectrum > _MAIN_TERM_ENERGY))
+    main_terms = sum(energy > _MAIN_TERM_ENERGY for energy in design.spectrum.tolist())
     powers = np.array([noise.h, noise.v or noise.h], np.float32)
     corrections = pulse_corrections(basis, main_terms, part[: 1 + dual], len(sources), powers)
     report.flops += 8 * basis.size * (1 + dual) * len(sources)

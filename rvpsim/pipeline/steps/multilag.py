@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from rvpsim.bounded_cache import bounded_cache
 from rvpsim.dsp import multilag
 from rvpsim.dsp.core_functions import PH, widened
-from rvpsim.dsp.gate_subsets import BLOCK, Terms
+from rvpsim.dsp.gate_subsets import BLOCK, Terms, most_terms
 from rvpsim.dsp.higher_lags import (
     H_IM,
     H_RE,
@@ -106,8 +106,8 @@ def estimate_from_lags(
     if hits is not None:
         _allow_for_hits(higher, places, hits.mask.view(np.uint8), h, v, noise.h)
     terms = np.zeros(len(places), np.int8) if clutter is None else clutter.notch.take(places, mode="clip")
-    if clutter is not None and (most_terms := int(terms[terms.argmax()])):
-        _put_noise_back(higher, terms, lost_noise(pulses, most_terms, setup.lags), noise_ratio)
+    if clutter is not None and (deepest := most_terms(terms)):
+        _put_noise_back(higher, terms, lost_noise(pulses, deepest, setup.lags), noise_ratio)
     if options.detector == "pooled":
         rows = higher.reshape(-1, len(places))
         pool_rows(rows, detection.take(places), V_RE, rows)

@@ -1,7 +1,7 @@
 """The weather that the clutter filter took with the clutter, put back in the gates that passed the censor."""
 
 from rvpsim.dsp.gate_subsets import nonzero
-from rvpsim.model.result import is_significant
+from rvpsim.dsp.moments import echoes_among
 from rvpsim.pipeline.filter_effect import restore_gates
 from rvpsim.pipeline.records import Clutter, Lags, Noise, Report, TimeSeries, Verdict
 from rvpsim.pipeline.step import Phase, step
@@ -18,8 +18,7 @@ def restore_notch(
     notches: Notches,
     report: Report,
 ) -> Lags:
-    gates = nonzero(clutter.notch)
-    gates = gates[is_significant(verdict.detection[gates])]
+    gates = echoes_among(nonzero(clutter.notch), verdict.detection)
     if len(gates):
         report.flops += restore_gates(lags.core, gates, notches.depths[gates], series.info, noise)
     return lags

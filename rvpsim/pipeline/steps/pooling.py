@@ -11,7 +11,7 @@ from rvpsim.dsp import pooling
 from rvpsim.dsp.clutter.notch_noise import DRAWS, replace_terms
 from rvpsim.dsp.clutter.regression import polynomials
 from rvpsim.dsp.core_functions import PH, PV, core_flops, core_functions
-from rvpsim.dsp.gate_subsets import BLOCK, Gates, Terms, gather, nonzero
+from rvpsim.dsp.gate_subsets import BLOCK, Gates, Terms, gather, most_terms, nonzero
 from rvpsim.dsp.interference.hits import rescale
 from rvpsim.dsp.noise.gate_correlation import gate_correlation
 from rvpsim.model.arrays import Classes, Floats, Samples
@@ -159,7 +159,7 @@ def _with_noise_in_notch(
     """
     part, pulses, (noise_h, noise_v) = gather(series.h, series.v, gates), len(series.h), noise.for_censor
     gates = gates.take(_EVERY_GATE[: part.shape[2]], mode="clip")
-    most = min(int(notch[notch.argmax()]) + _SPARE_TERMS, pulses)
+    most = min(most_terms(notch) + _SPARE_TERMS, pulses)
     basis, amplitudes = polynomials(pulses, most), (math.sqrt(noise_h), math.sqrt(noise_v or 0))
     replace_terms(part, gates, notch, _SPARE_TERMS, basis, _noise(correlation), *amplitudes)
     report.flops += (16 * pulses * most + core_flops(pulses, series.v is not None)) * len(gates)

@@ -5,6 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from rvpsim.dsp.coherence import FLOPS_PER_PAIR, PulsePairs, white_gates
+from rvpsim.jit.elementary import f32
+from rvpsim.jit.kernels import kernel
+from rvpsim.jit.signatures import Reads, Writes
+from rvpsim.model.arrays import Floats
 from rvpsim.model.notes import Note
 from rvpsim.model.options import Options
 from rvpsim.pipeline.records import Clutter, Estimates, Moments, Noise, Report, TimeSeries, Verdict
@@ -60,9 +64,17 @@ def whiteness(
 @step(Phase.DERIVE, wanted=lambda options: tests_velocity(options) or options.min_sqi is not None)
 def blank_velocities(options: Options, estimates: Estimates, moments: Moments) -> Moments:
     """The gate keeps its class, its reflectivity and its polarimetry."""
-    for name in ("VRADH", "WRADH"):
-        if tests_velocity(options):
-            moments.field(name)[estimates[WHITE] == 1] = np.nan
-        if options.min_sqi is not None:
-            moments.field(name)[estimates["SQIH"] < options.min_sqi] = np.nan
+    velocity, width = moments.field("VRADH"), moments.field("WRADH")
+    if tests_velocity(options):
+        _blank_white(estimates[WHITE], velocity, width)
+    if options.min_sqi is not None:
+        poor = estimates["SQIH"] < options.min_sqi
+        velocity[poor] = width[poor] = np.nan
     return moments
+
+
+@kernel
+def _blank_white(white: Reads[Floats], velocity: Writes[Floats], width: Writes[Floats]) -> None:
+    for g in range(len(velocity)):
+        if white[g] == 1:
+            velocity[g] = width[g] = f32(np.nan)
