@@ -153,6 +153,12 @@ def test_radars_that_all_catch_up_after_a_break_lose_nothing_even_if_the_workers
     assert [source.published for source in sources] == [400] * 3
 
 
+def test_many_ordinary_radars_that_catch_up_together_lose_nothing(monkeypatch):
+    sources = [Source(f"R{n}", 32, 1000 - 80 * n, 0.004 - n / 4000, 0.0, radials=150) for n in range(8)]
+    assert set(Simulation(monkeypatch, sources).run(4, stalled_s=1).values()) == {0}
+    assert [source.published for source in sources] == [150] * 8
+
+
 def test_a_lone_radar_is_kept_waiting_for_max_wait_s_and_then_loses_radials(monkeypatch):
     for duration_s, drops in ((9.5, False), (11, True)):
         loud = Source("loud", *FLOODS["the largest radials, a little too fast"])

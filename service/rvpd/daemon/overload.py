@@ -18,6 +18,8 @@ _FLOOD_LASTS_S = 2.0
 """So soon after a drop for the others' sake, the next needs no new delay to justify it."""
 _LEAST_SECONDS_PER_SAMPLE = 4e-8
 """About what it takes to receive a sample and give it the operational processing, on a busy machine."""
+_COSTLY_SHARE = 1 / 3
+"""A radar is to blame for a slow round if it takes this share of the round, or is too slow by itself."""
 _SMALL_SHARE = 0.25
 """A radar that holds less than this share of what another holds is not the cause of a full buffer."""
 
@@ -30,10 +32,10 @@ class Congestion:
         """When the buffer first filled since the socket was last found empty."""
         self._waiting_since_s = math.inf
         self._harmless_s = math.inf
-        self._is_round_slow = False
-        """Whether one radial of each queued radar takes too long. If not, a long wait is only a hitch."""
+        self._costly: set[Radar] = set()
+        """The radars whose radials make one round of the queued radars too slow for the quickest of them."""
         self._delay_s = 0.0
-        self._dropped_s = -math.inf
+        self._dropped_s: dict[Radar, float] = {}
 
     def survey(self, radars: Collection[Radar], now_s: float) -> None:
         """Work out how long a wait may be, if every radar is still to be read at twice its own pace."""
@@ -45,8 +47,17 @@ class Congestion:
         # A radar that is read far less often than another has had nothing more to send.
         most = max((radar.recent_radials for radar in active), default=0)
         queued = [radar for radar in active if radar.recent_radials >= most / 3]
-        round_s = sum(map(_usual_cost_s, queued))
-        self._is_round_slow = len(queued) > 1 and round_s > _shortest_dwell_s(queued) / 2
+        costs_s = {radar: _usual_cost_s(radar) for radar in queued}
+        round_s, limit_s = (
+            sum(costs_s.values()),
+            _shortest_dwell_s(queued) / 2 if len(queued) > 1 else math.inf,
+        )
+        # Many ordinary radars that catch up together make a slow round too, but none of them floods.
+        least_s = min(limit_s, _COSTLY_SHARE * round_s) if round_s > limit_s else math.inf
+        self._costly = {radar for radar, cost_s in costs_s.items() if cost_s >= least_s}
+        self._dropped_s = {
+            radar: at_s for radar, at_s in self._dropped_s.items() if now_s - at_s < _FLOOD_LASTS_S
+        }
 
     def wait(self, now_s: float) -> None:
         """A radial finds no room."""
@@ -61,13 +72,12 @@ class Congestion:
         """No source has anything more to be read."""
         self.behind_since_s, self._delay_s = math.inf, 0.0
 
-    def delays_others(self, now_s: float) -> bool:
-        if now_s - self._dropped_s < _FLOOD_LASTS_S:
-            return True
-        return self._is_round_slow and self._delay_at(now_s) > MOST_DELAY_S
+    def delaying_others(self, now_s: float) -> set[Radar]:
+        """The radars that may lose radials now, for the sake of the others."""
+        return {*self._dropped_s, *(self._costly if self._delay_at(now_s) > MOST_DELAY_S else ())}
 
-    def note_drop_for_others(self, now_s: float) -> None:
-        self._dropped_s = now_s
+    def note_drop_for_others(self, radar: Radar, now_s: float) -> None:
+        self._dropped_s[radar] = now_s
 
     def _delay_at(self, now_s: float) -> float:
         return max(self._delay_s + now_s - self._waiting_since_s - self._harmless_s, 0.0)

@@ -125,13 +125,14 @@ class Scheduler:
         congestion, radars, now_s = self.congestion, self.radars.values(), time.monotonic()
         congestion.wait(now_s)
         is_overdue = now_s - congestion.behind_since_s >= self._settings.max_wait_s
-        if not (is_overdue or congestion.delays_others(now_s)):
+        suspects = congestion.delaying_others(now_s)
+        if not (is_overdue or suspects):
             return False
         flooder = flooding_radar(radars, arriving, size)
-        if flooder is None:
+        if flooder is None or not (is_overdue or flooder in suspects):
             return False
         if any(each is not flooder and self._keeps_up(each, now_s) for each in radars):
-            congestion.note_drop_for_others(now_s)
+            congestion.note_drop_for_others(flooder, now_s)
             cause = "its radar fills the buffer while others wait"
         elif is_overdue:
             cause = "the buffer stays full"
