@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from rvpsim.jit.kernels import helper, kernel, reads, writes
+from rvpsim.jit.kernels import helper, kernel
+from rvpsim.jit.signatures import Reads, Writes2D
 from rvpsim.model.radial import MAX_GATES
 
 Table = NDArray[np.int64]
@@ -67,9 +68,9 @@ def _integer(data: NDArray[np.uint8], at: int, stop: int) -> int:
     return sign * value
 
 
-@kernel(reads("uint8"), "int64", "boolean", reads("int64"), writes("int64", 2))
+@kernel
 def _scan(
-    data: NDArray[np.uint8], at: int, ended: bool, hashes: NDArray[np.int64], table: NDArray[np.int64]
+    data: Reads[NDArray[np.uint8]], at: int, ended: bool, hashes: Reads[Table], table: Writes2D[Table]
 ) -> tuple[int, int]:
     size = len(data)
     for count in range(len(table)):

@@ -7,7 +7,8 @@ from numpy.typing import NDArray
 
 from rvpsim.dsp.rvp16 import LARGEST, STEP
 from rvpsim.errors import InputError
-from rvpsim.jit.kernels import kernel, reads, writes
+from rvpsim.jit.kernels import kernel
+from rvpsim.jit.signatures import Reads2D, Writes
 from rvpsim.model.arrays import Doubles, Floats
 from rvpsim.model.radial import LIMITS, Radial
 
@@ -80,8 +81,8 @@ def _floor(powers: Doubles) -> float:
     return float(np.partition(powers, rank)[rank]) if len(powers) else math.inf
 
 
-@kernel(reads("float32", 2), "float64", writes("float64"))
-def _survey(parts: Floats, least: float, powers: Doubles) -> tuple[float, bool]:
+@kernel
+def _survey(parts: Reads2D[Floats], least: float, powers: Writes[Doubles]) -> tuple[float, bool]:
     """The largest I or Q, and whether the floor reaches `least`. Adds some pulses' mean power to `powers`."""
     pulses, gates = len(parts), len(powers)
     step = (pulses + _PULSES_READ - 1) // _PULSES_READ
