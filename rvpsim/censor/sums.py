@@ -48,9 +48,9 @@ class SumDetector(Detector):
         return type(self).classify is SumDetector.classify
 
     def for_weighting(self, kind: str) -> Detector | None:
-        from rvpsim.censor.sampled_sums import SampledSum  # It needs parts of SciPy that load slowly.
-
         if kind not in self._weighted:
+            from rvpsim.censor.sampled_sums import SampledSum  # It needs parts of SciPy that load slowly.
+
             self._weighted[kind] = SampledSum(self, cast(Any, kind))
         return self._weighted[kind]
 

@@ -51,8 +51,11 @@ def _is_same(one: _SetupKey, other: _SetupKey) -> bool:
 
 def _not_raised(estimates: Sequence[float]) -> tuple[float, ...]:
     """The last estimates that are like the lowest ones. The very lowest may be poor, and set no limit."""
-    limit = _RAISED * sorted(estimates)[min((len(estimates) - 1) // 4, 2)]
-    return tuple([each for each in estimates if each <= limit][-_WINDOW:])
+    ordered = sorted(estimates)
+    limit = _RAISED * ordered[min((len(ordered) - 1) // 4, 2)]
+    if ordered[-1] > limit:
+        estimates = [each for each in estimates if each <= limit]
+    return tuple(estimates)[-_WINDOW:]
 
 
 class Recent(NamedTuple):
@@ -120,6 +123,8 @@ class _Channel:
 
 
 def _is_same_tilt(elevation_deg: float, info: RadialInfo) -> bool:
+    if elevation_deg == info.elevation_deg:
+        return True
     above_horizon_deg = min(abs(elevation_deg), abs(180 - elevation_deg))
     return abs(elevation_deg - info.elevation_deg) <= max(
         _SAME_TILT_DEG, _SAME_TILT_SHARE * above_horizon_deg

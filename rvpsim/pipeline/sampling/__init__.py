@@ -5,6 +5,7 @@ the daemon's main process loads it.
 """
 
 from collections.abc import Callable
+from functools import lru_cache
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -38,9 +39,13 @@ def are_random(phases_deg: ArrayLike) -> bool:
     return bool(abs(np.exp(1j * np.radians(np.diff(phases_deg, 3))).mean()) < _SYSTEMATIC)
 
 
+_were_random = lru_cache(64)(are_random)
+"""A code repeats within so many radials. Random phases never do, so they must not fill a larger cache."""
+
+
 def has_random_phases(info: RadialInfo) -> bool:
     """Whether a radial's transmitted phases are known, and are random."""
-    return info.tx_phases_deg is not None and (info.random_phase or are_random(info.tx_phases_deg))
+    return info.tx_phases_deg is not None and (info.random_phase or _were_random(tuple(info.tx_phases_deg)))
 
 
 def _is_windowed(info: RadialInfo) -> bool:
@@ -68,7 +73,7 @@ Sampling = tuple[str, ...]
 def sampling_of(info: RadialInfo) -> Sampling:
     if info.version == 1 and info.window == "rectangular" and info.prt_mode == "fixed":
         return ()
-    return tuple(name for name, mode in MODES.items() if mode.fits(info))
+    return tuple([name for name, mode in MODES.items() if mode.fits(info)])
 
 
 def mode_of(info: RadialInfo) -> str:

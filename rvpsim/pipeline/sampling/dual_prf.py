@@ -1,7 +1,13 @@
 """Dual PRF: whole radials take two PRTs by turns, and each unfolds its velocity with the one before."""
 
-import numpy as np
+import math
 
+import numpy as np
+from numpy.typing import NDArray
+
+from rvpsim.jit.elementary import f32
+from rvpsim.jit.kernels import kernel
+from rvpsim.jit.signatures import Reads, Writes
 from rvpsim.model.arrays import Floats
 from rvpsim.model.notes import Note
 from rvpsim.model.radial import Radial
@@ -15,7 +21,10 @@ from rvpsim.pipeline.step import Phase, step
 _NO_NEIGHBOUR = Note(
     "dual_prf_no_neighbour", "no radial at the other PRF comes just before this one: it has no velocity"
 )
-_NEARBY = np.ones(5, np.float32)
+_NEARBY = 2
+_TURNS = np.float32(np.pi) * (np.arange(256).astype(np.int8) * np.float32(1 / STEPS))
+_SINES, _COSINES = np.sin(_TURNS), np.cos(_TURNS)
+"""Of the velocity that each byte of a trace stands for."""
 _FLOPS = 40
 
 
@@ -49,10 +58,20 @@ STRATEGY = Strategy([extend_velocity])
 
 def _neighbour(trace: bytes, gates: int) -> Floats:
     """Its velocities over its Nyquist velocity. A gate with none borrows from two gates to each side."""
-    steps = np.full(gates, NO_VELOCITY, np.int8)
-    steps[: len(trace)] = np.frombuffer(trace, np.int8)[:gates]
-    known, shares = steps != NO_VELOCITY, steps * np.float32(1 / STEPS)
-    turns = np.float32(np.pi) * shares
-    across, along = (np.convolve(known * part(turns), _NEARBY)[2:-2] for part in (np.sin, np.cos))
-    borrowed = np.where(np.hypot(across, along) > 0.5, np.arctan2(across, along) / np.pi, np.nan)
-    return np.where(known, shares, borrowed)
+    velocities = np.empty(gates, np.float32)
+    _fill_gaps(np.frombuffer(trace, np.int8)[:gates], velocities)
+    return velocities
+
+
+@kernel
+def _fill_gaps(steps: Reads[NDArray[np.int8]], velocities: Writes[Floats]) -> None:
+    for g in range(len(velocities)):
+        if g < len(steps) and steps[g] != NO_VELOCITY:
+            velocities[g] = f32(steps[g]) * f32(1 / STEPS)
+            continue
+        across = along = f32(0)
+        for near in range(max(g - _NEARBY, 0), min(g + _NEARBY + 1, len(steps))):
+            if steps[near] != NO_VELOCITY:
+                across, along = across + _SINES[steps[near] & 255], along + _COSINES[steps[near] & 255]
+        agree = across * across + along * along > f32(0.25)
+        velocities[g] = math.atan2(across, along) / f32(math.pi) if agree else f32(math.nan)

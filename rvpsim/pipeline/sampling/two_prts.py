@@ -31,7 +31,9 @@ def unfolded(
     With `mend`, the gates along range correct a wrong pick.
     """
     reach = own_s / abs(other_s - own_s)
-    coarse = ((other - own + 1) % 2 - 1) * (own_s / (other_s - own_s))
+    apart = other - own + 1
+    apart -= 2 * np.floor(apart / 2)  # The operator % takes five times as long.
+    coarse = (apart - 1) * (own_s / (other_s - own_s))
     found = own + 2 * np.rint((coarse - own) / 2)
     if joined := abs(reach - round(reach)) < 0.02:
         found -= 2 * round(reach) * np.rint(found / (2 * round(reach)))

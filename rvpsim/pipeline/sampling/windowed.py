@@ -8,7 +8,9 @@ import numpy as np
 from rvpsim.censor import Detector
 from rvpsim.dsp.core_functions import PH, PV, RH_IM, RH_RE, RV_IM, RV_RE, core_flops, core_functions
 from rvpsim.dsp.gate_subsets import Gates, take
-from rvpsim.model.arrays import Floats, Mask
+from rvpsim.jit.kernels import kernel
+from rvpsim.jit.signatures import Reads, Reads2D, Writes2D
+from rvpsim.model.arrays import Classes, Floats, Mask
 from rvpsim.model.fields import Detection
 from rvpsim.model.notes import Note
 from rvpsim.model.options import Options
@@ -117,14 +119,21 @@ def correct_windowed_lags(
 @step(Phase.ESTIMATE, before="estimate_from_lags")
 def take_windowed_lags(windowed: Windowed, lags: Lags, verdict: Verdict) -> Lags:
     """Go on with the windowed lags, except in gates that are pooled or unusable."""
-    detection = verdict.detection
-    unwindowed = np.flatnonzero(~windowed.usable | (detection == _POOLED) | (detection == _UNUSABLE))
-    if len(unwindowed):
-        windowed.core[:, unwindowed] = lags.core[:, unwindowed]
+    _keep_unwindowed(lags.core, verdict.detection, windowed.usable, windowed.core)
     return Lags(windowed.core)
 
 
 STRATEGY = Strategy([correlate_windowed, judge_windowed, correct_windowed_lags, take_windowed_lags])
+
+
+@kernel
+def _keep_unwindowed(
+    whole: Reads2D[Floats], detection: Reads[Classes], usable: Reads[Mask], core: Writes2D[Floats]
+) -> None:
+    for g in range(len(detection)):
+        if not usable[g] or detection[g] == _POOLED or detection[g] == _UNUSABLE:
+            for row in range(len(core)):
+                core[row, g] = whole[row, g]
 
 
 def _by_terms(clutter: Clutter | None, usable: Mask) -> dict[int, Gates]:
