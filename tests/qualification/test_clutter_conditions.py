@@ -40,6 +40,14 @@ def test_towers_in_snow_are_removed_and_the_snow_is_kept(radar, cnr_db, snr_db):
     assert seen.operational["kept"][snow & ~towers].mean() >= 0.85
 
 
+@samples("radar, cnr_db", (C, 45), (X, 50))
+def test_one_channel_removes_towers_from_weather_in_a_high_beam(radar, cnr_db):
+    seen = run(replace(radar, channels=1, elevation_deg=6), Layer(22, 0.4, 2), Towers(cnr_db))
+    weather, towers = seen.truth["power"] > 0, seen.truth["ground"] > 0
+    assert np.mean(seen.operational["SNRH"][weather & towers] > 32) <= 0.05
+    assert seen.operational["kept"][weather & ~towers].mean() >= 0.99
+
+
 @samples("radar, snr_db, cnr_db", (S_LONG, 20, 17), (C, 30, 27), (X, 20, 15))
 def test_weak_clutter_in_rain_does_not_lower_rhohv(radar, snr_db, cnr_db):
     seen = run(radar, Layer(snr_db, 0, 2, first=10, last=200), Ground(cnr_db), radials=6)

@@ -201,6 +201,9 @@ def follow_kinds(
         for kind in range(_KINDS):
             totals[i + 1, kind] -= best
 
+    # In a high beam, a tower's polarisation pays the price. One channel has only its spike to go by.
+    # A beam that points up is aloft from its first gate, and a spike there is a thin cloud.
+    seeks_high_towers = not dual and first_aloft > 0
     kind = int(leaders[len(gates)])
     for i in range(len(gates) - 1, -1, -1):
         is_high, kinds[i] = gates[i] >= first_high, kind
@@ -211,7 +214,7 @@ def follow_kinds(
             margin = scores[rough, i] - max(scores[PURE_WEATHER, i], scores[MIXED_WEATHER, i])
             if (
                 margin > _price(rough, kind, is_high)
-                or (not is_high and _is_tower(spectral, evidence, i))
+                or ((not is_high or seeks_high_towers) and _is_tower(spectral, evidence, i))
                 or (gates[i] < first_aloft and _is_faint_clutter(spectral, snr, gates[i], i))
             ):
                 kinds[i] = rough
