@@ -6,7 +6,7 @@ from statistics import median
 import numpy as np
 from scipy.special import gammaincinv
 
-from rvpsim.dsp.core_functions import PH, PV
+from rvpsim.dsp.core_functions import PH, PV, RH_IM, RH_RE, RHV_IM, RHV_RE
 from rvpsim.dsp.interference.hits import rescale
 from rvpsim.dsp.noise.estimate import Estimate, estimate_noise, measure_noise
 from rvpsim.dsp.noise.quiet_gates import BLOCK
@@ -86,7 +86,8 @@ def measured_noise(
     if hits is not None:
         core = core.copy()
         rescale(core, hits.mask)
-    found, (coefficient, span) = measure_noise(core, series.h, series.v is not None, len(series.h))
+    searched = _with_lag_one_for_cross(core) if series.info.polarization == "ldr" else core
+    found, (coefficient, span) = measure_noise(searched, series.h, series.v is not None, len(series.h))
     is_far_above = found.h and context.recent_h and found.h > _FAR_ABOVE * median(context.recent_h)
     if found.h and is_far_above and jammed_h is None and _has_quieter_gates(found.h, core[PH], len(series.h)):
         found = Estimate()
@@ -114,6 +115,17 @@ def measured_noise(
     return records.Noise(h, v, for_censor, *provenance, coefficient, tuple(notes))  # type: ignore[arg-type, call-arg]
 
 
+@np.errstate(all="ignore")
+def _with_lag_one_for_cross(core: Floats) -> Floats:
+    """A copy in which the co-polar correlation from pulse to pulse stands in for that between the channels.
+
+    The search for noise knows flat echo by the latter, but a cross-polar echo has none with the co-polar one.
+    """
+    core, to_cross = core.copy(), np.sqrt(core[PV] / core[PH])
+    core[RHV_RE], core[RHV_IM] = core[RH_RE] * to_cross, core[RH_IM] * to_cross
+    return core
+
+
 def _has_quieter_gates(level: float, powers: Floats, pulses: int) -> bool:
     """Whether many gates are far under a level, which is then that of wide echo, and not of noise."""
     limit = level * min(gammaincinv(pulses, _BY_CHANCE) / pulses, 1 / _FAR_ABOVE)
@@ -128,7 +140,7 @@ def _raised_floor(
     They are too few for a good estimate, but the lower noise would publish every one of them.
     """
     info, pulses = series.info, len(series.h)
-    sees_wide_echo = series.v is not None and series.simultaneous
+    sees_wide_echo = series.v is not None and series.simultaneous and info.polarization != "ldr"
     if not sees_wide_echo and (info.nyquist_m_s < _WIDEST_NYQUIST_M_S or info.tx_phases_deg is not None):
         return Estimate()
     white = white_gates(core, pulses, noise_h, noise_v, span)

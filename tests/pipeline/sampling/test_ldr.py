@@ -112,3 +112,11 @@ def test_ldr_needs_two_channels_and_even_pulses(rng):
         radial.with_samples(radial.h, None)
     with pytest.raises(InputError, match="staggered"):
         radial.with_samples(radial.h, radial.v, prt_mode="staggered", other_prt_s=1.5e-3)
+
+
+@pytest.mark.parametrize(("pulses", "snr_db"), [(32, 15), (64, 25)])
+def test_even_echo_in_every_gate_is_not_taken_for_the_noise(rng, pulses, snr_db):
+    result = Processor(noise="estimate").process(
+        depolarised(rng, [Echo(snr_db, width=4)], [-25], pulses, 600)
+    )
+    assert np.nanmedian(result.fields["SNRH"]) == pytest.approx(snr_db, abs=0.5)
