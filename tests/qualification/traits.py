@@ -33,3 +33,9 @@ def narrowest_m_s(case):
 
 def has_ground(case):
     return case.has("ground", "trees", "towers")
+
+
+def has_few_samples(case):
+    """Whether one of its passes has one channel, or 16 pulses or fewer."""
+    dwells = MODES[case.radar.mode].dwells(case.radar, 0)
+    return case.radar.channels == 1 or min(len(dwell.intervals_s) for dwell in dwells) <= 16

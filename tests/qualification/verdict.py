@@ -99,7 +99,7 @@ def judge_observation(seen):
         measures[name] = measure
         if measure.failed:
             limits = _excuses(seen, name, measure)
-            known = [entry.name for entry in KNOWN if name in entry.checks and entry.when(seen.case)]
+            known = [entry.name for entry in KNOWN if entry.covers(seen.case, name, measure)]
             failures.append(Failure(name, measure, limits, () if limits else tuple(known)))
     return Verdict(seen.case, measures, failures, set().union(*seen.codes))
 

@@ -2,15 +2,7 @@
 
 from qualification.known.entry import Known
 from qualification.limits import HARM
-from qualification.modes import MODES
-from qualification.traits import has_ground, is_near_notch, narrowest_m_s
-
-
-def _says_little(case):
-    """Whether one of its passes has one channel or few pulses."""
-    dwells = MODES[case.radar.mode].dwells(case.radar, 0)
-    return case.radar.channels == 1 or min(len(dwell.intervals_s) for dwell in dwells) <= 16
-
+from qualification.traits import has_few_samples, has_ground, is_near_notch, narrowest_m_s
 
 KNOWN = (
     Known(
@@ -24,7 +16,7 @@ KNOWN = (
         "A lone gate of narrow, still weather looks like a tower. With one channel, 16 pulses or fewer, or "
         "ground nearby, a radial of such speckle can lose a tenth of it.",
         ("lost", "halved", "DBZH"),
-        lambda case: case.has("real_scene") and (_says_little(case) or has_ground(case)),
+        lambda case: case.has("real_scene") and (has_few_samples(case) or has_ground(case)),
     ),
     Known(
         "between_turbines",

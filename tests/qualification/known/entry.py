@@ -11,3 +11,8 @@ class Known(NamedTuple):
     checks: tuple[str, ...]
     when: Callable
     """Whether it covers a `Case`. Keep this narrow, since it hides any new failure of the same checks."""
+    most: float = float("inf")
+    """The worst value of those checks that it covers."""
+
+    def covers(self, case, check, measure):
+        return check in self.checks and measure.value <= self.most and self.when(case)
