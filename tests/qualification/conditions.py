@@ -14,8 +14,6 @@ X = Radar("X", 0.5e-3, 64)
 KA = Radar("Ka", 0.2e-3, 128)
 W = Radar("W", 0.1e-3, 256)
 
-not_yet = pytest.mark.xfail(reason="the operational settings get this wrong", raises=AssertionError)
-
 
 def samples(names, *rows):
     """Run a test on each row of values, with an id that shows them."""

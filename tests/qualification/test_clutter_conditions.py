@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from qualification.conditions import KA, S_LONG, C, S, W, X, mean_db, not_yet, run, samples
+from qualification.conditions import KA, S_LONG, C, S, W, X, mean_db, run, samples
 from qualification.generators.flaws import AmplitudeJitter, CorrelatedGates, PhaseJitter
 from qualification.generators.surface import Ground, Towers, Trees
 from qualification.generators.trips import SecondTrip
@@ -54,7 +54,6 @@ def test_weak_clutter_in_rain_does_not_lower_rhohv(radar, snr_db, cnr_db):
     assert abs(np.nanmean(seen.operational["RHOHV"][:, 10:200]) - 0.99) <= 0.025
 
 
-@not_yet
 @samples(
     "radar, cnr_db, snr_db",
     (Radar("S", 0.82e-3, 64, "sz2"), 40, 20),

@@ -28,6 +28,9 @@ _SPIKE = 0.3
 """Two hits side by side may be smooth too, but one of them has this share of the energy."""
 # These are a sample's power over its gate's mean.
 _BURST, _KNOWN_HIT, _MOST = 2.0, 3.0, 6.0
+_CODED_BURST = 3.5
+"""Under a phase code, the notch makes a later trip ripple alike in every gate. Its peaks are 2.1 times its
+mean power if one of SZ-2's eight copies is cut out, and 3 times if two are."""
 
 
 def find_hidden_hits(
@@ -39,14 +42,17 @@ def find_hidden_hits(
     noise_h: float,
     noise_v: float | None,
     hits: Mask,
+    is_coded: bool = False,
 ) -> Gates:
     """Add to `hits` in and around the `suspects`, and return the filtered gates that gained any.
 
     Each gate of `h` and `v` has lost so many `terms` of `basis`, fitted around the hits known so far. Once
-    the gates returned are filtered again, another search may find more.
+    the gates returned are filtered again, another search may find more. `is_coded` says that the
+    transmitted phase changes from pulse to pulse.
     """
     limits, found = hit_limits(v is not None, noise_h, noise_v), np.zeros(len(terms), np.bool_)
-    _search(basis, terms, suspects, h, h if v is None else v, *limits, hits, found)
+    burst = _CODED_BURST if is_coded else _BURST
+    _search(basis, terms, suspects, h, h if v is None else v, *limits, burst, hits, found)
     return found.nonzero()[0]
 
 
@@ -81,7 +87,13 @@ def _power(left: Doubles, m: int) -> float:
 
 @helper
 def _find_bursts(
-    shares: Floats, gates: Gates, terms: NDArray[np.int8], passed: Doubles, hits: Mask, found: Mask
+    shares: Floats,
+    gates: Gates,
+    terms: NDArray[np.int8],
+    passed: Doubles,
+    burst: float,
+    hits: Mask,
+    found: Mask,
 ) -> None:
     pulses = len(hits)
     total = np.empty(pulses, np.float32)
@@ -100,7 +112,7 @@ def _find_bursts(
             room -= hits[m, g]
             most = most if hits[m, g] else max(most, total[m])
         # A hit's smear may pass too, so only the strongest are taken in one search.
-        limit = max(count + (_BURST - 1) * math.sqrt(WINDOW * count), 0.75 * most)
+        limit = max(count + (burst - 1) * math.sqrt(WINDOW * count), 0.75 * most)
         for m in range(pulses if most > limit else 0):
             # Slow weather stands out near the ends of a filtered dwell too, but at both ends alike.
             inner = passed[terms[g], m] > 0.9 * passed[terms[g], pulses // 2]
@@ -121,6 +133,7 @@ def _search(
     scale_v: float,
     level: float,
     median: float,
+    burst: float,
     hits: Writes2D[Mask],
     found: Writes[Mask],
 ) -> None:
@@ -184,4 +197,4 @@ def _search(
             _leave_out(basis, terms[g], order[count], gone, count, free, left)
         for count in range(known, sure):
             hits[order[count], g] = found[g] = True
-    _find_bursts(shares, gates[:listed], terms, passed, hits, found)
+    _find_bursts(shares, gates[:listed], terms, passed, burst, hits, found)

@@ -119,7 +119,16 @@ def filter_clutter_gates(
         if not len(passed):
             break
         mask = np.zeros(series.h.shape, np.bool_) if mask is None else mask
-        found = find_hidden_hits(design.basis, terms, passed, series.h, series.v, *noise.for_censor, mask)
+        found = find_hidden_hits(
+            design.basis,
+            terms,
+            passed,
+            series.h,
+            series.v,
+            *noise.for_censor,
+            mask,
+            info.tx_phases_deg is not None,
+        )
         if not len(found):
             break
         # The interference made these gates look like weather, so they got a light filter. Use the heaviest.
