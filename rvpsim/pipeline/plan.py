@@ -61,6 +61,8 @@ class Plan:
             records[Report], remaining = Report(), self._wired
         for run, pick in remaining:
             given = run(*pick(records))
+            if given is None:
+                continue
             kind = type(given)
             if kind is tuple:
                 for record in given:
@@ -71,7 +73,7 @@ class Plan:
             elif kind is Estimates:
                 estimates.update(given)
             else:
-                records[kind] = given  # None lands under its own type, which no step reads.
+                records[kind] = given
         result: Result = records[Result]
         return result
 

@@ -32,16 +32,17 @@ def unfold_range(
         report.note(reason)
         return None
     assert surveillance is not None
-    gates = surveillance.extent(radial)
-    sources = np.full(gates, -1, np.int32) if estimates else None
-    shares = np.ones(gates, np.float32) if estimates else None
+    sources = shares = None
+    if estimates:
+        gates = surveillance.extent(radial)
+        sources, shares = np.full(gates, -1, np.int32), np.ones(gates, np.float32)
     core, detection, report.unplaced_gates = unfold(
         lags.core, verdict.detection, radial, surveillance, noise.h, noise.v, sources, shares
     )
     if sources is not None and shares is not None:
         estimates = moved_estimates(estimates, radial, sources, shares)
     report.unfolded = True
-    report.flops += unfold_flops(radial.gates, gates)
+    report.flops += unfold_flops(radial.gates, len(detection))
     return Lags(core), Verdict(detection), estimates
 
 

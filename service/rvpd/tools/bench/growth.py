@@ -8,7 +8,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from rvpd.tools.bench import Rows
-from rvpd.tools.bench.radials import filled_radials
+from rvpd.tools.bench.library import strong_radial
 from rvpd.tools.bench.service import SPLIT_CUT, resident_mb, through
 from rvpd.tools.bench.timing import interleaved
 from rvpd.tools.launch import LocalDaemon
@@ -20,7 +20,7 @@ from rvpsim.pipeline.processor import Processor
 def growth() -> Rows:
     processor = Processor()
     rows = [
-        _compare(what, *(partial(processor.process, filled_radials(*shape, 1)[0]) for shape in shapes))
+        _compare(what, *(partial(processor.process, strong_radial(*shape)) for shape in shapes))
         for what, shapes in {
             "gates, 591 to 5910": ((17, 591), (17, 5910)),
             "pulses, 17 to 170": ((17, 591), (170, 591)),

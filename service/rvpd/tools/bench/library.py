@@ -32,6 +32,11 @@ COLD_BYTES = 600e6
 """Samples are cycled through this much memory, which is more than any cache holds."""
 
 
+def strong_radial(pulses: int, gates: int) -> Radial:
+    """One radial whose gates are all significant."""
+    return filled_radials(pulses, gates, 1)[0]
+
+
 def numpy_core_functions(radial: Radial) -> tuple[Any, ...]:
     """Ph, Pv, Rh, Rv and Rhv as one would write them, in single precision."""
     h, v = radial.h, radial.v
