@@ -35,7 +35,7 @@ def has_ground(case):
     return case.has("ground", "trees", "towers")
 
 
-def has_few_samples(case):
-    """Whether one of its passes has one channel, or 16 pulses or fewer."""
+def has_few_samples(case, pulses=16):
+    """Whether one of its passes has one channel, or no more than so many pulses."""
     dwells = MODES[case.radar.mode].dwells(case.radar, 0)
-    return case.radar.channels == 1 or min(len(dwell.intervals_s) for dwell in dwells) <= 16
+    return case.radar.channels == 1 or min(len(dwell.intervals_s) for dwell in dwells) <= pulses

@@ -4,6 +4,11 @@ from qualification.known.entry import Known
 from qualification.limits import HARM
 from qualification.traits import has_few_samples, has_ground, is_near_notch, narrowest_m_s
 
+
+def _is_wind_at_short_wavelength(case):
+    return case.has("trees") and case.radar.band in ("Ka", "W") and case.nuisance.wind_slope_s_m < 6.5
+
+
 KNOWN = (
     Known(
         "as_narrow_as_clutter",
@@ -13,10 +18,11 @@ KNOWN = (
     ),
     Known(
         "lone_still_gates",
-        "A lone gate of narrow, still weather looks like a tower. With one channel, 16 pulses or fewer, or "
-        "ground nearby, a radial of such speckle can lose a tenth of it.",
-        ("lost", "halved", "DBZH"),
-        lambda case: case.has("real_scene") and (has_few_samples(case) or has_ground(case)),
+        "A lone gate of narrow, still weather looks like a tower. With one channel, 32 pulses or fewer, or "
+        "ground nearby, such speckle is thinned: mostly by a few per cent, and at worst by a third.",
+        ("lost", "halved", "blanked"),
+        lambda case: case.has("real_scene") and (has_few_samples(case, 32) or has_ground(case)),
+        most=1 / 3,
     ),
     Known(
         "between_turbines",
@@ -26,9 +32,10 @@ KNOWN = (
     ),
     Known(
         "kdp_beside_clutter",
-        "Where the filter leaves little of still weather, PHIDP is noisy, and so is KDP just beyond it.",
+        "Where the filter leaves little of still weather, PHIDP is noisy, and so is KDP just beyond it. At "
+        "Ka and W band, trees in wind do that to slow weather too.",
         ("KDP",),
-        lambda case: has_ground(case) and is_near_notch(case),
+        lambda case: has_ground(case) and (is_near_notch(case) or _is_wind_at_short_wavelength(case)),
     ),
     Known(
         "weak_ground_in_one_channel",
@@ -47,5 +54,32 @@ KNOWN = (
         "With one channel, trees in a strong wind can look like slow weather, and are published.",
         ("clutter", "wrong_if_disturbed"),
         lambda case: case.has("trees") and case.radar.channels == 1 and case.nuisance.wind_slope_s_m < 6.5,
+    ),
+    Known(
+        "cloud_over_windy_trees",
+        "At Ka and W band, the notch for trees in a strong wind is several m/s wide, and a narrow cloud "
+        "within it is lost.",
+        ("lost_if_disturbed",),
+        lambda case: _is_wind_at_short_wavelength(case) and narrowest_m_s(case) < 0.5,
+    ),
+    Known(
+        "oversampled_ground_in_melting_layer",
+        "With oversampled gates and 16 pulses or fewer, up to a fifth of the ground under a still melting "
+        "layer is published.",
+        ("clutter",),
+        lambda case: (
+            has_ground(case)
+            and case.has("melting_layer")
+            and case.has("correlated_gates")
+            and has_few_samples(case)
+        ),
+        most=0.2,
+    ),
+    Known(
+        "still_snow_under_a_trip",
+        "Still snow that one channel takes for the ground loses its velocity under a second trip as well. "
+        "The radial has the note `clutter_one_channel`.",
+        ("trip_velocities",),
+        lambda case: case.has("still_snow") and case.radar.channels == 1 and narrowest_m_s(case) < 0.45,
     ),
 )

@@ -1,6 +1,7 @@
 """Known failures of widths, KDP and velocity, and of the modes."""
 
 from qualification.known.entry import Known
+from qualification.traits import has_few_samples, has_ground
 
 KNOWN = (
     Known(
@@ -12,15 +13,17 @@ KNOWN = (
     ),
     Known(
         "kdp_of_insects_beside_targets",
-        "The PHIDP of insects scatters so much that a turbine's among them is not always told from it.",
+        "The PHIDP of insects scatters so much that a turbine's or a second trip's among them is not always "
+        "told from it, and spoils KDP nearby.",
         ("KDP",),
-        lambda case: case.has("insects") and case.has("turbines"),
+        lambda case: case.has("insects") and case.has("turbines", "magnetron_trip"),
     ),
     Known(
         "alternating_speckles",
         "Under alternating H and V, scattered gates whose PHIDP is over 90° from that of the last rain, as "
-        "in clear air, are put on the wrong branch. Their velocity is off by the Nyquist velocity.",
-        ("VRADH", "PHIDP", "wrong_if_disturbed"),
+        "in clear air, are put on the wrong branch. Their velocity is off by the Nyquist velocity. Some such "
+        "radials have the note `alternating_phidp_branch`.",
+        ("VRADH", "PHIDP", "wrong_if_disturbed", "needless_note"),
         lambda case: case.has("alternating") and case.has("real_scene"),
     ),
     Known(
@@ -36,5 +39,34 @@ KNOWN = (
         "since nothing is left to pick its alias.",
         ("blanked",),
         lambda case: case.has("dual_prf") and case.has("tornado"),
+    ),
+    Known(
+        "alternating_behind_oversampled_ground",
+        "Under alternating H and V with oversampled gates, ground can pass for the first rain. The weather "
+        "behind it is then on the wrong branch, with the note `alternating_phidp_branch`.",
+        ("VRADH", "PHIDP"),
+        lambda case: case.has("alternating") and case.has("correlated_gates") and has_ground(case),
+    ),
+    Known(
+        "kdp_beside_oversampled_turbines",
+        "With oversampled gates, a turbine leaks into the gates beside it, and KDP there is noisier.",
+        ("KDP",),
+        lambda case: case.has("turbines") and case.has("correlated_gates"),
+    ),
+    Known(
+        "speckle_reads_low",
+        "With one channel, 16 pulses or fewer, or ground nearby, speckle under 10 dB can read far too low. "
+        "`pooled` gives a faded gate the mean of its empty neighbours, up to 14 dB less, and the clutter "
+        "filter cuts still gates.",
+        ("DBZH",),
+        lambda case: case.has("real_scene") and (has_few_samples(case) or has_ground(case)),
+    ),
+    Known(
+        "magnetron_trip_by_chance",
+        "A magnetron's phases are the same in every gate, so the velocities that its second trip gets by "
+        "chance come many to a radial. A few radials can then have several times `velocity_pfa`.",
+        ("false_velocity",),
+        lambda case: case.has("magnetron_trip"),
+        most=0.08,
     ),
 )

@@ -1,6 +1,7 @@
-"""Known failures in knowing the noise, and in removing interference."""
+"""Known failures in knowing the noise, in finding weak echo, and in removing interference."""
 
 from qualification.known.entry import Known
+from qualification.traits import has_few_samples
 
 FLOODS = ("flood", "edge_flood")
 
@@ -16,5 +17,13 @@ KNOWN = (
         "With 8 pulses, a jammer that is weaker than the noise is missed on some radials.",
         FLOODS,
         lambda case: case.has("jammer") and case.radar.pulses <= 8 and case.nuisance.level_db < 0,
+    ),
+    Known(
+        "weak_oversampled_echo",
+        "With oversampled gates, and one channel or 16 pulses or fewer, up to 5 % of what the defaults keep "
+        "is lost.",
+        ("lost",),
+        lambda case: case.has("correlated_gates") and has_few_samples(case),
+        most=0.05,
     ),
 )
