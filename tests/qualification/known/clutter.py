@@ -18,10 +18,13 @@ KNOWN = (
     ),
     Known(
         "lone_still_gates",
-        "A lone gate of narrow, still weather looks like a tower. With one channel, 32 pulses or fewer, or "
-        "ground nearby, such speckle is thinned: mostly by a few per cent, and at worst by a third.",
+        "A lone gate of narrow, still weather looks like a tower. With one channel, 32 pulses or fewer of "
+        "each, or ground nearby, such speckle is thinned: mostly by a few per cent, and at worst by a third.",
         ("lost", "halved", "blanked"),
-        lambda case: case.has("real_scene") and (has_few_samples(case, 32) or has_ground(case)),
+        lambda case: (
+            case.has("real_scene")
+            and (has_few_samples(case, 64 if case.has("alternating") else 32) or has_ground(case))
+        ),
         most=1 / 3,
     ),
     Known(
