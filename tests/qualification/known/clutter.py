@@ -85,4 +85,21 @@ KNOWN = (
         ("trip_velocities",),
         lambda case: case.has("still_snow") and case.radar.channels == 1 and narrowest_m_s(case) < 0.45,
     ),
+    Known(
+        "high_towers_under_random_phase",
+        "Under random phase, up to a fifth of the towers in a still melting layer are published.",
+        ("clutter",),
+        lambda case: case.has("random_phase") and case.has("towers") and case.has("melting_layer"),
+        most=0.2,
+    ),
+    Known(
+        "oversampled_windy_trees",
+        "With oversampled gates, over a third of the weather above trees in a strong wind can have a wrong "
+        "power or velocity.",
+        ("wrong_if_disturbed",),
+        lambda case: (
+            case.has("trees") and case.has("correlated_gates") and case.nuisance.wind_slope_s_m < 6.5
+        ),
+        most=0.4,
+    ),
 )

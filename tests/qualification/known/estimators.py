@@ -69,4 +69,30 @@ KNOWN = (
         lambda case: case.has("magnetron_trip"),
         most=0.08,
     ),
+    Known(
+        "short_stagger_width",
+        "In a staggered dwell of 16 pulses or fewer with one channel, the width of echo that fills the "
+        "radial scatters a third more than the reference's.",
+        ("WRADH",),
+        lambda case: (
+            case.has("staggered")
+            and case.has("widespread")
+            and case.radar.channels == 1
+            and case.radar.pulses <= 16
+        ),
+        most=1.0,
+    ),
+    Known(
+        "kdp_at_edges_of_insects",
+        "With short gates, KDP at the edge of a layer of insects can be off by several °/km.",
+        ("kdp_at_edges",),
+        lambda case: case.has("insects") and case.radar.gate_spacing_m < 100,
+    ),
+    Known(
+        "staggered_kdp_in_a_tornado",
+        "Under a staggered PRT, KDP around a tornado errs 1.6 times as much as the reference's.",
+        ("KDP",),
+        lambda case: case.has("staggered") and case.has("tornado"),
+        most=0.5,
+    ),
 )

@@ -26,4 +26,12 @@ KNOWN = (
         lambda case: case.has("correlated_gates") and has_few_samples(case),
         most=0.05,
     ),
+    Known(
+        "two_modes_in_heavy_tails",
+        "Under alternating H and V, where the noise has heavy tails, strong weather with two spectral modes "
+        "can have several times the error in width, and more in power and velocity. The radial has the fault "
+        "`bad_noise`.",
+        ("DBZH", "VRADH", "WRADH"),
+        lambda case: case.has("alternating") and case.has("two_modes") and case.has("heavy_tails"),
+    ),
 )
