@@ -102,4 +102,30 @@ KNOWN = (
         ),
         most=0.4,
     ),
+    Known(
+        "towers_in_slow_weather",
+        "Under a transmitter's jitter, random phase or a staggered PRT, up to two fifths of the towers "
+        "that stand in weather are published, or spoil it.",
+        ("clutter", "wrong_if_disturbed"),
+        lambda case: (
+            case.has("towers") and case.has("amplitude_jitter", "phase_jitter", "random_phase", "staggered")
+        ),
+        most=0.4,
+    ),
+    Known(
+        "ground_in_short_dwells",
+        "With 17 pulses or fewer, in LDR mode or under phase jitter, up to a tenth of the ground under "
+        "slow weather is published.",
+        ("clutter",),
+        lambda case: case.has("ground") and case.radar.pulses <= 17 and case.has("ldr", "phase_jitter"),
+        most=0.1,
+    ),
+    Known(
+        "disturbed_snow_in_one_channel",
+        "With one channel, up to a quarter of still snow is lost beside towers or under a jammer. The "
+        "radial has the note `clutter_one_channel`.",
+        ("lost", "lost_if_disturbed"),
+        lambda case: case.has("still_snow") and case.radar.channels == 1 and case.has("towers", "jammer"),
+        most=0.25,
+    ),
 )

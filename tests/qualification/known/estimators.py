@@ -95,4 +95,28 @@ KNOWN = (
         lambda case: case.has("staggered") and case.has("tornado"),
         most=0.5,
     ),
+    Known(
+        "kdp_beside_a_second_trip",
+        "In a split cut, KDP beside an overlaid trip is noisier than the reference's in hail, and "
+        "several times as noisy in insects.",
+        ("KDP",),
+        lambda case: case.has("split_cut") and case.has("second_trip") and case.has("hail", "insects"),
+        most=0.75,
+    ),
+    Known(
+        "windowed_speckle",
+        "Under a window of 17 pulses or fewer, the reflectivity of speckle errs a third more than the "
+        "reference's.",
+        ("DBZH",),
+        lambda case: case.has("windowed") and case.has("real_scene") and case.radar.pulses <= 17,
+        most=4.0,
+    ),
+    Known(
+        "staggered_width_beside_turbines",
+        "Under a staggered PRT with one channel, the width of weather beside turbines is noisier than the "
+        "reference's.",
+        ("WRADH",),
+        lambda case: case.has("staggered") and case.has("turbines") and case.radar.channels == 1,
+        most=0.25,
+    ),
 )

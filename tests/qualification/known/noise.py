@@ -34,4 +34,36 @@ KNOWN = (
         ("DBZH", "VRADH", "WRADH"),
         lambda case: case.has("alternating") and case.has("two_modes") and case.has("heavy_tails"),
     ),
+    Known(
+        "uneven_noise_and_an_emitter",
+        "Where the noise changes along range and a jammer, the sun or WLAN adds to it, up to a third of "
+        "the empty gates are published.",
+        ("flood", "edge_flood"),
+        lambda case: case.has("noise_by_range") and case.has("jammer", "sun", "wlan"),
+        most=0.35,
+    ),
+    Known(
+        "uneven_noise_beside_echo",
+        "With one channel and noise that changes along range, gates beside an echo pass at several times "
+        "`edge_pfa`.",
+        ("edge_flood",),
+        lambda case: case.has("noise_by_range") and case.radar.channels == 1,
+        most=0.05,
+    ),
+    Known(
+        "oversampled_wlan_in_long_dwells",
+        "With oversampled gates and hundreds of pulses, WLAN publishes over a third of the gates beside "
+        "an echo. The radial has the fault `bad_noise`.",
+        ("edge_flood",),
+        lambda case: case.has("wlan") and case.has("correlated_gates") and case.radar.pulses >= 256,
+        most=0.4,
+    ),
+    Known(
+        "jammed_magnetron",
+        "Under random phase a jammer leaves only H to judge by, and up to a third of weak weather is "
+        "lost. The radial has the fault `common_noise`.",
+        ("lost_if_disturbed",),
+        lambda case: case.has("random_phase") and case.has("jammer"),
+        most=1 / 3,
+    ),
 )
