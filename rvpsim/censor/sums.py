@@ -24,8 +24,8 @@ from rvpsim.thresholds.store import Case, Store
 HYBRID_MAX_PULSES = 89
 NEVER, ALWAYS = math.inf, -1.0
 _RULES_KEPT = 1024
-_ROOM_FOR_THE_SUM = 100
-"""Unless the power floor passes so many times the rate, it rejects most of the noise that the sum passes."""
+ROOM_FOR_THE_SUM = 100
+"""The sum sets the rate of `hybrid` only if its power test passes noise this many times as often."""
 
 log = logging.getLogger(__name__)
 
@@ -143,7 +143,7 @@ class Hybrid(SumDetector):
         least, most = (power_pfa(info.pulses, 10 * math.log10(snr)) for snr in (sure, min(sure, floor)))
         if least > 2 * pfa:
             outcome = f"passes noise at {least:.1g}"
-        elif most < (pfa / 2 if floor == NEVER else _ROOM_FOR_THE_SUM * pfa):
+        elif most < (pfa / 2 if floor == NEVER else ROOM_FOR_THE_SUM * pfa):
             outcome = "rejects weak echo that this rate would let pass"
         else:
             return

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
+from rvpsim.censor.sums import ROOM_FOR_THE_SUM
 from rvpsim.dsp.receiver.common_noise import LEAST_COHERENCE
 from rvpsim.dsp.receiver.dc_offset import LEAST_DC
 from rvpsim.model.kurtosis import KURTOSIS_LIMIT
@@ -18,8 +19,6 @@ _RATE_TOLERANCE = 0.2
 _ESTIMATE = {"noise": "estimate"}
 _LASTING_SHARE = 0.25
 """A note on fewer of the radials than this may be of their weather, and not of the radar."""
-_ROOM_FOR_THE_SUM = 100
-"""`hybrid` costs little while noise reaches its lower SNR threshold at so many times the false-alarm rate."""
 HARMLESS = ("range_correlation", "detector")
 _FAULTS = {
     "dead_h": "H is dead",
@@ -69,7 +68,7 @@ def _in_words(stretch: Mapping[str, float]) -> str:
 
 def suited_detector(info: RadialInfo) -> str:
     """`hybrid` keeps nothing over 3 dB under its SNR threshold, however much a long dwell could show."""
-    has_room = power_pfa(info.pulses, info.threshold_db - 3) > _ROOM_FOR_THE_SUM * default_pfa(info.pulses)
+    has_room = power_pfa(info.pulses, info.threshold_db - 3) > ROOM_FOR_THE_SUM * default_pfa(info.pulses)
     return "hybrid" if has_room else "uniform-sum"
 
 
