@@ -43,7 +43,7 @@ class Plan:
         """One kernel that does the work of the first steps, where it can."""
 
     def wrap_steps(self, wrapper: Callable[[Step], Callable[..., Any]]) -> None:
-        """From now on run what `wrapper` makes of each step, such as a timed one, and fuse none of them."""
+        """Run `wrapper(step)` in the place of each step, for example to time it. This turns fusing off."""
         self._wire(wrapper)
         self.fused = None
 

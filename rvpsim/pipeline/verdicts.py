@@ -1,4 +1,4 @@
-"""Asking the detector about a time series. The censor does, and so do the steps that must know sooner."""
+"""Running the detector on a time series: for the censor, and earlier for the clutter filter and SZ-2."""
 
 import numpy as np
 

@@ -2,6 +2,8 @@
 
 ZeroMQ hands over the sources' messages in turn, and cannot pause one source alone. So while one radial waits
 for room, every radar waits, and the only way to reach the others is to drop from the one that floods.
+
+A round is the time that it takes to process one radial of each radar that has radials queued.
 """
 
 import math
@@ -33,7 +35,7 @@ class Congestion:
         self._waiting_since_s = math.inf
         self._harmless_s = math.inf
         self._costly: set[Radar] = set()
-        """The radars whose radials make one round of the queued radars too slow for the quickest of them."""
+        """The radars that are to blame if a round takes over half of the shortest dwell."""
         self._delay_s = 0.0
         self._dropped_s: dict[Radar, float] = {}
 
@@ -48,10 +50,8 @@ class Congestion:
         most = max((radar.recent_radials for radar in active), default=0)
         queued = [radar for radar in active if radar.recent_radials >= most / 3]
         costs_s = {radar: _usual_cost_s(radar) for radar in queued}
-        round_s, limit_s = (
-            sum(costs_s.values()),
-            _shortest_dwell_s(queued) / 2 if len(queued) > 1 else math.inf,
-        )
+        round_s = sum(costs_s.values())
+        limit_s = _shortest_dwell_s(queued) / 2 if len(queued) > 1 else math.inf
         # Many ordinary radars that catch up together make a slow round too, but none of them floods.
         least_s = min(limit_s, _COSTLY_SHARE * round_s) if round_s > limit_s else math.inf
         self._costly = {radar for radar, cost_s in costs_s.items() if cost_s >= least_s}

@@ -14,7 +14,7 @@ KNOWN = (
     ),
     Known(
         "weak_jammer",
-        "With 8 pulses, a jammer that is weaker than the noise is missed on some radials.",
+        "With 8 pulses, a jammer that is weaker than the noise goes unnoticed on some radials.",
         FLOODS,
         lambda case: case.has("jammer") and case.radar.pulses <= 8 and case.nuisance.level_db < 0,
     ),
